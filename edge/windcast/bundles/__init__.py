@@ -1,0 +1,1 @@
+"""Bundles: their format, signatures, download, and the store of versions."""

@@ -1,0 +1,32 @@
+"""The device's sub-commands.
+
+A command is a module with `add_arguments(parser)` and `run(args)`, and one line in a table like
+this one. Other packages offer their tables through the `windcast.commands` entry point.
+"""
+
+from typing import NamedTuple, Optional
+
+
+class Command(NamedTuple):
+    name: str
+    summary: str
+    module: str
+    extra: Optional[str] = None
+
+
+COMMANDS = [
+    Command(name, summary, "windcast.commands." + name)
+    for name, summary in [
+        ("run", "run the daemon"),
+        ("status", "show what the daemon is doing"),
+        ("check", "test a configuration against this device"),
+        ("decode", "show the readings in a capture or on a live port"),
+        ("replay", "run a canonical CSV through the device's pipeline"),
+        ("inspect", "show what a bundle holds and needs"),
+        ("bench", "time each backend on this machine"),
+        ("keygen", "make a key pair for signing bundles"),
+        ("publish", "sign bundles and lay them out for a web server"),
+        ("fetch", "download, verify and activate a site's bundle"),
+        ("rollback", "go back to the previous bundle"),
+    ]
+]

@@ -1,0 +1,33 @@
+"""What the daemon asks of every sensor."""
+
+import threading
+from abc import ABC, abstractmethod
+from typing import Any, Callable, Dict, FrozenSet
+
+from windcast.channels import Reading
+
+Emit = Callable[[Reading], None]
+
+
+class Sensor(ABC):
+    """A source of readings in canonical channels and units. Making one does no I/O."""
+
+    name: str
+    channels: FrozenSet[str]
+    """Every channel that this sensor could deliver, as it is configured."""
+
+    def __init__(self) -> None:
+        self.tried = threading.Event()
+        """Set once the first attempt to open or subscribe has ended, well or badly."""
+
+    @abstractmethod
+    def run(self, emit: Emit, stop: threading.Event) -> None:
+        """Deliver readings, reconnecting as needed, and return within a second of `stop`."""
+
+    @abstractmethod
+    def status(self) -> Dict[str, Any]:
+        """For health: `connected`, `readings`, `rejected` (counts by reason) and `error`."""
+
+    @abstractmethod
+    def probe(self) -> None:
+        """Open the source once. Raises WindcastError with the cause and the remedy."""

@@ -1,0 +1,1 @@
+"""Reading wind data into a regular series."""
