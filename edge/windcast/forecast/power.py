@@ -1,0 +1,62 @@
+"""A turbine's power curve, and the power that an interval of wind speed allows."""
+
+import math
+from bisect import bisect_left, bisect_right
+from typing import Any, Dict, Sequence, Tuple
+
+VERSION = 1
+MAX_POINTS = 500
+
+
+class PowerCurve:
+    """Straight lines between points. Below the first and above the last, the turbine stands."""
+
+    def __init__(self, speeds: Sequence[float], powers_kw: Sequence[float]) -> None:
+        """Raises ValueError if the points make no curve."""
+        self.speeds = [float(speed) for speed in speeds]
+        self.powers_kw = [float(power) for power in powers_kw]
+        if len(self.speeds) != len(self.powers_kw) or not 2 <= len(self.speeds) <= MAX_POINTS:
+            raise ValueError(f"a power curve needs 2 to {MAX_POINTS} pairs of speed and power")
+        if not all(0 <= value < math.inf for value in self.speeds + self.powers_kw):
+            raise ValueError("a power curve's speeds and powers must be finite and not negative")
+        if any(left >= right for left, right in zip(self.speeds, self.speeds[1:])):
+            raise ValueError("a power curve's speeds must rise")
+        if not self.rated_kw:
+            raise ValueError("a power curve needs a power above zero")
+
+    @classmethod
+    def from_json(cls, table: Dict[str, Any]) -> "PowerCurve":
+        """Raises KeyError, TypeError or ValueError if the table is damaged."""
+        if table["version"] != VERSION:
+            raise ValueError(f"the power curve has version {table['version']!r}, not {VERSION}")
+        return cls(table["speeds"], table["powers_kw"])
+
+    def to_json(self) -> Dict[str, Any]:
+        return {"version": VERSION, "speeds": list(self.speeds), "powers_kw": list(self.powers_kw)}
+
+    @property
+    def rated_kw(self) -> float:
+        return max(self.powers_kw)
+
+    @property
+    def cut_out(self) -> float:
+        """The highest speed of a point that gives power."""
+        return max(speed for speed, power in zip(self.speeds, self.powers_kw) if power > 0)
+
+    def power(self, speed: float) -> float:
+        speeds, powers = self.speeds, self.powers_kw
+        if not speeds[0] <= speed <= speeds[-1]:
+            return 0.0
+        right = bisect_left(speeds, speed, 1)
+        share = (speed - speeds[right - 1]) / (speeds[right] - speeds[right - 1])
+        return powers[right - 1] + share * (powers[right] - powers[right - 1])
+
+    def interval(self, speed: float, lower: float, upper: float) -> Tuple[float, float, float]:
+        """The power at `speed`, and the least and the most between `lower` and `upper`, in kW.
+
+        The curve falls at cut-out, so its values at the two ends alone would be wrong.
+        """
+        power = self.power(speed)
+        reached = self.powers_kw[bisect_left(self.speeds, lower) : bisect_right(self.speeds, upper)]
+        reached += (power, self.power(lower), self.power(upper))
+        return power, min(reached), max(reached)

@@ -1,0 +1,51 @@
+"""Power curves: read from a maker's table, or fitted to a turbine's own `power` column."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from windcast.channels import POWER
+from windcast.errors import DataError
+from windcast.forecast.power import PowerCurve
+from windcast_trainer.series import Series
+
+BIN_WIDTH = 0.5
+"""m/s, as in the method of bins of IEC 61400-12-1."""
+MIN_STEPS_PER_BIN = 3
+MIN_BINS = 6
+USUAL_CUT_OUT = 25.0
+"""m/s. Few records hold a storm, so a fitted curve stays level up to here unless they show one."""
+
+
+def read_power_curve(path: Path) -> PowerCurve:
+    points = pd.read_csv(path).to_numpy()
+    try:
+        return PowerCurve(points[:, 0], points[:, 1])
+    except ValueError as error:
+        raise DataError(f"{path}: {error}") from error
+
+
+def fit_power_curve(series: Series) -> PowerCurve | None:
+    """The median power in each bin of speed, or None if the series has too little power data.
+
+    Medians, because stops and curtailment would drag a mean below what a running turbine gives.
+    """
+    if POWER not in series.channels:
+        return None
+    steps = pd.DataFrame({"speed": series.speed, "power": series.column(POWER)}).dropna()
+    steps = steps[steps["speed"] >= 0]
+    bins = steps.groupby((steps["speed"] / BIN_WIDTH).round())
+    points = bins.median()[bins.size() >= MIN_STEPS_PER_BIN]
+    speeds, powers = points["speed"].to_numpy(), points["power"].to_numpy().clip(min=0)
+    if len(points) < MIN_BINS or powers.max() < 0.001:
+        return None
+    last_running = np.flatnonzero(powers > 0.1 * powers.max())[-1]
+    has_cut_out = last_running < len(powers) - 1 and speeds[last_running] >= USUAL_CUT_OUT / 2
+    cut_out = speeds[last_running] + BIN_WIDTH / 2
+    if not has_cut_out:
+        cut_out = max(cut_out, USUAL_CUT_OUT)
+    speeds = np.append(speeds[: last_running + 1], cut_out)
+    powers = np.append(powers[: last_running + 1], powers[last_running])
+    speeds, distinct = np.unique(speeds.round(2), return_index=True)
+    return PowerCurve(speeds.tolist(), powers[distinct].round(3).tolist())
