@@ -10,6 +10,9 @@ from windcast.errors import BackendError
 SELFTEST_TOLERANCE = 2e-3
 """In m/s: far above float32 rounding, far below anything that a controller would notice."""
 
+TOLERANCES = {"fp32": SELFTEST_TOLERANCE, "fp16": 0.05}
+"""By precision. Half precision resolves 0.016 m/s at 20 m/s, and errors add up over layers."""
+
 
 class Backend(ABC):
     """Runs one model. Make, use and close it on one thread."""

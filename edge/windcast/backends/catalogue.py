@@ -1,0 +1,63 @@
+"""The backends by name. To add one, write its class and add a line to BACKENDS."""
+
+from typing import Callable, Dict, NamedTuple, Optional
+
+from windcast.backends.base import TOLERANCES, Backend, require_selftest
+from windcast.backends.engines import EngineError, Job, engine_entry
+from windcast.backends.gpu import Gpu, require_packages
+from windcast.backends.onnx_runtime import CpuBackend, CudaBackend
+from windcast.backends.tensor_rt import TensorRtBackend
+from windcast.errors import BackendError
+
+
+class Kind(NamedTuple):
+    require: Callable[[], None]
+    """Quick. Raises BackendError if the backend's software is not installed."""
+    open: Callable[[Job], Backend]
+    """May be slow. Gives a backend that has passed the bundle's self-test."""
+
+
+def open_engine(job: Job, gpu: Gpu, engine: bytes) -> Backend:
+    """Load and test an engine. The backend takes over `gpu`."""
+    backend = TensorRtBackend(gpu, engine)
+    try:
+        return _tested(backend, job, job.precision)
+    except BackendError as error:
+        raise EngineError(str(error)) from error
+
+
+def _open_tensorrt(job: Job) -> Backend:
+    gpu = Gpu()
+    engine = engine_entry(job, gpu).read()
+    if engine is None:
+        gpu.close()
+        raise EngineError(
+            f"{job.cache_dir} has no sound engine of model {job.bundle.model_id} for TensorRT "
+            f"{gpu.version}; run `windcast convert`"
+        )
+    return open_engine(job, gpu, engine)
+
+
+def _tested(backend: Backend, job: Job, precision: str = "fp32") -> Backend:
+    try:
+        require_selftest(backend, job.bundle, TOLERANCES[precision])
+    except BaseException:
+        backend.close()
+        raise
+    return backend
+
+
+BACKENDS: Dict[str, Kind] = {
+    "cpu": Kind(lambda: None, lambda job: _tested(CpuBackend(job.bundle.model), job)),
+    "cuda": Kind(CudaBackend.require, lambda job: _tested(CudaBackend(job.bundle.model), job)),
+    "tensorrt": Kind(require_packages, _open_tensorrt),
+}
+
+
+def missing_software(name: str) -> Optional[str]:
+    """What a backend lacks here and how to get it, or None."""
+    try:
+        BACKENDS[name].require()
+    except BackendError as error:
+        return str(error)
+    return None
