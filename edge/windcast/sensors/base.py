@@ -20,13 +20,17 @@ class Sensor(ABC):
         self.tried = threading.Event()
         """Set once the first attempt to open or subscribe has ended, well or badly."""
 
+    def can_deliver(self, channel: str) -> bool:
+        """Like `in channels`, but true too of neighbours that the messages themselves name."""
+        return channel in self.channels
+
     @abstractmethod
     def run(self, emit: Emit, stop: threading.Event) -> None:
         """Deliver readings, reconnecting as needed, and return within a second of `stop`."""
 
     @abstractmethod
     def status(self) -> Dict[str, Any]:
-        """For health: `connected`, `readings`, `rejected` (counts by reason) and `error`."""
+        """For health: `connected`, `stale`, `readings`, `rejected` (by reason) and `error`."""
 
     @abstractmethod
     def probe(self) -> None:

@@ -1,0 +1,72 @@
+"""What a sensor asks of a decoder, and what the instruments' protocols have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Dict, FrozenSet
+
+from windcast import channels
+from windcast.channels import Reading, Values
+from windcast.sensors.scalars import convert, to_number
+from windcast.sensors.tally import Rejected, Tally
+from windcast.sensors.transports.base import Habits
+from windcast.settings import Table
+from windcast.units import Unit, find_unit
+
+NOTHING = Reading({})
+WEATHER = frozenset(channels.UNITS) - {channels.POWER}
+
+Letters = Dict[str, Dict[str, Unit]]
+"""By channel, the unit that each of a vendor's letters stands for."""
+
+
+def unit_letters(**spellings: Dict[str, str]) -> Letters:
+    return {
+        channel: {letter: find_unit(channel, unit) for letter, unit in letters.items()}
+        for channel, letters in spellings.items()
+    }
+
+
+class Decoder(ABC):
+    channels: FrozenSet[str] = WEATHER
+    habits = Habits()
+    letters: Letters
+    framed = True
+    """Whether the tail of a line can be told from a whole one."""
+
+    def __init__(self, table: Table, tally: Tally) -> None:
+        self.tally = tally
+
+    def read(self, line: bytes) -> Reading:
+        """Never raises. A line that yields nothing gives a reading without values."""
+        try:
+            return self._decode(line)
+        except Rejected as reason:
+            self.tally.reject(str(reason))
+            return NOTHING
+
+    def names_neighbours(self, channel: str) -> bool:
+        """Whether lines could bring this channel although it is not among `channels`."""
+        return False
+
+    @abstractmethod
+    def _decode(self, line: bytes) -> Reading:
+        """Raises Rejected if the whole line is unusable."""
+
+    def _field(self, channel: str, text: str, letter: str) -> Values:
+        """One number and its unit letter. Empty is missing; a bad one costs only itself."""
+        if not text:
+            return {}
+        try:
+            number = to_number(text)
+        except ValueError:
+            return self._blank(channel, "is not a number")
+        if letter not in self.letters[channel]:
+            return self._blank(channel, "has an unknown unit")
+        if channel == channels.WIND_DIRECTION:
+            return {channel: number % 360} if 0 <= number <= 360 else self._blank(channel)
+        if channel == channels.WIND_SPEED and number < 0:
+            return self._blank(channel)
+        return {channel: convert(number, self.letters[channel][letter])}
+
+    def _blank(self, channel: str, why: str = "is impossible") -> Values:
+        self.tally.reject(f"{channel} {why}")
+        return {}

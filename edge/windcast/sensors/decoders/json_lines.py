@@ -1,0 +1,20 @@
+"""One JSON object a line, from a home-made logger."""
+
+from windcast.channels import Reading
+from windcast.sensors.decoders.base import Decoder
+from windcast.sensors.fields import FieldMap, parse_object
+from windcast.sensors.tally import Tally
+from windcast.settings import Table
+
+
+class JsonDecoder(Decoder):
+    def __init__(self, table: Table, tally: Tally) -> None:
+        super().__init__(table, tally)
+        self._fields = FieldMap(table, tally)
+        self.channels = self._fields.channels
+
+    def names_neighbours(self, channel: str) -> bool:
+        return self._fields.names_neighbours(channel)
+
+    def _decode(self, line: bytes) -> Reading:
+        return self._fields.read(parse_object(line))

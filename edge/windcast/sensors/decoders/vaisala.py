@@ -1,0 +1,56 @@
+"""Vaisala's WXT ASCII messages, with or without their CRC."""
+
+import re
+
+from windcast import channels
+from windcast.channels import Reading, Values
+from windcast.sensors.checksums import crc16
+from windcast.sensors.decoders.base import NOTHING, Decoder, unit_letters
+from windcast.sensors.tally import Rejected
+from windcast.sensors.transports.base import Habits
+
+# NMEA's own letters are a subset of these.
+SPELLINGS = {
+    channels.WIND_SPEED: {"M": "m/s", "K": "km/h", "S": "mph", "N": "knots"},
+    channels.WIND_DIRECTION: {"D": "degrees"},
+    channels.TEMPERATURE: {"C": "C", "F": "F"},
+    channels.PRESSURE: {"H": "hPa", "P": "Pa", "B": "bar", "M": "mmHg", "I": "inHg"},
+    channels.HUMIDITY: {"P": "%"},
+}
+
+_KEYS = {
+    "Sm": channels.WIND_SPEED,
+    "Dm": channels.WIND_DIRECTION,
+    "Ta": channels.TEMPERATURE,
+    "Pa": channels.PRESSURE,
+    "Ua": channels.HUMIDITY,
+}
+_MESSAGE = re.compile(rb"[0-9A-Za-z]([Rr][0-5]|[Tt]X),.*", re.DOTALL)
+
+
+class VaisalaDecoder(Decoder):
+    habits = Habits(baud=19200)
+    letters = unit_letters(**SPELLINGS)
+
+    def _decode(self, line: bytes) -> Reading:
+        found = _MESSAGE.search(line.rstrip(b" \t\0"))
+        if not found:
+            raise Rejected("not a Vaisala message")
+        message, kind = found.group(0, 1)
+        if kind.startswith((b"r", b"t")):
+            message, sent = message[:-3], message[-3:]
+            crc = crc16(message, 0)
+            if sent != bytes(0x40 | (crc >> shift) & 0x3F for shift in (12, 6, 0)):
+                raise Rejected("bad checksum")
+        fields = [field.partition("=") for field in message.decode("latin-1").split(",")]
+        wanted = [(_KEYS[key], text) for key, _, text in fields if key in _KEYS]
+        if kind.endswith(b"X") or not wanted:
+            self.tally.ignore("other message")
+            return NOTHING
+        values: Values = {}
+        for channel, text in wanted:
+            if text.endswith("#"):
+                self._blank(channel, "is marked invalid")
+            else:
+                values.update(self._field(channel, text[:-1], text[-1:]))
+        return Reading(values)
