@@ -21,7 +21,7 @@ from windcast.settings import Table
 
 KEEPALIVE_SECONDS = 30
 ANSWER_SECONDS = 10
-RETRY_SECONDS = (0.25, 10.0)
+RETRY_SECONDS = (0.25, 5.0)
 """The first wait before connecting again, which doubles, and the longest."""
 MAX_IN_FLIGHT = 20
 _TURN_SECONDS = 0.9
@@ -184,7 +184,8 @@ class BrokerClient:
                     raise ConnectionError("the connection was closed")
                 if not self.connected and time.monotonic() > deadline:
                     raise TimeoutError("it does not answer")
-            client.disconnect()
+            if not self._in_flight:  # Otherwise the will must say what we could not.
+                client.disconnect()
         except BrokerError:
             raise
         except Exception as error:  # paho raises all sorts when the other end is no broker.
@@ -221,7 +222,9 @@ class BrokerClient:
         from paho.mqtt import client as paho  # Late: a daemon without a broker saves the memory.
 
         module: Any = paho
-        version = [module.CallbackAPIVersion.VERSION2] if hasattr(paho, "CallbackAPIVersion") else []
+        version = (
+            [module.CallbackAPIVersion.VERSION2] if hasattr(paho, "CallbackAPIVersion") else []
+        )
         client = module.Client(*version, client_id=self._client_id)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe

@@ -1,11 +1,11 @@
 """A real broker for tests (Mosquitto where installed, else amqtt), and a plain client.
 
-    from tests.support.broker import broker  # noqa: F401  (the fixture; tests/edge has it already)
+from tests.support.broker import broker  # noqa: F401  (the fixture; tests/edge has it already)
 
-    def test_something(broker):
-        with broker.client("windcast/#") as client:
-            client.publish("mast/readings", '{"wind_speed": 6.8}')
-            client.wait_for("windcast/roof/forecast", count=1)
+def test_something(broker):
+    with broker.client("windcast/#") as client:
+        client.publish("mast/readings", '{"wind_speed": 6.8}')
+        client.wait_for("windcast/roof/forecast", count=1)
 """
 
 import getpass

@@ -1,0 +1,114 @@
+"""Show what the running daemon is doing. Exits 0 if all is well, and 1 if not."""
+
+import argparse
+import json
+import time
+from pathlib import Path
+from typing import Any, Dict, Iterator, Tuple
+
+from windcast.daemon.status_socket import ask_health, state_dir_of
+from windcast.quantities import format_duration
+from windcast.settings import load_table
+from windcast.times import parse_time
+
+DEFAULT_CONFIG = Path("/etc/windcast/windcast.toml")
+STUCK_SECONDS = 60
+
+Json = Dict[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        type=Path,
+        default=DEFAULT_CONFIG,
+        metavar="FILE",
+        help="the daemon's configuration (default: %(default)s)",
+    )
+    parser.add_argument("--json", action="store_true", help="print the health message")
+
+
+def run(args: argparse.Namespace) -> int:
+    # Only `state_dir` is read, so that a fault elsewhere in the file does not hide the answer.
+    state_dir = state_dir_of(load_table(args.config))
+    health = ask_health(state_dir)
+    if health is None:
+        problem = f"no daemon runs on {state_dir}; start the service, or `windcast run`"
+        health = {"status": "stopped", "problems": [problem]}
+    elif time.time() - parse_time(health["time"]) > STUCK_SECONDS:
+        health["status"] = "degraded"
+        health["problems"].insert(0, f"the loop has stood still since {health['time']}; restart it")
+    if args.json:
+        print(json.dumps(health, indent=2))
+    else:
+        for label, text in _lines(health):
+            print(f"{label:<10}" + "".join(c if c.isprintable() else " " for c in text))
+    return 0 if health["status"] == "ok" else 1
+
+
+def _lines(health: Json) -> Iterator[Tuple[str, str]]:
+    yield "status", health["status"]
+    for problem in health["problems"]:
+        yield "problem", problem
+    if "site" not in health:
+        return
+    yield "site", health["site"]
+    uptime = _roughly(health["uptime_seconds"])
+    yield "daemon", f"windcast {health['version']}, pid {health['pid']}, up {uptime}"
+    if health["model"]:
+        step, backend = format_duration(health["step_seconds"]), health["backend"]["name"]
+        yield "model", f"{health['model']}, steps of {step}, backend {backend}"
+        yield "forecast", _forecast(health)
+        yield "accuracy", _accuracy(health["forecaster"])
+    for sensor in health["sensors"]:
+        yield "sensor", _sensor(sensor)
+    readings = dict(health["readings"])
+    readings.update(readings.pop("rejected"))
+    yield "readings", _counts(readings) or "none yet"
+    clock = health["clock"]
+    trust = "" if clock["trusted"] else ", not trusted"
+    yield "clock", f"{clock['source']}{trust}, {clock['jumps']} jumps"
+    if health["broker"]:
+        broker = health["broker"]
+        backlog = f"{broker['queued']} forecasts queued, {broker['dropped']} dropped"
+        yield "broker", f"{_link(broker)}, {backlog}"
+    if health["update"]:
+        update = health["update"]
+        version, checked = update["version"] or "none", update["last_check"] or "never"
+        yield "update", f"{update['state']}, version {version}, last check {checked}"
+
+
+def _forecast(health: Json) -> str:
+    if not health["origin"]:
+        return "none yet; the first comes at the end of this step"
+    fallback = ", climatology for " + ", ".join(health["fallback"]) if health["fallback"] else ""
+    return f"from {health['origin']}, expires {health['expires']}{fallback}"
+
+
+def _accuracy(scores: Json) -> str:
+    if not scores["scored"]:
+        return "no forecast has been scored yet"
+    return (
+        f"RMSE {scores['rmse']:.2f} m/s (persistence {scores['persistence_rmse']:.2f}), "
+        f"coverage {scores['coverage']:.0%}, {scores['scored']} forecasts scored"
+    )
+
+
+def _sensor(sensor: Json) -> str:
+    text = f"{sensor['name']}: {_link(sensor)}, {sensor['readings']} readings"
+    if sensor.get("age_seconds") is not None:
+        text += f", the last {_roughly(sensor['age_seconds'])} ago"
+    return text + (f"; rejected: {_counts(sensor['rejected'])}" if sensor["rejected"] else "")
+
+
+def _link(part: Json) -> str:
+    return "connected" if part["connected"] else "not connected"
+
+
+def _counts(counts: Dict[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+
+
+def _roughly(seconds: float) -> str:
+    unit = next((size for size in (86400, 3600, 60) if seconds >= 2 * size), 1)
+    return format_duration(seconds // unit * unit)

@@ -1,0 +1,95 @@
+"""The daemon's configuration file. See docs/configuration.md."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Dict, FrozenSet, List, Optional
+
+from windcast import sensors
+from windcast.backends.serving import CHOICES, PRECISIONS
+from windcast.broker import BrokerSettings
+from windcast.daemon.clocks import CLOCKS
+from windcast.daemon.status_socket import state_dir_of
+from windcast.sensors.base import Sensor
+from windcast.settings import Table, load_table
+
+if TYPE_CHECKING:
+    from windcast.outputs.page import PageSettings
+    from windcast.updates.settings import UpdateSettings
+
+MIN_HISTORY_BYTES = 10_000
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    bundle: Optional[Path]
+    """None only if there is an `update`."""
+    state_dir: Path
+    clock: str
+    backend: str
+    precision: str
+    max_width: Optional[float]
+    adapt: bool
+    save_interval: float
+    history_size: int
+    sensors: List[Sensor]
+    sensor_tables: List[Dict[str, Any]]
+    """The tables of `sensors` as they were written, to tell whether a reload changes them."""
+    broker: Optional[BrokerSettings]
+    home_assistant: bool
+    update: Optional["UpdateSettings"]
+    page: Optional["PageSettings"]
+
+    @property
+    def channels(self) -> FrozenSet[str]:
+        """Every channel that the sensors could deliver."""
+        return frozenset(channel for sensor in self.sensors for channel in sensor.channels)
+
+    @property
+    def engine_dir(self) -> Path:
+        return self.state_dir / "engines"
+
+
+def load_config(path: Path) -> Config:
+    """Read and check the file. No port, socket or bundle is opened."""
+    table = load_table(path)
+    state_dir = state_dir_of(table)
+    mqtt = table.table("mqtt") if table.has("mqtt") else None
+    broker = BrokerSettings.read(mqtt) if mqtt else None
+    update = _update(table.table("update"), state_dir) if table.has("update") else None
+    config = Config(
+        path=path,
+        bundle=table.path("bundle") if table.has("bundle") or not update else None,
+        state_dir=state_dir,
+        clock=table.choice("clock", CLOCKS, "system"),
+        backend=table.choice("backend", CHOICES, "auto"),
+        precision=table.choice("precision", PRECISIONS, "fp32"),
+        max_width=table.number("max_width", low=0.01, high=200) if table.has("max_width") else None,
+        adapt=table.flag("adapt", True),
+        save_interval=table.duration("save_interval", "10min"),
+        history_size=table.size("history_size", "50MB"),
+        sensors=[sensors.build(sensor, broker) for sensor in table.tables("sensor")],
+        sensor_tables=table.value("sensor", (list,), "a list of tables", []),
+        broker=broker,
+        home_assistant=mqtt.flag("home_assistant", False) if mqtt else False,
+        update=update,
+        page=_page(table.table("page")) if table.has("page") else None,
+    )
+    table.finish()
+    if not config.sensors:
+        raise table.error("sensor", "is missing; add a [[sensor]] table for the anemometer")
+    if config.history_size < MIN_HISTORY_BYTES:
+        raise table.error("history_size", 'must be at least "10kB"')
+    return config
+
+
+def _update(table: Table, state_dir: Path) -> "UpdateSettings":
+    from windcast.updates.settings import UpdateSettings
+
+    return UpdateSettings.from_table(table, state_dir)
+
+
+def _page(table: Table) -> "PageSettings":
+    from windcast.outputs.page import PageSettings
+
+    return PageSettings.read(table)

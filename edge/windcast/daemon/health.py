@@ -1,0 +1,95 @@
+"""The health message: the facts of each part, and which of them are problems."""
+
+import os
+from collections import Counter
+from typing import TYPE_CHECKING, Any, Dict, Iterator, List, Optional
+
+from windcast.forecast.message import MODEL_ERROR, NO_DATA
+from windcast.times import format_time
+from windcast.version import __version__
+
+if TYPE_CHECKING:
+    from windcast.daemon.loop import Daemon
+
+SCHEMA = 1
+
+Health = Dict[str, Any]
+
+_STAMP_REMEDIES = {
+    "system": "its stamps are far from this device's clock; set whichever clock is wrong",
+    "readings": "its stamps are missing or older than the last step; stamp them, or for a new "
+    "back-test use an empty `state_dir`",
+}
+
+
+def describe(daemon: "Daemon", wall: float, uptime: float, faults: List[Optional[str]]) -> Health:
+    """A problem's text stays the same while it lasts, so that a change of text is news."""
+    station, model = daemon.station, daemon.models.serving
+    bundle = station.forecaster.bundle if station else None
+    last = daemon.outlets.forecast or {}
+    counts = station.counts if station else Counter()
+    facts = {
+        "site": daemon.site,
+        "time": format_time(wall),
+        "version": __version__,
+        "pid": os.getpid(),
+        "uptime_seconds": round(uptime),
+        "model": bundle.model_id if bundle else None,
+        "step_seconds": bundle.step_seconds if bundle else None,
+        "origin": last.get("origin"),
+        "expires": last.get("expires"),
+        "fallback": sorted({s["reason"] for s in last.get("forecast", []) if "reason" in s}),
+        "backend": model.backend.status() if model else None,
+        "forecaster": station.forecaster.health() if station else None,
+        "sensors": [
+            {**sensor, "stamps_refused": station is not None and station.refuses(source)}
+            for source, sensor in enumerate(daemon.sensors.status())
+        ],
+        "readings": {
+            **{name: counts[name] for name in ("accepted", "late", "future", "unstamped")},
+            "dropped": daemon.inbox.dropped,
+            "rejected": dict(station.check.rejected) if station else {},
+        },
+        "clock": {
+            "source": daemon.config.clock,
+            "trusted": station.clock.trusted if station else True,
+            "jumps": station.clock.jumps if station else 0,
+        },
+        "broker": daemon.outlets.output.status(),
+        "storage": daemon.storage.status(),
+        "update": daemon.models.update_status(),
+    }
+    found = (*_problems(facts), daemon.models.error, daemon.outlets.page_error, *faults)
+    problems = [problem for problem in found if problem]
+    status = "waiting" if station is None else "degraded" if problems else "ok"
+    return {"schema": SCHEMA, "status": status, "problems": problems, **facts}
+
+
+def summary(health: Health) -> str:
+    return ": ".join([health["status"], *health["problems"][:1]])
+
+
+def _problems(facts: Health) -> Iterator[Optional[str]]:
+    if facts["model"] is None:
+        yield "there is no bundle yet; waiting for one from the [update] table's `url`"
+    if not facts["clock"]["trusted"]:
+        yield "the clock has gone back or was never set, so forecasts are marked expired; set it"
+    for sensor in facts["sensors"]:
+        if sensor["error"]:
+            yield f"{sensor['name']}: {sensor['error']}"
+        elif sensor.get("stale"):
+            yield f"{sensor['name']}: no readings are coming; check it with `windcast decode`"
+        elif sensor["stamps_refused"]:
+            yield f"{sensor['name']}: {_STAMP_REMEDIES[facts['clock']['source']]}"
+    if NO_DATA in facts["fallback"]:
+        yield "there is no recent wind reading, so the forecast is climatology"
+    if MODEL_ERROR in facts["fallback"]:
+        yield "the model gave no usable answer, so the forecast is climatology"
+    forecaster = facts["forecaster"] or {}
+    for channel in forecaster.get("stuck", []):
+        yield f"{channel} has not changed for hours and is left out; is the sensor iced or broken?"
+    if forecaster.get("drift"):
+        yield "the wind has drifted from what the model knows; check the sensor, or train again"
+    for part in ("backend", "broker", "storage", "update"):
+        if facts[part] and facts[part]["error"]:
+            yield f"{part}: {facts[part]['error']}"

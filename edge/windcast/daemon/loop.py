@@ -1,0 +1,227 @@
+"""The loop: one thread that takes readings from the inbox, forecasts, publishes and saves."""
+
+import logging
+import math
+import os
+import time
+from contextlib import ExitStack, closing, contextmanager
+from typing import Callable, Iterator, Optional
+
+from windcast.bell import Bell
+from windcast.channels import WIND_SPEED
+from windcast.daemon.clocks import Instant
+from windcast.daemon.config import Config, load_config
+from windcast.daemon.health import describe, summary
+from windcast.daemon.inbox import Inbox
+from windcast.daemon.logs import LogGuard
+from windcast.daemon.models import Models
+from windcast.daemon.notify import Notifier
+from windcast.daemon.outlets import OpenOutput, Outlets, open_output
+from windcast.daemon.sensor_threads import SensorThreads
+from windcast.daemon.station import Station
+from windcast.daemon.status_socket import StatusSocket
+from windcast.daemon.storage import Storage
+from windcast.errors import ConfigError, WindcastError
+
+TURN_SECONDS = 1.0
+REPORT_SECONDS = 0.2
+"""Health is made at every turn, but no more often than this."""
+STEPS_PER_TURN = 200
+DRAIN_SECONDS = 5.0
+FLOOD_MEMORY_SECONDS = 60
+
+log = logging.getLogger(__name__)
+
+
+def system_instant() -> Instant:
+    return Instant(time.time(), time.monotonic())
+
+
+class Daemon:
+    """`run` is all that a service needs. A simulation calls `turn` itself, inside `started`."""
+
+    def __init__(
+        self,
+        config: Config,
+        now: Callable[[], Instant] = system_instant,
+        opener: OpenOutput = open_output,
+    ) -> None:
+        self.config = config
+        self.log_guard = LogGuard(self._monotonic)
+        self.station: Optional[Station] = None
+        """None on a new device, until its first bundle has come."""
+        self._now = now
+        self._bell = Bell()
+        self.inbox = Inbox(config.clock == "readings", self._bell.ring)
+        self.models = Models(self._bell.ring)
+        self.outlets = Outlets(opener, self._bell.ring)
+        self._notifier = Notifier(os.environ)
+        self._stopping = self._reloading = False
+        self._reload_error: Optional[str] = None
+        self._started_at = self._monotonic()
+        self._reported_at = self._flooded_at = -math.inf
+        self._dropped = 0
+
+    def request_stop(self) -> None:
+        """Safe in a signal handler or another thread, as is `request_reload`."""
+        self._stopping = True
+        self._bell.ring()
+
+    def request_reload(self) -> None:
+        self._reloading = True
+        self._bell.ring()
+
+    def run(self) -> None:
+        with self.started():
+            while not self._stopping:
+                self._bell.wait(self.turn())
+
+    @contextmanager
+    def started(self) -> Iterator[None]:
+        with ExitStack() as parts:
+            parts.enter_context(closing(self._bell))
+            self._admit(self.config)
+            self.storage = parts.enter_context(closing(Storage(self.config)))
+            parts.enter_context(closing(self.models))
+            self.models.configure(self.config)
+            parts.enter_context(closing(self.outlets))
+            self._follow_models()
+            self.sensors = SensorThreads(self.config, self.inbox, self._monotonic)
+            parts.callback(lambda: self.sensors.stop())  # A reload may have replaced them.
+            self._report(self._now())
+            self.outlets.show_page(self.config)
+            status = StatusSocket(self.config.state_dir, lambda: self.outlets.health)
+            parts.enter_context(closing(status))
+            self._notifier.ready()
+            yield
+            self._finish()
+
+    def turn(self) -> float:
+        """Do all that is due, and return the seconds that may pass before the next turn."""
+        if self._reloading:
+            self._reload()
+        self._follow_models()
+        now = self._now()
+        pause = min(TURN_SECONDS, self._notifier.feed_seconds, self._forecast(now))
+        if self.outlets.output.announce(self.sensors.listening()):
+            pause = min(pause, 0.02)
+        if now.monotonic - self._reported_at >= REPORT_SECONDS:
+            self._report(now)
+        else:
+            pause = min(pause, REPORT_SECONDS)
+        self._notifier.feed_watchdog()
+        return pause
+
+    def _forecast(self, now: Instant) -> float:
+        """Issue a forecast for each step that has closed. Returns the seconds to the next."""
+        station, output = self.station, self.outlets.output
+        if station is None:
+            if not self.inbox.lossless:
+                self.inbox.take(len(self.inbox))
+            return math.inf
+        station.clock.observe(now)
+        if not self.inbox.lossless:
+            for arrival in self.inbox.take(len(self.inbox)):
+                station.accept(arrival)
+            station.pending.extend(station.clock.due())
+        for _ in range(STEPS_PER_TURN):
+            if self.inbox.lossless and not output.has_room():
+                return math.inf
+            if station.pending:
+                self._issue(station)
+            elif self.inbox.lossless and len(self.inbox):
+                station.accept(self.inbox.take(1)[0])
+            else:
+                self.storage.save_if_due(station, now.monotonic)
+                return station.clock.seconds_to_close()
+        self.storage.save_if_due(station, now.monotonic)
+        return 0.0
+
+    def _issue(self, station: Station) -> None:
+        issued = station.issue()
+        if issued.closed.publish:
+            self.outlets.send_forecast(issued.message())
+        if issued.closed.trusted:
+            self.models.observe(station.recent[-1])
+        self.storage.record(issued.closed)
+
+    def _follow_models(self) -> None:
+        forecaster = self.models.poll()
+        if forecaster is not None and self.station is not None:
+            self.station.swap(forecaster)
+        elif forecaster is not None:
+            self.station = Station(forecaster, self.config.clock)
+            self.storage.restore(self.station)
+        self.outlets.direct(self.config, self.site)
+
+    @property
+    def site(self) -> str:
+        if self.station is not None:
+            return self.station.forecaster.bundle.site
+        assert self.config.update is not None
+        return self.config.update.site
+
+    def _report(self, now: Instant) -> None:
+        if self.inbox.dropped > self._dropped:
+            self._dropped, self._flooded_at = self.inbox.dropped, now.monotonic
+            log.warning("readings come faster than they can be used; %d dropped", self._dropped)
+        flooded = now.monotonic - self._flooded_at < FLOOD_MEMORY_SECONDS
+        faults = [
+            "a sensor floods the daemon, and readings are dropped" if flooded else None,
+            self._reload_error,
+        ]
+        health = describe(self, now.wall, now.monotonic - self._started_at, faults)
+        steps = list(self.station.recent) if self.station else []
+        self.outlets.send_health(health, steps, now.monotonic)
+        self._notifier.status(summary(health))
+        self._reported_at = now.monotonic
+
+    def _reload(self) -> None:
+        self._reloading = False
+        self._notifier.reloading()
+        old = self.config
+        try:
+            new = load_config(old.path)
+            if (new.state_dir, new.clock) != (old.state_dir, old.clock):
+                raise ConfigError("`state_dir` and `clock` need a restart; restart the service")
+            self._admit(new)
+            self.models.configure(new)
+        except WindcastError as error:
+            self._reload_error = f"the reload was refused, and the old settings hold: {error}"
+            log.warning("%s", self._reload_error)
+        else:
+            self.config, self._reload_error = new, None
+            self.storage.configure(new)
+            if (new.sensor_tables, new.broker) != (old.sensor_tables, old.broker):
+                self.sensors.stop()
+                self.sensors = SensorThreads(new, self.inbox, self._monotonic)
+            self.outlets.show_page(new)
+            log.info("reloaded %s", new.path)
+        self._notifier.ready()
+
+    def _admit(self, config: Config) -> None:
+        if WIND_SPEED not in config.channels:
+            raise ConfigError(f"{config.path}: no [[sensor]] gives {WIND_SPEED}; add one that does")
+        if config.broker is not None and config.broker.password:
+            self.log_guard.hide(config.broker.password)
+
+    def _finish(self) -> None:
+        """Use what has arrived, and save. Not done after a crash, which may have spoilt it."""
+        self._notifier.stopping()
+        self.sensors.stop()
+        if self.station is None:
+            return
+        deadline = time.monotonic() + DRAIN_SECONDS
+        while time.monotonic() < deadline:
+            self._forecast(self._now())
+            if not (len(self.inbox) or self.station.pending):
+                break
+            if not self.outlets.output.has_room():
+                self._bell.wait(0.1)
+        else:
+            log.warning("stopping with %d readings unused", len(self.inbox))
+        self.storage.save(self.station, stopping=True)
+        self._report(self._now())
+
+    def _monotonic(self) -> float:
+        return self._now().monotonic

@@ -1,0 +1,95 @@
+"""When the daemon writes to its disk, and how it goes on when it cannot."""
+
+import logging
+import math
+from typing import Any, Dict, Optional
+
+from windcast.daemon.clocks import Closed
+from windcast.daemon.config import Config
+from windcast.daemon.state import StateInUseError, StateStore
+from windcast.daemon.station import Station
+from windcast.daemon.step_log import MAX_UNWRITTEN_STEPS, StepLog
+
+MIN_SECONDS_BETWEEN_SAVES = 1.0
+"""Real time. In a back-test `save_interval` passes many times a second."""
+
+log = logging.getLogger(__name__)
+
+
+class Storage:
+    def __init__(self, config: Config) -> None:
+        """Raises StateInUseError. Any other fault of the disk is only reported."""
+        self.error: Optional[str] = None
+        self._store = StateStore(config.state_dir)
+        try:
+            self._store.claim()
+        except OSError as error:
+            self._report(error)
+        self._steps = StepLog(config.state_dir / "steps", config.history_size)
+        self._interval = config.save_interval
+        self._by_readings = config.clock == "readings"
+        self._restored = False
+        self._saves = 0
+        self._saved_at = -math.inf
+        self._saved_step = -math.inf
+        self._due = False
+        self._logged_until = -math.inf
+
+    def configure(self, config: Config) -> None:
+        self._interval, self._steps.max_bytes = config.save_interval, config.history_size
+
+    def restore(self, station: Station) -> None:
+        self._restored = self._store.load(station.restore)
+        # After a kill, readings that are sent again must not be logged twice.
+        if self._by_readings and station.clock.last is not None and self._steps.last_time:
+            self._logged_until = self._steps.last_time
+
+    def record(self, closed: Closed) -> None:
+        time = closed.step.time
+        if closed.trusted and time > self._logged_until:
+            self._steps.append(closed.step)
+        self._due = self._due or abs(time - self._saved_step) >= self._interval
+
+    def save_if_due(self, station: Station, monotonic: float) -> None:
+        crowded = len(self._steps) >= MAX_UNWRITTEN_STEPS // 2 and not self.error
+        rested = monotonic - self._saved_at >= MIN_SECONDS_BETWEEN_SAVES * 0.9
+        if (crowded or (self._due and rested)) and not station.pending:
+            self._saved_at = monotonic
+            self.save(station)
+
+    def save(self, station: Station, stopping: bool = False) -> None:
+        self._due, self._saved_step = False, station.forecaster.last_time or 0
+        try:
+            self._store.claim()
+            try:
+                self._steps.flush()
+            finally:
+                self._store.save(station.state(stopping))
+        except (OSError, StateInUseError) as error:
+            self._report(error)
+        else:
+            if self.error:
+                log.info("writing to %s works again", self._store.folder)
+            self.error = None
+            self._saves += 1
+
+    def status(self) -> Dict[str, Any]:
+        return {
+            "restored": self._restored,
+            "saves": self._saves,
+            "dropped_steps": self._steps.dropped,
+            "error": self.error,
+        }
+
+    def close(self) -> None:
+        self._store.release()
+
+    def _report(self, error: Exception) -> None:
+        cause = getattr(error, "strerror", None) or error
+        text = (
+            f"cannot write to {self._store.folder}: {cause}; forecasts go on, but a restart would "
+            "lose what was learned: check the disk's space and the folder's permissions"
+        )
+        if text != self.error:
+            log.warning("%s", text)
+        self.error = text

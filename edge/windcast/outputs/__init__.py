@@ -1,0 +1,1 @@
+"""Where forecasts and health go: MQTT, JSON lines, the status page."""

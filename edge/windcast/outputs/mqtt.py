@@ -1,0 +1,114 @@
+"""Forecast, availability and health over MQTT. See docs/mqtt.md."""
+
+import hashlib
+import logging
+import threading
+import time
+from typing import Callable, NamedTuple, Optional
+
+from windcast.broker import BrokerClient, BrokerSettings, Message
+from windcast.names import topic_level
+from windcast.outputs.base import Json, Output, encode
+from windcast.outputs.outbox import Outbox
+
+SENSOR_WAIT_SECONDS = 15.0
+"""How long `online` waits for a sensor to subscribe, which is more than its pause between tries."""
+FAREWELL_SECONDS = 3.0
+
+log = logging.getLogger(__name__)
+
+
+class Topics(NamedTuple):
+    forecast: str
+    availability: str
+    health: str
+
+    @classmethod
+    def of(cls, site: str) -> "Topics":
+        return cls(*(f"windcast/{topic_level(site)}/{name}" for name in cls._fields))
+
+
+class MqttOutput(Output):
+    def __init__(
+        self,
+        settings: BrokerSettings,
+        site: str,
+        identity: str,
+        home_assistant: bool,
+        wake: Callable[[], None],
+    ) -> None:
+        """`identity` is the same at every start of one daemon, and differs between daemons."""
+        self.outbox = Outbox(wake)
+        self._topics = Topics.of(site)
+        self._home_assistant = home_assistant
+        self._discovered_step: Optional[int] = None
+        self._announced = 0
+        self._waiting_since: Optional[float] = None
+        self._offline = Message(self._topics.availability, b"offline", True)
+        # With a lasting id the broker ends a dead connection of ours as the new one comes.
+        # Otherwise that one's will could arrive later, and overwrite `online`.
+        digest = hashlib.sha256(f"{site}\n{identity}".encode(errors="replace")).hexdigest()
+        self._client = BrokerClient(
+            settings, outgoing=self.outbox, will=self._offline, client_id="windcast" + digest[:14]
+        )
+        self._stop = threading.Event()
+        self._thread = threading.Thread(
+            target=self._client.run, args=(self._stop,), name="broker", daemon=True
+        )
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def send_forecast(self, message: Json) -> None:
+        self.outbox.push(_retained(self._topics.forecast, message))
+
+    def send_health(self, health: Json) -> None:
+        self.outbox.stand(_retained(self._topics.health, health))
+        if self._home_assistant and health["step_seconds"] != self._discovered_step:
+            from windcast.outputs.home_assistant import discovery
+
+            self._discovered_step = step = health["step_seconds"]
+            for topic, entity in discovery(health["site"], step, self._topics).items():
+                self.outbox.stand(_retained(topic, entity))
+
+    def has_room(self) -> bool:
+        return self.outbox.has_room()
+
+    def announce(self, sensors_listen: bool) -> bool:
+        connection = self.outbox.connection
+        if connection == self._announced:
+            return False
+        self._waiting_since = self._waiting_since or time.monotonic()
+        if not sensors_listen and time.monotonic() - self._waiting_since < SENSOR_WAIT_SECONDS:
+            return True
+        self._announced, self._waiting_since = connection, None
+        self.outbox.stand(Message(self._topics.availability, b"online", True), repeat=False)
+        return False
+
+    def status(self) -> Json:
+        return {
+            "connected": self._client.connected,
+            "connections": self._client.connections,
+            "queued": len(self.outbox),
+            "dropped": self.outbox.dropped,
+            "error": self._client.error,
+        }
+
+    def close(self, health: Json) -> None:
+        if self._client.connected:
+            self.outbox.wait_until_delivered(FAREWELL_SECONDS)
+            self.send_health(health)
+            self.outbox.stand(self._offline)
+            self.outbox.wait_until_delivered(FAREWELL_SECONDS / 2)
+        if len(self.outbox):
+            log.warning("%d forecasts never reached the broker", len(self.outbox))
+        self._stop.set()
+        self.outbox.bell.ring()
+        if self._thread.is_alive():
+            self._thread.join(1)
+        if not self._thread.is_alive():
+            self.outbox.bell.close()
+
+
+def _retained(topic: str, content: Json) -> Message:
+    return Message(topic, encode(content), True)
