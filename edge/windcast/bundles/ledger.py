@@ -1,0 +1,131 @@
+"""What a store knows, as kept in its store.json: the versions, and the indexes seen so far."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, Dict, List, NamedTuple, Optional, Sequence, Type, TypeVar
+
+from windcast.bundles.errors import UpdateError
+from windcast.bundles.index import Index, bundle_name
+from windcast.times import format_time
+
+FORMAT = 1
+KEPT_VERSIONS = 4
+REMEMBERED_ROLLBACKS = 100
+UNPUBLISHED = 0
+"""The version of a bundle that came from the configuration, not from an index."""
+
+
+class Version(NamedTuple):
+    version: int
+    sha256: str
+    model: str
+
+
+class Rollback(NamedTuple):
+    version: int
+    sha256: str
+    model: str
+    reason: str
+
+
+class Seen(NamedTuple):
+    version: int
+    sha256: str
+
+
+@dataclass
+class Ledger:
+    site: Optional[str] = None
+    versions: List[Version] = field(default_factory=list)
+    """The active one, and then those before it."""
+    rolled_back: List[Rollback] = field(default_factory=list)
+    """The latest comes first."""
+    newest: Dict[str, Seen] = field(default_factory=dict)
+    """By key id, so that dropping a stolen key also drops any version inflated with it."""
+    index_expires: Optional[str] = None
+    trial_starts: Optional[int] = None
+    """The daemon's starts without a clean stop; None once the active version has proved itself."""
+
+    def check_site(self, site: str) -> None:
+        if self.site not in (None, site):
+            raise UpdateError(
+                f"the store holds bundles of the site {self.site!r}, not {site!r}; correct the "
+                "site's name, or use another store"
+            )
+
+    def check_order(self, index: Index, trusted_ids: Sequence[str]) -> None:
+        self.check_site(index.site)
+        for seen in (self.newest[key] for key in trusted_ids if key in self.newest):
+            if index.version <= seen.version and Seen(index.version, index.sha256) != seen:
+                raise UpdateError(
+                    f"the index on offer (version {index.version}) is older than the one already "
+                    f"accepted ({seen.version}); update the server's copy, or publish again"
+                )
+
+    def accept(self, index: Index, signers: Sequence[str]) -> None:
+        self.site = index.site
+        self.newest.update({key: Seen(index.version, index.sha256) for key in signers})
+        self.index_expires = format_time(index.expires)
+
+    def rollback_of(self, sha256: str) -> Optional[Rollback]:
+        return next((entry for entry in self.rolled_back if entry.sha256 == sha256), None)
+
+    def activate(self, new: Version) -> None:
+        older = [entry for entry in self.versions if entry.sha256 != new.sha256]
+        self.versions = [new] + [
+            entry
+            for age, entry in enumerate(older, 1)
+            if age < KEPT_VERSIONS or entry.version == UNPUBLISHED
+        ]
+        self.rolled_back = [entry for entry in self.rolled_back if entry.sha256 != new.sha256]
+        self.trial_starts = 0
+
+    def roll_back(self, failed: Version, reason: str) -> None:
+        if self.versions[0] == failed:
+            self.trial_starts = None
+        self.versions.remove(failed)
+        self.rolled_back = [Rollback(*failed, reason), *self.rolled_back][:REMEMBERED_ROLLBACKS]
+
+    def to_bytes(self) -> bytes:
+        document = {
+            "format": FORMAT,
+            **vars(self),
+            "versions": [entry._asdict() for entry in self.versions],
+            "rolled_back": [entry._asdict() for entry in self.rolled_back],
+            "newest": {key: seen._asdict() for key, seen in self.newest.items()},
+        }
+        return json.dumps(document, indent=1).encode() + b"\n"
+
+
+def parse_ledger(content: bytes, where: str) -> Optional[Ledger]:
+    """None if the file is damaged. A later format is an error, so that it is never overwritten."""
+    try:
+        document = json.loads(content)
+        if document["format"] > FORMAT:
+            raise UpdateError(f"{where} has a format newer than {FORMAT}; upgrade windcast")
+        return Ledger(
+            site=_optional(document["site"], str),
+            versions=[_entry(Version, item) for item in document["versions"]],
+            rolled_back=[_entry(Rollback, item) for item in document["rolled_back"]],
+            newest={key: _entry(Seen, item) for key, item in document["newest"].items()},
+            index_expires=_optional(document["index_expires"], str),
+            trial_starts=_optional(document["trial_starts"], int),
+        )
+    except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
+        return None
+
+
+Entry = TypeVar("Entry", Version, Rollback, Seen)
+
+
+def _entry(kind: Type[Entry], item: Dict[str, Any]) -> Entry:
+    bundle_name(item["sha256"])
+    if not all(type(item[name]) is wanted for name, wanted in kind.__annotations__.items()):
+        raise TypeError(kind)
+    return kind(*(item[name] for name in kind._fields))
+
+
+def _optional(value: Any, wanted: type) -> Any:
+    if value is not None and type(value) is not wanted:
+        raise TypeError(wanted)
+    return value

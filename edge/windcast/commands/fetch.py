@@ -1,0 +1,72 @@
+"""Download, verify, try and activate a site's bundle, and print the active bundle's path."""
+
+import argparse
+import logging
+from pathlib import Path
+from typing import Optional
+
+from windcast.bundles.download import DEFAULT_TIMEOUT, open_source
+from windcast.bundles.errors import UpdateError
+from windcast.bundles.keys import read_public_key
+from windcast.bundles.store import Store
+from windcast.names import check_site
+from windcast.quantities import parse_duration
+from windcast.updates.device import Device, load_device
+from windcast.updates.install import install, read_offer
+from windcast.updates.trial import try_bundle
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("url", metavar="URL", help="what `windcast publish` wrote: https, http or a folder")
+    add("--site", required=True, type=check_site, metavar="NAME", help="this device's site")
+    add(
+        "--trust",
+        required=True,
+        action="append",
+        type=Path,
+        metavar="NAME.pub",
+        help="a publisher's public key; repeat it to trust several",
+    )
+    add("--store", required=True, type=Path, metavar="DIR", help="where the bundles are kept")
+    add("--token-file", type=Path, metavar="FILE", help="holds a bearer token for the server")
+    add("--ca-file", type=Path, metavar="FILE", help="trust these certificates (PEM) for https")
+    add(
+        "--timeout",
+        default=DEFAULT_TIMEOUT,
+        type=parse_duration,
+        metavar="DURATION",
+        help="give up on a transfer that stalls for so long (default: %(default)s)",
+    )
+    add(
+        "--force",
+        action="store_true",
+        help="take a bundle that was rolled back, lacks sensors or does worse; "
+        "the signature and the self-test still count",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    trust = [read_public_key(path) for path in args.trust]
+    source = open_source(args.url, Path(), args.timeout, args.token_file, args.ca_file)
+    store = Store(args.store)
+
+    def trial(content: bytes, active: Optional[str]) -> None:
+        try_bundle(content, active, Device() if args.force else load_device(store))
+
+    offer = read_offer(source, args.site, trust)
+    if not install(offer, source, store, trial, args.force):
+        rollback = store.read().rollback_of(offer.index.sha256)
+        if rollback:
+            log.warning(
+                "the published bundle was rolled back here (%s); publish another, or use --force",
+                rollback.reason,
+            )
+        else:
+            log.info("up to date")
+    path = store.active_path()
+    if path is None:
+        raise UpdateError(f"{store.folder} holds no sound bundle; fetch again with --force")
+    print(path)

@@ -1,0 +1,43 @@
+"""Sign bundles and lay them out in a folder for any web server, object store or USB stick."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from windcast.bundles.keys import read_private_key
+from windcast.bundles.publish import DEFAULT_EXPIRY, publish
+from windcast.quantities import parse_duration
+from windcast.times import format_time
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundles", nargs="+", type=Path, metavar="BUNDLE", help="one for each site")
+    parser.add_argument("--to", required=True, type=Path, metavar="DIR", help="the folder to serve")
+    add_signing_arguments(parser, required=True)
+
+
+def add_signing_arguments(parser: argparse.ArgumentParser, required: bool) -> None:
+    parser.add_argument(
+        "--key",
+        required=required,
+        action="append",
+        type=Path,
+        metavar="NAME.key",
+        help="the private key; repeat it to sign with several",
+    )
+    parser.add_argument(
+        "--expires",
+        default=DEFAULT_EXPIRY,
+        type=parse_duration,
+        metavar="DURATION",
+        help="for how long devices accept the index (default: %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    keys = [read_private_key(path) for path in args.key]
+    for index, path in publish(args.bundles, keys, args.to, args.expires):
+        log.info("%s: version %d, until %s", index.site, index.version, format_time(index.expires))
+        print(path)

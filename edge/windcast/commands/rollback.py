@@ -1,0 +1,26 @@
+"""Go back to the previous bundle and print its path. The one given up is not fetched again."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from windcast.bundles.store import Store
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--store",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help="the store of `windcast fetch`, or a daemon's: by default, bundles/ in its state_dir",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    store = Store(args.store)
+    version = store.roll_back("by `windcast rollback`")
+    log.info("back to version %d, model %s", version.version, version.model)
+    print(store.path(version.sha256))
