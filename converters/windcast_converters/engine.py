@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 from typing import Any, List
 
-from windcast.backends.catalogue import BACKENDS, open_engine
+from windcast.backends.catalogue import open_engine
 from windcast.backends.engines import EngineError, Job, engine_entry
 from windcast.backends.gpu import Gpu, gpu_errors
 from windcast.errors import BackendError
@@ -28,11 +28,12 @@ def convert(job: Job) -> Path:
     """The path of an engine that passes the bundle's self-test, built unless one is cached."""
     with contextlib.closing(Gpu()) as gpu:
         entry = engine_entry(job, gpu)
-    with contextlib.suppress(EngineError):
-        BACKENDS["tensorrt"].open(job).close()
-        log.info("the cached engine passes the self-test")
-        return entry.path
-    with contextlib.closing(Gpu()) as gpu:
+        cached = entry.read()
+        if cached is not None:
+            with contextlib.suppress(EngineError):
+                open_engine(job, gpu, cached, owns_gpu=False).close()
+                log.info("the cached engine passes the self-test")
+                return entry.path
         log.info(
             "building model %s in %s with TensorRT %s for %s; this can take minutes",
             job.bundle.model_id,
@@ -43,7 +44,7 @@ def convert(job: Job) -> Path:
         with contextlib.closing(_Build(gpu)) as build, gpu_errors("build the engine"):
             engine = build.run(job.bundle.model, job.precision)
         try:
-            open_engine(job, gpu, engine).close()
+            open_engine(job, gpu, engine, owns_gpu=False).close()
         except EngineError as error:
             advice = ", or build it in fp32" if job.precision == "fp16" else ""
             raise BackendError(f"the new engine is refused: {error}{advice}") from error

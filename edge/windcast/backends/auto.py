@@ -6,12 +6,12 @@ import logging
 import platform
 import threading
 from pathlib import Path
-from typing import Dict, List, NamedTuple, Optional
+from typing import Any, Dict, List, NamedTuple, Optional
 
 import onnxruntime
 
 from windcast.backends.cache import Entry
-from windcast.backends.catalogue import BACKENDS, missing_software
+from windcast.backends.catalogue import installed_backends
 from windcast.backends.engines import Job
 from windcast.backends.measure import Measurement, total_memory
 from windcast.backends.worker import start_worker
@@ -54,12 +54,10 @@ def survey(job: Job, names: List[str], stop: threading.Event) -> Survey:
 
 def choose(job: Job, stop: threading.Event) -> str:
     """The remembered choice for this model and software, or a new one."""
-    names = [name for name in BACKENDS if not missing_software(name)]
-    entry = choice_entry(job, names)
-    remembered = entry.read()
+    remembered = remembered_choice(job)
     if remembered is not None:
-        return json.loads(remembered)["backend"]
-    result = survey(job, names, stop)
+        return remembered["backend"]
+    result = survey(job, installed_backends(), stop)
     if stop.is_set():
         return "cpu"
     choice = result.best(job.bundle.step_seconds) or "cpu"
@@ -70,13 +68,18 @@ def choose(job: Job, stop: threading.Event) -> str:
     measured = {name: cost._asdict() for name, cost in result.measured.items()}
     record = {"backend": choice, "measured": measured, "failed": result.failed}
     try:
-        entry.write(json.dumps(record, indent=2).encode())
+        _entry(job).write(json.dumps(record, indent=2).encode())
     except BackendError as error:
         log.warning("the choice of backend will not be remembered: %s", error)
     return choice
 
 
-def choice_entry(job: Job, names: List[str]) -> Entry:
+def remembered_choice(job: Job) -> Optional[Dict[str, Any]]:
+    content = _entry(job).read()
+    return None if content is None else json.loads(content)
+
+
+def _entry(job: Job) -> Entry:
     # JetPack's release stands for TensorRT's version, which only an import would tell.
     jetpack = ""
     with contextlib.suppress(OSError):
@@ -85,7 +88,7 @@ def choice_entry(job: Job, names: List[str]) -> Entry:
         "model": job.bundle.model_sha256,
         "step_seconds": job.bundle.step_seconds,
         "precision": job.precision,
-        "backends": names,
+        "backends": installed_backends(),
         "software": [__version__, onnxruntime.__version__, platform.release(), jetpack],
         "memory_gb": round(total_memory() / 1e9),
     }

@@ -1,6 +1,6 @@
 """The backends by name. To add one, write its class and add a line to BACKENDS."""
 
-from typing import Callable, Dict, NamedTuple, Optional
+from typing import Callable, Dict, List, NamedTuple, Optional
 
 from windcast.backends.base import TOLERANCES, Backend, require_selftest
 from windcast.backends.engines import EngineError, Job, engine_entry
@@ -17,9 +17,9 @@ class Kind(NamedTuple):
     """May be slow. Gives a backend that has passed the bundle's self-test."""
 
 
-def open_engine(job: Job, gpu: Gpu, engine: bytes) -> Backend:
-    """Load and test an engine. The backend takes over `gpu`."""
-    backend = TensorRtBackend(gpu, engine)
+def open_engine(job: Job, gpu: Gpu, engine: bytes, owns_gpu: bool) -> Backend:
+    """Load an engine and put it through the self-test."""
+    backend = TensorRtBackend(gpu, engine, owns_gpu)
     try:
         return _tested(backend, job, job.precision)
     except BackendError as error:
@@ -35,7 +35,7 @@ def _open_tensorrt(job: Job) -> Backend:
             f"{job.cache_dir} has no sound engine of model {job.bundle.model_id} for TensorRT "
             f"{gpu.version}; run `windcast convert`"
         )
-    return open_engine(job, gpu, engine)
+    return open_engine(job, gpu, engine, owns_gpu=True)
 
 
 def _tested(backend: Backend, job: Job, precision: str = "fp32") -> Backend:
@@ -52,6 +52,10 @@ BACKENDS: Dict[str, Kind] = {
     "cuda": Kind(CudaBackend.require, lambda job: _tested(CudaBackend(job.bundle.model), job)),
     "tensorrt": Kind(require_packages, _open_tensorrt),
 }
+
+
+def installed_backends() -> List[str]:
+    return [name for name in BACKENDS if not missing_software(name)]
 
 
 def missing_software(name: str) -> Optional[str]:

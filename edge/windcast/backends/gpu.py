@@ -1,6 +1,7 @@
 """TensorRT and a CUDA context, opened and closed in the order that they need."""
 
 import contextlib
+import functools
 import importlib
 import importlib.util
 import logging
@@ -50,10 +51,10 @@ class Gpu:
             self.version: str = self.trt.__version__
         if not hasattr(self.trt.Builder, "build_serialized_network"):
             raise BackendError(f"TensorRT {self.version} is too old; use JetPack 4.6.1 or later")
-        self._errors: List[str] = []
         self._thread = threading.get_ident()
         with gpu_errors("open the GPU (is there one, and is the user in the group `video`?)"):
-            self.logger = _make_logger(self.trt, self._errors)
+            self.logger = _logger(self.trt)
+            self.logger.errors.clear()
             self.cuda.init()
             device = self.cuda.Device(0)
             major, minor = device.compute_capability()
@@ -66,8 +67,8 @@ class Gpu:
 
     def failure(self, what: str) -> BackendError:
         """TensorRT reports failure by return value, and the cause only to its logger."""
-        causes = "; ".join(self._errors) or "it logged no cause"
-        self._errors.clear()
+        causes = "; ".join(self.logger.errors) or "it logged no cause"
+        self.logger.errors.clear()
         return BackendError(f"TensorRT {self.version} {what}: {causes}")
 
     def close(self) -> None:
@@ -80,14 +81,18 @@ class Gpu:
                 context.detach()
 
 
-def _make_logger(trt: Any, errors: List[str]) -> Any:
+@functools.lru_cache(maxsize=None)
+def _logger(trt: Any) -> Any:
+    """One for the process: TensorRT 8 goes on calling the first logger that it was given."""
+
     class Logger(trt.ILogger):  # type: ignore[misc]
         def __init__(self) -> None:
             trt.ILogger.__init__(self)
+            self.errors: List[str] = []
 
         def log(self, severity: Any, message: str) -> None:
             log.debug("TensorRT: %s", message)
             if int(severity) <= int(trt.ILogger.Severity.ERROR):
-                errors[:] = [*errors[-2:], message.strip()]
+                self.errors = [*self.errors[-2:], message.strip()]
 
     return Logger()

@@ -25,8 +25,8 @@ class _RuntimeBackend(Backend):
             self._input = self._session.get_inputs()[0].name
         except Exception as error:  # The runtime's errors share no base class.
             raise BackendError(
-                f"onnxruntime {onnxruntime.__version__} cannot load the model: {error}; "
-                "train the bundle again or upgrade onnxruntime"
+                f"onnxruntime {onnxruntime.__version__} cannot load the model: "
+                f"{str(error).strip()}; train the bundle again or upgrade onnxruntime"
             ) from error
 
     def run(self, features: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any, Dict, Optional
 import numpy as np
 
 from windcast.backends.base import TOLERANCES, Backend
-from windcast.backends.catalogue import BACKENDS, missing_software
+from windcast.backends.catalogue import BACKENDS, installed_backends, missing_software
 from windcast.backends.engines import Job
 from windcast.bundles.format import Bundle
 from windcast.errors import BackendError
@@ -39,7 +39,7 @@ class ServingBackend(Backend):
         self._start_at: Optional[float] = None
         self._preparation: Optional[_Preparation] = None
         if choice == "auto":
-            if any(name != "cpu" and not missing_software(name) for name in BACKENDS):
+            if installed_backends() != ["cpu"]:
                 self._start_at = 0.0
         elif choice != "cpu":
             self._error = missing_software(choice)

@@ -19,7 +19,7 @@ class _Tensor(NamedTuple):
 
 
 class TensorRtBackend(Backend):
-    """Takes over `gpu` and closes it, also when the engine does not load.
+    """If it `owns_gpu` it closes that too, also when the engine does not load.
 
     TensorRT's objects are freed when their last reference goes, so they are kept only in
     attributes: a local variable would live on in a traceback, past the CUDA context.
@@ -27,8 +27,9 @@ class TensorRtBackend(Backend):
 
     name = "tensorrt"
 
-    def __init__(self, gpu: Gpu, engine: bytes) -> None:
+    def __init__(self, gpu: Gpu, engine: bytes, owns_gpu: bool) -> None:
         self._gpu = gpu
+        self._owns_gpu = owns_gpu
         self._runtime: Any = None
         self._engine: Any = None
         self._execution: Any = None
@@ -132,4 +133,5 @@ class TensorRtBackend(Backend):
                 self._device.pop().free()
         self._host.clear()
         self._stream = None
-        self._gpu.close()
+        if self._owns_gpu:
+            self._gpu.close()
