@@ -47,6 +47,7 @@ class ConfiguredSensor(Sensor):
     def deliver(self, reading: Reading, emit: Emit) -> None:
         if reading.values:
             self._readings += 1
+            self._error = None
             self._last_heard = time.monotonic()
             emit(self._calibration.apply(reading))
 
@@ -56,6 +57,9 @@ class ConfiguredSensor(Sensor):
 
 class WiredSensor(ConfiguredSensor):
     """A sensor at the far end of a transport, which is opened anew whenever it fails."""
+
+    open_is_enough = True
+    """Whether opening the transport ends the last error. Otherwise only a reading does."""
 
     def __init__(self, table: Table, transport: Transport) -> None:
         super().__init__(table, transport.label, stale_after="2min")
@@ -69,7 +73,9 @@ class WiredSensor(ConfiguredSensor):
             try:
                 with closing(self._transport):
                     self._transport.open(stop)
-                    self._connected, self._error = True, None
+                    self._connected = True
+                    if self.open_is_enough:
+                        self._error = None
                     self.tried.set()
                     self._listen(emit, stop)
             except TransportError as error:

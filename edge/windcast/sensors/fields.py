@@ -84,6 +84,11 @@ class FieldMap:
         for channel in mapped:
             check_channel(fields, channel)
             self._keys[channel] = {_key(fields, channel): read_unit(units, channel, channel)}
+        speed_units = self._keys.get(channels.WIND_SPEED)
+        if speed_units and not any(speed_units.values()) and not units.names():
+            raise units.error(
+                channels.WIND_SPEED, "is missing; this source names no unit, so add it"
+            )
         self._expected = [name for name in mapped if quantity_of(name) == channels.WIND_SPEED]
         self.channels = frozenset(name for name, keys in self._keys.items() if any(keys.values()))
 

@@ -12,6 +12,10 @@ from windcast.sensors.transports import TRANSPORTS, make_transport
 from windcast.sensors.transports.base import WAIT_SECONDS
 from windcast.settings import Table
 
+# Waking for every few bytes costs more than decoding them, so a small read is followed by a rest.
+GATHER_BYTES = 1024
+GATHER_SECONDS = 0.1
+
 
 class StreamSensor(WiredSensor):
     def __init__(self, table: Table) -> None:
@@ -38,7 +42,7 @@ class StreamSensor(WiredSensor):
     def _listen(self, emit: Emit, stop: threading.Event) -> None:
         splitter = LineSplitter(self.tally)
         # Joined in mid-line, "12.5,270" would read as "2.5,270". Silence marks a clean start.
-        if self._transport.joins_mid_line and not self._decoder.framed:
+        if self._transport.trickles and not self._decoder.framed:
             first = self._transport.read(WAIT_SECONDS)
             if first:
                 splitter.skip_line()
@@ -51,7 +55,10 @@ class StreamSensor(WiredSensor):
                     self._transport.write(self._poll)
                     next_poll = time.monotonic() + self._interval
                 wait = min(wait, max(0.0, next_poll - time.monotonic()))
-            self._take(splitter.feed(self._transport.read(wait)), emit)
+            chunk = self._transport.read(wait)
+            self._take(splitter.feed(chunk), emit)
+            if self._transport.trickles and 0 < len(chunk) < GATHER_BYTES:
+                time.sleep(GATHER_SECONDS)
 
     def _take(self, lines: Iterable[bytes], emit: Emit) -> None:
         for line in lines:

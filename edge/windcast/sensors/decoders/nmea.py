@@ -62,6 +62,8 @@ class NmeaDecoder(Decoder):
             raise Rejected("not NMEA")
         body, star, digits = sentence.partition(b"*")
         if star and not xor_matches(body, digits):
+            if xor_matches(line.partition(b"$")[2].partition(b"*")[0], digits):
+                return self._ignore("other sentence")  # Some plotters nest one in another.
             raise Rejected("bad checksum")
         address, *fields = (field.strip() for field in body.decode("latin-1").split(","))
         if not _ADDRESS.fullmatch(address):

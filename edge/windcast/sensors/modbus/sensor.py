@@ -25,6 +25,8 @@ _LINKS = {"modbus-rtu": ("serial", RtuFraming), "modbus-tcp": ("tcp", TcpFraming
 
 
 class ModbusSensor(WiredSensor):
+    open_is_enough = False
+
     def __init__(self, table: Table) -> None:
         kind, framing = _LINKS[table.choice("type", _LINKS)]
         super().__init__(table, make_transport(kind, table, Habits(tcp_port=502)))

@@ -32,7 +32,8 @@ class Transport(ABC):
     label: str
     remedy: str
     can_write = True
-    joins_mid_line = False
+    trickles = False
+    """Whether bytes come a few at a time, and opening may join a line that is under way."""
 
     _handle: Any = None
     """While open, something with `fileno` and `close`."""

@@ -5,15 +5,11 @@ import os
 import re
 import termios
 import threading
-import time
 
 import serial
 
 from windcast.sensors.transports.base import CHUNK_BYTES, Habits, Transport
 from windcast.settings import Table
-
-GATHER_SECONDS = 0.02
-"""A UART hands over a few bytes at a time. Letting them gather saves most of the wake-ups."""
 
 _REMEDIES = {
     errno.EACCES: "add the daemon's user to the group that owns the port, usually dialout",
@@ -24,7 +20,7 @@ _REMEDIES = {
 
 class SerialPort(Transport):
     remedy = "check the adapter and `port`; names in /dev/serial/by-id/ survive replugging"
-    joins_mid_line = True
+    trickles = True
 
     def __init__(self, table: Table, habits: Habits) -> None:
         self.label = str(table.path("port"))
@@ -52,8 +48,6 @@ class SerialPort(Transport):
         data = os.read(self._handle.fileno(), CHUNK_BYTES)
         if not data:
             raise OSError("it was unplugged, or another program reads it")
-        if len(data) < 16 and not data.endswith(b"\n"):
-            time.sleep(GATHER_SECONDS)
         return data
 
     def _remedy_for(self, error: Exception) -> str:
