@@ -1,0 +1,121 @@
+"""The snapshot in Prometheus's text format. A value that is not known is left out."""
+
+from typing import Any, Dict, List, Optional
+
+from windcast.channels import WIND_SPEED
+from windcast.forecast.message import MODEL
+from windcast.outputs.page.snapshot import Health, Snapshot, current_health
+from windcast.times import parse_time
+
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
+
+# Each after the prefix windcast_. Those that end in _total are counters.
+HELP = {
+    "info": "The release, the model and the backend in service.",
+    "healthy": "1 if health lists no problem.",
+    "uptime_seconds": "Since the daemon started.",
+    "clock_trusted": "1 if the clock can be believed.",
+    "wind_speed_meters_per_second": "The mean of the last step.",
+    "forecast_origin_timestamp_seconds": "The origin of the last forecast.",
+    "forecast_expires_timestamp_seconds": "When the last forecast expires.",
+    "forecast_speed_meters_per_second": "The forecast, by step ahead.",
+    "forecast_lower_meters_per_second": "The lower end of its interval.",
+    "forecast_upper_meters_per_second": "The upper end of its interval.",
+    "forecast_fallback": "1 if the step is climatology.",
+    "rmse_meters_per_second": "The error of recent forecasts.",
+    "persistence_rmse_meters_per_second": "The error of persistence on the same steps.",
+    "skill_ratio": "1 less the ratio of those two errors.",
+    "coverage_ratio": "The share of recent steps that fell within their interval.",
+    "drift": "1 if the wind has drifted from what the model knows.",
+    "model_errors_total": "Times that the model gave no usable answer.",
+    "readings_total": "Readings that reached the daemon, by what became of them.",
+    "values_rejected_total": "Values that quality control blanked.",
+    "sensor_connected": "1 if the port or subscription is open.",
+    "sensor_stale": "1 if readings have ceased.",
+    "sensor_age_seconds": "Since the sensor's last reading.",
+    "sensor_readings_total": "Readings that the sensor delivered.",
+    "sensor_rejected_total": "Lines, messages and fields that the sensor rejected.",
+    "broker_connected": "1 if connected to the broker.",
+    "broker_queued": "Messages that wait for the broker.",
+    "broker_dropped_total": "Messages dropped while the broker was away.",
+}
+
+
+class _Metrics:
+    def __init__(self, site: str) -> None:
+        self._site = site
+        self._samples: Dict[str, List[str]] = {name: [] for name in HELP}
+
+    def add(self, name: str, value: Optional[float], **labels: Any) -> None:
+        if value is not None:
+            pairs = {"site": self._site, **labels}.items()
+            text = ",".join(f'{key}="{str(label).translate(_ESCAPES)}"' for key, label in pairs)
+            self._samples[name].append(f"windcast_{name}{{{text}}} {value + 0}")
+
+    def text(self) -> str:
+        lines = []
+        for name, samples in self._samples.items():
+            if samples:
+                kind = "counter" if name.endswith("_total") else "gauge"
+                lines += [f"# HELP windcast_{name} {HELP[name]}", f"# TYPE windcast_{name} {kind}"]
+                lines += samples
+        return "\n".join(lines) + "\n"
+
+
+def render(snapshot: Snapshot) -> str:
+    health = current_health(snapshot)
+    metrics = _Metrics(health["site"])
+    _daemon(metrics, health)
+    _sensors(metrics, health["sensors"])
+    if health["forecaster"]:
+        _scores(metrics, health["forecaster"])
+    if snapshot["steps"]:
+        metrics.add("wind_speed_meters_per_second", snapshot["steps"][-1].values.get(WIND_SPEED))
+    if snapshot["forecast"]:
+        _forecast(metrics, snapshot["forecast"])
+    return metrics.text()
+
+
+def _daemon(metrics: _Metrics, health: Health) -> None:
+    backend = (health["backend"] or {}).get("name", "")
+    metrics.add("info", 1, version=health["version"], model=health["model"] or "", backend=backend)
+    metrics.add("healthy", health["status"] == "ok")
+    metrics.add("uptime_seconds", health["uptime_seconds"])
+    metrics.add("clock_trusted", health["clock"]["trusted"])
+    outcomes = dict(health["readings"])
+    for reason, count in outcomes.pop("rejected").items():
+        metrics.add("values_rejected_total", count, reason=reason)
+    for outcome, count in outcomes.items():
+        metrics.add("readings_total", count, outcome=outcome)
+    if health["broker"]:
+        metrics.add("broker_connected", health["broker"]["connected"])
+        metrics.add("broker_queued", health["broker"]["queued"])
+        metrics.add("broker_dropped_total", health["broker"]["dropped"])
+
+
+def _sensors(metrics: _Metrics, sensors: List[Dict[str, Any]]) -> None:
+    for number, sensor in enumerate(sensors, 1):
+        labels = {"sensor": sensor["name"], "number": number}  # Two may share a name.
+        for key in ("connected", "stale", "age_seconds"):
+            metrics.add("sensor_" + key, sensor[key], **labels)
+        metrics.add("sensor_readings_total", sensor["readings"], **labels)
+        for reason, count in sensor["rejected"].items():
+            metrics.add("sensor_rejected_total", count, reason=reason, **labels)
+
+
+def _scores(metrics: _Metrics, scores: Dict[str, Any]) -> None:
+    metrics.add("rmse_meters_per_second", scores["rmse"])
+    metrics.add("persistence_rmse_meters_per_second", scores["persistence_rmse"])
+    metrics.add("skill_ratio", scores["skill"])
+    metrics.add("coverage_ratio", scores["coverage"])
+    metrics.add("drift", scores["drift"])
+    metrics.add("model_errors_total", scores["model_errors"])
+
+
+def _forecast(metrics: _Metrics, forecast: Dict[str, Any]) -> None:
+    for key in ("origin", "expires"):
+        metrics.add(f"forecast_{key}_timestamp_seconds", parse_time(forecast[key]))
+    for ahead, step in enumerate(forecast["forecast"], 1):
+        for key in ("speed", "lower", "upper"):
+            metrics.add(f"forecast_{key}_meters_per_second", step[key], ahead=ahead)
+        metrics.add("forecast_fallback", step["source"] != MODEL, ahead=ahead)

@@ -1,0 +1,141 @@
+"""The page itself, made on the device, so that it can be read without scripts."""
+
+from functools import lru_cache
+from pathlib import Path
+from string import Template
+from typing import Any, Dict, List, Optional
+
+from windcast.channels import WIND_DIRECTION, WIND_SPEED
+from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
+from windcast.outputs.page.chart import Chart, clock_time
+from windcast.outputs.page.markup import Markup, join, table, tag
+from windcast.outputs.page.snapshot import Health, Snapshot, current_health, has_expired
+from windcast.times import parse_time
+
+_REASONS = {
+    WIDE_INTERVAL: "the model is unsure",
+    NO_DATA: "no recent wind",
+    MODEL_ERROR: "the model failed",
+}
+
+
+@lru_cache(maxsize=None)
+def asset(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def render(snapshot: Snapshot) -> str:
+    health = current_health(snapshot)
+    status = tag("span", health["status"], class_="badge " + health["status"])
+    problems = [tag("li", problem) for problem in health["problems"]]
+    if has_expired(snapshot):
+        problems.insert(0, tag("li", "the forecast below has expired; do not act on it"))
+    parts = [
+        tag("header", tag("h1", health["site"]), status),
+        tag("ul", *problems, class_="problems") if problems else None,
+        _section("Wind", *_wind(snapshot), class_="wide"),
+        _section("Forecast", _forecast(snapshot["forecast"])) if snapshot["forecast"] else None,
+        tag(
+            "div",
+            _section("Sensors", *map(_sensor, health["sensors"])),
+            _section("Recent accuracy", _accuracy(health["forecaster"])),
+        ),
+        _footer(health),
+    ]
+    return Template(asset("page.html")).substitute(site=join([health["site"]]), main=join(parts))
+
+
+def _section(title: str, *children: Any, **attributes: str) -> Markup:
+    return tag("section", tag("h2", title), *children, **attributes)
+
+
+def _wind(snapshot: Snapshot) -> List[Markup]:
+    forecast, steps = snapshot["forecast"], snapshot["steps"]
+    if not forecast:
+        return [tag("p", "No forecast yet. The first comes at the end of a step.")]
+    values = steps[-1].values if steps else {}
+    now = tag("strong", f"{values[WIND_SPEED]:.1f} m/s" if WIND_SPEED in values else "No reading")
+    direction = f" from {round(values[WIND_DIRECTION]) % 360}°" if WIND_DIRECTION in values else ""
+    when = tag("span", "in the step to " + _date(forecast["origin"]), class_="quiet")
+    keys = {
+        "measured": "measured, m/s",
+        "forecast": "forecast",
+        "band": f"{100 * forecast['coverage']:g} % interval",
+        "fallback": "climatology",
+    }
+    legend = (tag("li", text, class_=kind) for kind, text in keys.items())
+    return [
+        tag("p", now, direction, " ", when, class_="now"),
+        tag("figure", Chart(steps, forecast).svg()),
+        tag("ul", *legend, class_="legend"),
+    ]
+
+
+def _forecast(forecast: Dict[str, Any]) -> Markup:
+    steps = forecast["forecast"]
+    power = all("power_kw" in step for step in steps)
+    rows = [
+        [
+            clock_time(parse_time(step["time"]), forecast["step_seconds"]),
+            tag("strong", f"{step['speed']:.1f}"),
+            tag("span", f"{step['lower']:.1f}–{step['upper']:.1f}", class_="whole"),
+            *([f"{step['power_kw']:.1f}"] if power else []),
+            join([step["source"], _reason(step.get("reason"))]),
+        ]
+        for step in steps
+    ]
+    return table(["UTC", "m/s", "Interval", *(["kW"] if power else []), "Source"], rows)
+
+
+def _reason(reason: Optional[str]) -> Optional[Markup]:
+    return tag("small", _REASONS.get(reason, reason)) if reason else None
+
+
+def _sensor(sensor: Dict[str, Any]) -> Markup:
+    if not sensor["connected"] or sensor["stale"]:
+        state, kind = "stale" if sensor["connected"] else "disconnected", "degraded"
+    else:
+        state, kind = ("reading", "ok") if sensor["readings"] else ("waiting", "waiting")
+    facts = f"Readings: {sensor['readings']:,}"
+    if sensor["age_seconds"] is not None:
+        facts += f", the last {_span(sensor['age_seconds'])} ago"
+    rejected = ", ".join(f"{reason} ({count:,})" for reason, count in sensor["rejected"].items())
+    return tag(
+        "div",
+        tag("header", tag("h3", sensor["name"]), tag("span", state, class_="badge " + kind)),
+        tag("small", facts),
+        tag("small", "Rejected: " + rejected) if rejected else None,
+        class_="sensor",
+    )
+
+
+def _accuracy(scores: Optional[Dict[str, Any]]) -> Markup:
+    if not scores or scores["rmse"] is None:
+        return tag("p", "No forecast has been scored yet.")
+    figures = {
+        "Error (RMSE)": f"{scores['rmse']:.2f} m/s",
+        "Error of persistence": f"{scores['persistence_rmse']:.2f} m/s",
+        "Within the interval": f"{100 * scores['coverage']:.0f} %",
+        "Forecasts scored": f"{scores['scored']:,}",
+    }
+    return tag("dl", *(join([tag("dt", name), tag("dd", text)]) for name, text in figures.items()))
+
+
+def _footer(health: Health) -> Markup:
+    facts = [f"windcast {health['version']}", f"up {_span(health['uptime_seconds'])}"]
+    if health["model"]:
+        facts.append(f"model {health['model']} on {health['backend']['name']}")
+    facts.append("as of " + _date(health["time"]))
+    links = (join([" · ", tag("a", name, href=name)]) for name in ("healthz", "metrics"))
+    return tag("footer", " · ".join(facts), *links, class_="quiet")
+
+
+def _date(stamp: str) -> str:
+    return stamp.replace("T", " ").replace("Z", " UTC")
+
+
+def _span(seconds: float) -> str:
+    for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds // length:.0f} {unit}"
+    return f"{seconds:.0f} s"
