@@ -1,0 +1,42 @@
+import argparse
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from windcast.times import format_time
+from windcast_trainer.data import add_data_arguments, describe, read_options, read_site
+from windcast_trainer.series import Series
+
+
+class Result(NamedTuple):
+    series: Series
+    said: str
+
+    @property
+    def first(self):
+        return format_time(self.series.start)
+
+    def column(self, channel="wind_speed"):
+        values = self.series.column(channel).round(3).tolist()
+        return [None if np.isnan(value) else value for value in values]
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read text, bytes or a path with command-line flags."""
+    numbers = itertools.count()
+
+    def read(content, *flags):
+        path = content
+        if isinstance(content, str | bytes):
+            path = tmp_path / f"wind{next(numbers)}.csv"
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        parser = argparse.ArgumentParser()
+        add_data_arguments(parser)
+        args = parser.parse_args([str(path), *map(str, flags)])
+        series, account = read_site(args.data, read_options(args))
+        return Result(series, "\n".join(describe(series, account)))
+
+    return read

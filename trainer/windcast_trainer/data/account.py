@@ -1,0 +1,74 @@
+"""The account of what was understood: every choice that the reader made, and every row it lost."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from windcast.errors import DataError
+
+EXAMPLES = 12
+
+
+class NoWindDataError(DataError):
+    """A file holds no table of wind. In a folder, an archive or a workbook it is passed over."""
+
+
+@dataclass
+class ColumnAccount:
+    channel: str
+    column: str
+    unit: str
+    height_m: float | None = None
+
+
+@dataclass
+class Dropped:
+    reason: str
+    rows: int
+    lines: list[int]
+    """The first few."""
+
+
+@dataclass
+class FileAccount:
+    name: str
+    station: str
+    format: str
+    saved_as: str
+    rows: int = 0
+    time: str = ""
+    zone: str = ""
+    stamp: str = ""
+    columns: list[ColumnAccount] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """Assumptions and losses that the user should check."""
+    dropped: list[Dropped] = field(default_factory=list)
+
+    def drop(self, reason: str, lines: Sequence[int] | np.ndarray) -> None:
+        if len(lines):
+            self.dropped.append(Dropped(reason, len(lines), [int(n) for n in lines[:EXAMPLES]]))
+
+
+@dataclass
+class Account:
+    files: list[FileAccount] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def listed(items: Iterable[object], total: int | None = None) -> str:
+    """The first few items, and how many more there are."""
+    texts = [str(item) for item in items]
+    more = (total or len(texts)) - len(texts[:EXAMPLES])
+    return ", ".join(texts[:EXAMPLES]) + (f" and {more} more" if more else "")
+
+
+def quoted(text: str) -> str:
+    """Text from a file, short and with no control characters."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
