@@ -5,6 +5,7 @@ import importlib
 import logging
 import os
 import sys
+import time
 from types import ModuleType
 from typing import List, Optional, Sequence
 
@@ -16,6 +17,7 @@ TRAINER_PYTHON = (3, 11)
 
 
 def main(argv: Optional[Sequence[str]] = None) -> int:
+    started = time.monotonic()  # Before the imports, which a time limit must count.
     arguments = list(sys.argv[1:] if argv is None else argv)
     logging.basicConfig(format="%(message)s")
     for package in ("windcast", "windcast_converters", "windcast_trainer"):
@@ -27,7 +29,7 @@ def main(argv: Optional[Sequence[str]] = None) -> int:
             prog="windcast " + command.name, description=module.__doc__, allow_abbrev=False
         )
         module.add_arguments(parser)
-        status = module.run(parser.parse_args(arguments[1:]))
+        status = module.run(parser.parse_args(arguments[1:], argparse.Namespace(started=started)))
         sys.stdout.flush()
         return status or 0
     except BrokenPipeError:

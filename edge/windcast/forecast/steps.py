@@ -28,11 +28,11 @@ class Average:
     """The mean of the readings of one step: scalar, but a vector mean for directions."""
 
     def __init__(self) -> None:
-        self._sums: Dict[str, List[float]] = {}
+        self.sums: Dict[str, List[float]] = {}
 
     def add(self, values: Values) -> None:
         for channel, value in values.items():
-            sums = self._sums.setdefault(channel, [0.0, 0.0, 0.0])
+            sums = self.sums.setdefault(channel, [0.0, 0.0, 0.0])
             sums[0] += 1
             if quantity_of(channel) == WIND_DIRECTION:
                 sums[1] += math.sin(math.radians(value))
@@ -42,7 +42,7 @@ class Average:
 
     def values(self) -> Values:
         means = {}
-        for channel, (count, total, cosines) in self._sums.items():
+        for channel, (count, total, cosines) in self.sums.items():
             if quantity_of(channel) != WIND_DIRECTION:
                 means[channel] = round(total / count, 6)
             elif math.hypot(total, cosines) > 1e-6 * count:  # Opposite winds have no mean.
@@ -56,29 +56,29 @@ class StepsByStamp:
     def __init__(self, grid: Grid, last_closed: Optional[int] = None) -> None:
         self.grid = grid
         self.late_readings = 0
-        self._open = None if last_closed is None else last_closed + grid.step_seconds
-        self._average = Average()
+        self.open = None if last_closed is None else last_closed + grid.step_seconds
+        self.average = Average()
 
     def add(self, time: float, values: Values) -> List[Step]:
         """Take a reading and return the steps that it closes, the empty ones of a gap too."""
         step = self.grid.step_of(time)
-        if self._open is not None and step < self._open:
+        if self.open is not None and step < self.open:
             self.late_readings += 1
             return []
         closed = list(self._close_before(step))
-        self._open = step
-        self._average.add(values)
+        self.open = step
+        self.average.add(values)
         return closed
 
     def finish(self) -> List[Step]:
         """Close the open step, at the end of a file."""
-        return [] if self._open is None else self.add(self._open + self.grid.step_seconds, {})
+        return [] if self.open is None else self.add(self.open + self.grid.step_seconds, {})
 
     def _close_before(self, step: int) -> Iterator[Step]:
-        if self._open is None or step == self._open:
+        if self.open is None or step == self.open:
             return
-        yield Step(self._open, self._average.values())
-        self._average = Average()
+        yield Step(self.open, self.average.values())
+        self.average = Average()
         length = self.grid.step_seconds
-        for time in range(self._open + length, step, length)[:MAX_EMPTY_STEPS]:
+        for time in range(self.open + length, step, length)[:MAX_EMPTY_STEPS]:
             yield Step(time, {})

@@ -1,0 +1,84 @@
+"""Canonical CSV, as the device reads and writes it. The trainer's readers take other layouts."""
+
+import codecs
+import csv
+import io
+from pathlib import Path
+from typing import Iterator, List, Sequence, Tuple
+
+from windcast.channels import WIND_SPEED, Reading, is_channel
+from windcast.errors import DataError
+from windcast.forecast.steps import Step
+from windcast.times import format_time, parse_time
+
+TIME = "time"
+_MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none"])
+_REMEDY = "`windcast data FILE --out CSV` turns most wind files into canonical CSV"
+
+
+def header_line(channels: Sequence[str]) -> str:
+    return ",".join(map(_quoted, [TIME, *channels])) + "\n"
+
+
+def row_line(step: Step, channels: Sequence[str]) -> str:
+    cells = [repr(step.values[name]) if name in step.values else "" for name in channels]
+    return ",".join([format_time(step.time), *cells]) + "\n"
+
+
+def read_readings(path: Path) -> Iterator[Reading]:
+    """The rows in turn, without holding the file. Columns that are no channels are passed over."""
+    try:
+        with open(str(path), "rb") as raw:
+            marked = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            text = io.TextIOWrapper(raw, "utf-16" if marked else "utf-8-sig", newline="")
+            yield from _parse(csv.reader(text), path)
+    except OSError as error:
+        raise DataError(f"cannot read {path}: {error.strerror}; check the path") from error
+    except (UnicodeError, csv.Error) as error:
+        raise DataError(f"{path} is not a CSV file in UTF-8; {_REMEDY}") from error
+
+
+def _parse(rows: Iterator[List[str]], path: Path) -> Iterator[Reading]:
+    filled = ((line, row) for line, row in enumerate(rows, 1) if any(map(str.strip, row)))
+    header = [_channel_name(cell) for cell in next(filled, (0, []))[1]]
+    columns = _columns(header, path)
+    time_column = header.index(TIME)
+    for line, row in filled:
+        try:
+            if len(row) <= time_column or any(map(str.strip, row[len(header) :])):
+                raise ValueError(f"it has {len(row)} cells under {len(header)} names")
+            cells = ((name, row[column].strip()) for name, column in columns if column < len(row))
+            values = {name: _number(name, cell) for name, cell in cells if _is_given(cell)}
+            yield Reading(values, parse_time(row[time_column]))
+        except ValueError as error:
+            raise DataError(f"{path}, line {line}: {error}; {_REMEDY}") from error
+
+
+def _columns(header: List[str], path: Path) -> List[Tuple[str, int]]:
+    for name in (TIME, WIND_SPEED):
+        if name not in header:
+            raise DataError(f"{path} has no column `{name}` in its first line; {_REMEDY}")
+    for name in header:
+        if header.count(name) > 1 and (name == TIME or is_channel(name)):
+            raise DataError(f"{path} has the column `{name}` twice; remove one")
+    return [(name, column) for column, name in enumerate(header) if is_channel(name)]
+
+
+def _channel_name(cell: str) -> str:
+    station, dot, quantity = cell.strip().rpartition(".")
+    return station + dot + quantity.lower()
+
+
+def _is_given(cell: str) -> bool:
+    return cell.lower() not in _MISSING
+
+
+def _number(name: str, cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        raise ValueError(f"{name} is {cell[:40]!r}, which is no number") from None
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if any(mark in name for mark in ',"\r\n') else name

@@ -1,0 +1,59 @@
+"""Show what a bundle holds and needs."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any, Dict
+
+from windcast.bundles.format import FORMAT, load_bundle
+from windcast.forecast.features import Features
+from windcast.forecast.forecaster import Forecaster
+from windcast.quantities import format_duration, format_size
+from windcast.score_table import score_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundle", type=Path)
+    parser.add_argument("--json", action="store_true", help="print it all as JSON")
+
+
+def run(args: argparse.Namespace) -> None:
+    bundle = load_bundle(args.bundle)
+    forecaster = Forecaster(bundle)  # This checks the tables and runs the self-test.
+    facts = {
+        "format": FORMAT,
+        "site": bundle.site,
+        "model": bundle.model_id,
+        "model_bytes": len(bundle.model),
+        "family": bundle.training.get("family"),
+        "step_seconds": bundle.step_seconds,
+        "phase_seconds": bundle.phase_seconds,
+        "horizon": bundle.horizon,
+        "coverage": bundle.coverage,
+        "channels": list(forecaster.channels),
+        "history_steps": Features(bundle.features).length,
+        "power_curve": bundle.power_curve is not None,
+        "training": bundle.training,
+    }
+    print(json.dumps(facts) if args.json else _describe(facts))
+
+
+def _describe(facts: Dict[str, Any]) -> str:
+    training, phase = facts["training"], facts["phase_seconds"]
+    step = format_duration(facts["step_seconds"])
+    lines = [
+        f"site      {facts['site']}",
+        f"model     {facts['model']}, {facts['family']}, {format_size(facts['model_bytes'])}; "
+        "passes its self-test",
+        f"steps     {facts['horizon']} of {step}"
+        + (f", offset by {format_duration(phase)}" if phase else "")
+        + f", with {facts['coverage']:.0%} intervals"
+        + (" and power" if facts["power_curve"] else ""),
+        f"channels  {', '.join(facts['channels'])}",
+        f"history   {facts['history_steps']} steps; it forecasts from the first on",
+    ]
+    if "test" in training:
+        lines.append(f"trained   on {training['data_from']} to {training['seen_until']}")
+        lines.append(f"\nOn data from {training['test_from']}, before it had seen that:")
+        lines.append(score_table(training["test"]))
+    return "\n".join(lines)

@@ -1,0 +1,17 @@
+"""The kinds of feature that a bundle may ask for. A new kind is one class and one line here."""
+
+from typing import Dict, Type
+
+from windcast.forecast.blocks import plain, wind
+from windcast.forecast.blocks.base import Block
+
+BLOCKS: Dict[str, Type[Block]] = {
+    "anchor": wind.Anchor,
+    "staleness": wind.Staleness,
+    "wind_means": wind.WindMeans,
+    "roughness": wind.Roughness,
+    "window": plain.Window,
+    "changes": plain.Changes,
+    "absence": plain.Absence,
+    "clock": plain.Clock,
+}

@@ -1,0 +1,65 @@
+"""Features that are the signals themselves, their changes, and the time."""
+
+from typing import List
+
+import numpy as np
+
+from windcast.forecast.blocks.base import Block, Recent, Spec, columns_of, rows_of
+
+DAY_SECONDS = 86400
+YEAR_SECONDS = 31_556_952
+
+
+class Window(Block):
+    """The last `length` steps of some signals, step by step, oldest first."""
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        self._columns = columns_of(spec["signals"], signals)
+        self.length = spec["length"]
+        self.width = self.length * len(self._columns)
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        steps = recent.windows[:, -self.length :]
+        return steps[:, :, self._columns].reshape(len(steps), self.width)
+
+
+class Changes(Block):
+    """How some signals moved between each lag and the next: with [0, 1, 3], two features each."""
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        self._columns = columns_of(spec["signals"], signals)
+        self._rows = rows_of(spec["lags"])[:, None]
+        self.length = max(spec["lags"]) + 1
+        self.width = (len(self._rows) - 1) * len(self._columns)
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        values = recent.windows[:, self._rows, self._columns]
+        return (values[:, :-1] - values[:, 1:]).reshape(len(values), self.width)
+
+
+class Absence(Block):
+    """1 for each of some signals that is missing at the origin, and 0 otherwise."""
+
+    bounded = True
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        self._columns = columns_of(spec["signals"], signals)
+        self.width = len(self._columns)
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        return np.isnan(recent.windows[:, -1].take(self._columns, 1))
+
+
+class Clock(Block):
+    """Sine and cosine of some harmonics of the `day` and of the `year`, in UTC."""
+
+    bounded = True
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        cycles = [n / DAY_SECONDS for n in spec["day"]] + [n / YEAR_SECONDS for n in spec["year"]]
+        self._rates = np.repeat(2 * np.pi * np.array(cycles, dtype=float), 2)
+        self._phases = np.tile([0, np.pi / 2], len(cycles))
+        self.width = len(self._rates)
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        return np.sin(recent.times[:, None] * self._rates + self._phases)

@@ -1,0 +1,50 @@
+"""The last steps, as the device remembers them."""
+
+import math
+from collections import deque
+from typing import Any, Deque, Dict, Optional
+
+import numpy as np
+
+from windcast.channels import WIND_SPEED
+from windcast.forecast.blocks.base import Recent
+from windcast.forecast.features import MAX_WINDOW, Features
+from windcast.forecast.steps import Step
+from windcast.forecast.stored import number
+
+
+class History:
+    """Takes every step of the grid in turn, the empty ones too, so that lags never shift."""
+
+    def __init__(self, features: Features) -> None:
+        self.steps: Deque[Step] = deque(maxlen=MAX_WINDOW)
+        self.anchor: Optional[float] = None
+        """The last good wind speed among those steps."""
+        self.age = MAX_WINDOW
+        self._signals = features.signals
+        self.window = np.full((features.length, len(self._signals.names)), np.nan)
+
+    def add(self, step: Step) -> None:
+        self.steps.append(step)
+        self.age += 1
+        if WIND_SPEED in step.values:
+            self.anchor, self.age = step.values[WIND_SPEED], 0
+        elif self.age >= MAX_WINDOW:
+            self.anchor, self.age = None, MAX_WINDOW
+        row = [step.values.get(channel, math.nan) for channel in self._signals.channels]
+        self.window = np.concatenate([self.window[1:], self._signals.compute(np.array([row]))])
+
+    def recent(self) -> Recent:
+        anchor, age, time = np.array([[self.anchor], [self.age], [self.steps[-1].time]], float)
+        return Recent(self.window[None], anchor, age, time)
+
+    def state(self) -> Dict[str, Any]:
+        channels = sorted({channel for step in self.steps for channel in step.values})
+        rows = [[step.time, *map(step.values.get, channels)] for step in self.steps]
+        return {"channels": channels, "rows": rows}
+
+    def restore(self, state: Dict[str, Any]) -> None:
+        for time, *row in state["rows"]:
+            cells = zip(state["channels"], row)
+            values = {name: number(cell) for name, cell in cells if cell is not None}
+            self.add(Step(int(number(time)), values))

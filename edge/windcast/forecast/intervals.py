@@ -1,0 +1,85 @@
+"""Intervals that keep their coverage: quantiles of normalised residuals, tracked online."""
+
+import math
+from typing import List, NamedTuple
+
+from windcast.forecast.stored import numbers
+
+RATE = 0.02
+"""How far one miss moves a quantile, as a share of itself. It forgets in some 300 steps."""
+FACTOR_LIMIT = 8.0
+"""Quantiles stay this close to the bundle's, so that no fault takes months to unlearn."""
+MIN_SPREAD = 0.02
+SURPRISE_MEMORY = 20
+SURPRISE_THRESHOLD = 1.5
+
+
+class Band(NamedTuple):
+    """A speed and its interval, not yet cut off at zero."""
+
+    speed: float
+    lower: float
+    upper: float
+
+
+class Intervals:
+    """The interval of one step ahead, from the spreads that come with each forecast.
+
+    Two loops scale the spreads. A slow one tracks a quantile on each side (adaptive conformal
+    inference, on the quantile itself), which holds the long-run coverage. A quick one widens the
+    interval when the latest residuals are far beyond it, as when the weather or the sensor does
+    something that the model has never seen.
+    """
+
+    def __init__(self, coverage: float, below: float, above: float) -> None:
+        self._initial = numbers([below, above], 2, low=1e-6)
+        self._below, self._above = self._initial
+        self._surprise = 1.0
+        self.widening = 1.0
+        tail = (1 - coverage) / 2
+        self._grow = math.exp(RATE * (1 - tail))
+        self._shrink = math.exp(-RATE * tail)
+        # Tukey's approximation of the normal quantile: how many deviations a side spans.
+        self._deviations = 4.91 * ((1 - tail) ** 0.14 - tail**0.14)
+
+    @property
+    def stretch(self) -> float:
+        """The quantiles now, over those that training left."""
+        return (self._below + self._above) / sum(self._initial)
+
+    def band(self, speed: float, below: float, above: float) -> Band:
+        return Band(
+            speed,
+            speed - max(below, MIN_SPREAD) * self._below * self.widening,
+            speed + max(above, MIN_SPREAD) * self._above * self.widening,
+        )
+
+    def learn(self, band: Band, widening: float, observed: float) -> None:
+        """Score a band that was issued with that `widening`."""
+        speed, lower, upper = band
+        below = self._below * (self._grow if observed < lower else self._shrink)
+        above = self._above * (self._grow if observed > upper else self._shrink)
+        if 1 / FACTOR_LIMIT < below / self._initial[0] < FACTOR_LIMIT:
+            self._below = below
+        if 1 / FACTOR_LIMIT < above / self._initial[1] < FACTOR_LIMIT:
+            self._above = above
+        deviations = (observed - speed) / (upper - lower) * 2 * self._deviations * widening
+        # One outlier must not widen the next twenty forecasts; a run of them should.
+        squared = min(deviations * deviations, 9 * max(self._surprise, 1.0))
+        self._set_surprise(self._surprise + (squared - self._surprise) / SURPRISE_MEMORY)
+
+    def recalibrate(self) -> None:
+        self._below, self._above = self._initial
+
+    def state(self) -> List[float]:
+        return [self._below, self._above, self._surprise]
+
+    def restore(self, state: List[float]) -> None:
+        self._below, self._above = numbers(state[:2], 2, low=1e-9)
+        self._set_surprise(*numbers(state[2:], 1, low=0))
+
+    def _set_surprise(self, surprise: float) -> None:
+        # Nothing below the threshold, then a ramp up to the residuals' own size.
+        self._surprise = surprise
+        ramp = 1 + 1.5 * (surprise - SURPRISE_THRESHOLD)
+        self.widening = math.sqrt(min(ramp, surprise)) if ramp > 1 else 1.0

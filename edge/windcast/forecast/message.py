@@ -1,0 +1,104 @@
+"""A forecast, and the message that carries it. See docs/mqtt.md."""
+
+import json
+from datetime import datetime, timezone
+from functools import lru_cache
+from typing import Any, Dict, List, NamedTuple, Optional
+
+from windcast.times import format_time
+
+SCHEMA = 1
+VALID_STEPS = 2
+"""A forecast outlives its step by one more, so that one late message leaves no hole."""
+
+MODEL = "model"
+CLIMATOLOGY = "climatology"
+
+WIDE_INTERVAL = "wide_interval"
+NO_DATA = "no_data"
+MODEL_ERROR = "model_error"
+
+# Each time is written once per step ahead, in successive messages.
+_format_time = lru_cache(maxsize=64)(format_time)
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+
+
+class ForecastStep(NamedTuple):
+    """One step ahead. Speeds are in m/s, and 0 <= lower <= speed <= upper."""
+
+    timestamp: int
+    """The step's end, in Unix seconds."""
+    speed: float
+    lower: float
+    upper: float
+    source: str
+    reason: Optional[str] = None
+    """Why the source is climatology."""
+    direction: Optional[float] = None
+    power_kw: Optional[float] = None
+    power_lower_kw: Optional[float] = None
+    power_upper_kw: Optional[float] = None
+
+    @property
+    def time(self) -> datetime:
+        return datetime.fromtimestamp(self.timestamp, timezone.utc)
+
+    def to_dict(self) -> Dict[str, Any]:
+        entry = {
+            "time": _format_time(self.timestamp),
+            "speed": self.speed,
+            "lower": self.lower,
+            "upper": self.upper,
+            "source": self.source,
+        }
+        if self.reason is not None:
+            entry["reason"] = self.reason
+        if self.direction is not None:
+            entry["direction"] = self.direction
+        if self.power_kw is not None:
+            entry["power_kw"] = self.power_kw
+            entry["power_lower_kw"] = self.power_lower_kw
+            entry["power_upper_kw"] = self.power_upper_kw
+        return entry
+
+
+class Forecast(NamedTuple):
+    site: str
+    model: str
+    timestamp: int
+    """The origin, in Unix seconds: the end of the last step that the forecast has seen."""
+    step_seconds: int
+    coverage: float
+    steps: List[ForecastStep]
+    degraded: bool = False
+    """Whether a channel that the model reads was missing at the origin."""
+
+    @property
+    def origin(self) -> datetime:
+        return datetime.fromtimestamp(self.timestamp, timezone.utc)
+
+    @property
+    def expires(self) -> datetime:
+        return datetime.fromtimestamp(self._expiry(), timezone.utc)
+
+    def to_dict(self) -> Dict[str, Any]:
+        message = {
+            "schema": SCHEMA,
+            "site": self.site,
+            "model": self.model,
+            "origin": _format_time(self.timestamp),
+            "expires": _format_time(self._expiry()),
+            "step_seconds": self.step_seconds,
+            "coverage": self.coverage,
+            "unit": "m/s",
+            "forecast": [step.to_dict() for step in self.steps],
+        }
+        if self.degraded:
+            message["degraded"] = True
+        return message
+
+    def to_json(self) -> str:
+        return _encode(self.to_dict())
+
+    def _expiry(self) -> int:
+        return self.timestamp + VALID_STEPS * self.step_seconds

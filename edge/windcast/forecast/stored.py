@@ -1,0 +1,28 @@
+"""Checks for numbers that come back from a bundle or from saved state."""
+
+import math
+from typing import Any, List, Sequence, Tuple
+
+import numpy as np
+
+MALFORMED = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+"""What reading JSON of the wrong shape can raise."""
+
+
+def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if not (math.isfinite(value) and low <= value <= high):
+        raise ValueError(f"{value!r} is out of range")
+    return float(value)
+
+
+def numbers(values: Sequence[Any], count: int, low: float = -math.inf) -> List[float]:
+    if len(values) != count:
+        raise ValueError(f"a list holds {len(values)} numbers in place of {count}")
+    return [number(value, low) for value in values]
+
+
+def array(values: Any, shape: Tuple[int, ...]) -> np.ndarray:
+    result = np.array(values, dtype=float)
+    if result.shape != shape or not np.isfinite(result).all():
+        raise ValueError(f"a table is not {shape} finite numbers")
+    return result
