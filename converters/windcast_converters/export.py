@@ -1,0 +1,107 @@
+"""From PyTorch to the ONNX that a Jetson Nano can run. For the workstation only."""
+
+import io
+import itertools
+import warnings
+from typing import Dict
+
+import numpy as np
+import onnx
+import torch
+from onnx import helper, numpy_helper
+
+from windcast.backends.onnx_runtime import CpuBackend
+from windcast.errors import WindcastError
+from windcast_converters.operators import check_graph
+
+OPSET = 13
+IR_VERSION = 7
+"""The newest that onnxruntime 1.10 and TensorRT 8.2 both read."""
+INPUT, OUTPUT = "features", "forecast"
+TOLERANCE = 1e-3
+MIN_HALVED = 24
+"""Elements. The Cast node costs more than a smaller tensor would save."""
+
+
+def round_weights(network: torch.nn.Module) -> None:
+    """Round the parameters to float16 in place, so that `export` can store them as such."""
+    with torch.no_grad():
+        for parameter in network.parameters():
+            parameter.copy_(parameter.half())
+
+
+def export(network: torch.nn.Module, width: int) -> bytes:
+    """The network for one input of `width` features, as small as it can be stored exactly.
+
+    Raises WindcastError for a graph that TensorRT 8.2 would not convert.
+    """
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # That this exporter is deprecated, and that traced shapes are fixed: both are wanted.
+        warnings.simplefilter("ignore")
+        torch.onnx.export(
+            network.eval(),
+            (torch.zeros(1, width),),
+            buffer,  # type: ignore[arg-type]
+            dynamo=False,
+            opset_version=OPSET,
+            input_names=[INPUT],
+            output_names=[OUTPUT],
+        )
+    model = onnx.load_from_string(buffer.getvalue())
+    model.ir_version = IR_VERSION
+    _store_as_halves(model.graph)
+    _shorten_names(model.graph)
+    content = model.SerializeToString()
+    check_graph(content)
+    return content
+
+
+def checked_outputs(network: torch.nn.Module, model: bytes, inputs: np.ndarray) -> np.ndarray:
+    """The exported model's outputs for some inputs, once they are seen to be the network's."""
+    backend = CpuBackend(model)
+    outputs = np.concatenate([backend.run(case[None]) for case in inputs])
+    with torch.no_grad():
+        error = np.abs(outputs - network.eval()(torch.from_numpy(inputs)).numpy()).max()
+    if not error <= TOLERANCE:
+        raise WindcastError(
+            f"the exported model differs from the trained one by {error:.3g} m/s; "
+            "train again with another --family or --seed"
+        )
+    return outputs
+
+
+def _store_as_halves(graph: onnx.GraphProto) -> None:
+    # TensorRT wants a convolution's weights straight from an initialiser, with no Cast between.
+    pinned = {name for node in graph.node if node.op_type == "Conv" for name in node.input[1:]}
+    for tensor in graph.initializer:
+        values = numpy_helper.to_array(tensor)
+        if tensor.name in pinned or values.dtype != np.float32 or values.size < MIN_HALVED:
+            continue
+        with np.errstate(over="ignore"):
+            halves = values.astype(np.float16)
+        if np.array_equal(halves, values):
+            name = tensor.name
+            tensor.CopyFrom(numpy_helper.from_array(halves, name + ":half"))
+            cast = helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT)
+            graph.node.insert(0, cast)
+
+
+def _shorten_names(graph: onnx.GraphProto) -> None:
+    """Names would be a third of a small model."""
+    names: Dict[str, str] = {"": "", INPUT: INPUT, OUTPUT: OUTPUT}
+    counter = itertools.count()
+
+    def short(name: str) -> str:
+        if name not in names:
+            names[name] = format(next(counter), "x")
+        return names[name]
+
+    for tensor in graph.initializer:
+        tensor.name = short(tensor.name)
+    for node in graph.node:
+        node.input[:] = [short(name) for name in node.input]
+        node.output[:] = [short(name) for name in node.output]
+        node.ClearField("name")
+        node.ClearField("doc_string")
+    graph.ClearField("value_info")

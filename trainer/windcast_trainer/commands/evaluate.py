@@ -1,0 +1,64 @@
+"""Score a bundle on wind data, step by step, beside persistence and climatology."""
+
+import argparse
+import json
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from windcast.bundles.format import load_bundle
+from windcast.errors import DataError
+from windcast.forecast.forecaster import Forecaster
+from windcast.score_table import score_table
+from windcast.times import format_time, parse_time
+from windcast_trainer.data import add_data_arguments, read_data
+from windcast_trainer.evaluation import backtest
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundle", type=Path)
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    parser.add_argument(
+        "--from",
+        dest="start",
+        metavar="TIME",
+        help="the first origin (default: the first that the model was not trained on)",
+    )
+    add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    bundle = load_bundle(args.bundle)
+    forecaster = Forecaster(bundle)
+    series = read_data(args, forecaster.grid)
+    times = series.times
+    seen = (times >= parse_time(bundle.training["data_from"])) & (
+        times <= bundle.calibration["seen_until"]
+    )
+    if args.start is not None:
+        try:
+            first = int(np.searchsorted(times, parse_time(args.start)))
+        except ValueError as error:
+            raise DataError(f"--from: {error}") from error
+        if first == len(series):
+            raise DataError(f"the data ends at {format_time(times[-1])}; give an earlier --from")
+    else:
+        first = int(np.flatnonzero(seen)[-1]) + 1 if seen.any() else 0
+        if len(series) - first <= 2 * bundle.horizon:
+            first = 0
+    if seen[first:].any():
+        log.warning(
+            "the model was trained on this period, so these figures flatter it; "
+            "`windcast inspect` shows those on unseen data"
+        )
+    if absent := [name for name in forecaster.channels if name not in series.channels]:
+        log.warning("the model reads channels that the data lacks: %s", ", ".join(absent))
+    scores = backtest(bundle, series, first, forecaster).scores()
+    if args.json:
+        period = {"from": format_time(times[first]), "unseen": not seen[first:].any()}
+        print(json.dumps({"site": bundle.site, "model": bundle.model_id, **period, **scores}))
+    else:
+        print(f"From {format_time(times[first])}:\n{score_table(scores)}")

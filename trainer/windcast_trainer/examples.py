@@ -1,0 +1,186 @@
+"""Training examples: the device's own features at many origins, and what the wind then did."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from windcast.channels import WIND_DIRECTION
+from windcast.forecast.blocks.base import Recent
+from windcast.forecast.features import MAX_WINDOW, Features
+from windcast.forecast.signals import WIND_U, WIND_V, Signals
+from windcast_trainer import damage
+from windcast_trainer.series import Series
+
+MAX_ORIGINS = 150_000
+"""Beyond this many, origins are thinned evenly: neighbouring ones say much the same."""
+CHUNK = 2048
+
+Spec = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    rows: np.ndarray
+    """[n]: each origin's row in the series."""
+    inputs: np.ndarray
+    """float32 [n, features], standardised."""
+    targets: np.ndarray
+    """float32 [n, 1 or 3, horizon]: the change in speed, and in u and v. NaN if unobserved."""
+    anchor: np.ndarray
+    """[n]: the speed that the change starts from."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: np.ndarray | slice) -> "Examples":
+        return Examples(*(array[chosen] for array in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A cleaned series, and how it is split. The test part is not in it."""
+
+    series: Series
+    horizon: int
+    coverage: float
+    train_end: int
+    """Rows before this one are learned from; the rest validate."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        series = self.series
+        shape = series.start, series.step_seconds, series.channels, self.horizon, self.train_end
+        digest = hashlib.sha256(repr((*shape, self.coverage)).encode())
+        digest.update(np.ascontiguousarray(series.values))
+        return digest.hexdigest()
+
+    @property
+    def has_direction(self) -> bool:
+        return WIND_DIRECTION in self.series.channels
+
+    @property
+    def has_neighbours(self) -> bool:
+        return any("." in channel for channel in self.series.channels)
+
+    @property
+    def train_days(self) -> float:
+        return self.train_end * self.series.step_seconds / 86400
+
+    @cached_property
+    def train_rows(self) -> np.ndarray:
+        return self._origins(0, self.train_end)
+
+    @cached_property
+    def validation_rows(self) -> np.ndarray:
+        return self._origins(self.train_end, len(self.series))
+
+    def _origins(self, first: int, end: int) -> np.ndarray:
+        """Rows with a wind speed, whose steps ahead lie before `end` and are not all missing."""
+        seen = ~np.isnan(self.series.speed[first:end])
+        if len(seen) <= self.horizon:
+            return np.zeros(0, dtype=int)
+        ahead = sliding_window_view(seen[1:], self.horizon).any(axis=1)
+        rows = first + np.flatnonzero(seen[: len(ahead)] & ahead)
+        return rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_ORIGINS)).round().astype(int)]
+
+
+class Timeline:
+    """One version of a series, as a device would have known it at each step."""
+
+    def __init__(self, signals: Signals, values: np.ndarray, times: np.ndarray) -> None:
+        self.signals = signals.compute(values)
+        self._times = times
+        steps = np.arange(len(values))
+        last = np.maximum.accumulate(np.where(np.isnan(values[:, 0]), -MAX_WINDOW, steps))
+        self.age = (steps - last).astype(float)
+        self.anchor = np.where(self.age < MAX_WINDOW, values[np.maximum(last, 0), 0], np.nan)
+
+    def windows(self, length: int) -> np.ndarray:
+        """A view of [steps, length, signals]."""
+        padding = np.full((length - 1, self.signals.shape[1]), np.nan)
+        padded = np.concatenate([padding, self.signals])
+        return sliding_window_view(padded, length, axis=0).transpose(0, 2, 1)
+
+    def raw_features(self, features: Features, rows: np.ndarray) -> np.ndarray:
+        windows = self.windows(features.length)
+        raw = np.empty((len(rows), features.width))
+        # Slices of the windows are views, so a long window costs nothing to the blocks that skip it.
+        for first in np.unique(rows // CHUNK) * CHUNK:
+            part = slice(first, first + CHUNK)
+            wanted = slice(*np.searchsorted(rows, [first, first + CHUNK]))
+            recent = Recent(windows[part], self.anchor[part], self.age[part], self._times[part])
+            raw[wanted] = features.raw(recent)[rows[wanted] - first]
+        return raw
+
+
+class Dataset:
+    """A site's examples under one choice of features, scaled by the training part alone."""
+
+    def __init__(self, site: Site, spec: Spec) -> None:
+        self.site = site
+        self._series = site.series.select(spec["channels"])
+        self.features = Features(spec)
+        self._whole = self.timeline(self._series.values)
+        raw = self._whole.raw_features(self.features, site.train_rows)
+        if "mean" not in spec:
+            self.features = Features({**spec, **_scaling(self.features, raw)})
+        self.train = self._examples(self._whole, site.train_rows, raw)
+
+    @cached_property
+    def validation(self) -> Examples:
+        return self.examples(self._whole, self.site.validation_rows)
+
+    @cached_property
+    def faulty(self) -> Examples:
+        """The training examples again, with faults in their inputs."""
+        values = damage.with_faults(self._series, seed=0)
+        return self.examples(self.timeline(values), self.site.train_rows)
+
+    @cached_property
+    def alone(self) -> Examples | None:
+        """The training examples again, with all neighbours silent."""
+        if not any("." in channel for channel in self._series.channels):
+            return None
+        values = damage.without_neighbours(self._series)
+        return self.examples(self.timeline(values), self.site.train_rows)
+
+    def timeline(self, values: np.ndarray) -> Timeline:
+        return Timeline(self.features.signals, values, self._series.times)
+
+    def examples(self, timeline: Timeline, rows: np.ndarray) -> Examples:
+        rows = rows[~np.isnan(timeline.anchor[rows])]
+        return self._examples(timeline, rows, timeline.raw_features(self.features, rows))
+
+    def _examples(self, timeline: Timeline, rows: np.ndarray, raw: np.ndarray) -> Examples:
+        names = self.features.signals.names
+        columns = [0, *(names.index(name) for name in (WIND_U, WIND_V) if name in names)]
+        now = timeline.signals[:, columns][rows]
+        now[:, 0] = timeline.anchor[rows]
+        ahead = self._whole.signals[:, columns][rows[:, None] + 1 + np.arange(self.site.horizon)]
+        targets = (ahead.transpose(0, 2, 1) - now[:, :, None]).astype(np.float32, order="C")
+        return Examples(rows, self.features.standardise(raw), targets, timeline.anchor[rows])
+
+
+def columns_of(features: Features, kind: str) -> list[int]:
+    """Where the features of all blocks of one kind are in the input."""
+    kinds = [block["kind"] for block in features.spec["blocks"]]
+    widths = [block.width for block in features.blocks]
+    return np.flatnonzero(np.repeat(kinds, widths) == kind).tolist()
+
+
+def _scaling(features: Features, raw: np.ndarray) -> Spec:
+    known = np.ma.masked_invalid(raw[:: max(len(raw) // 20_000, 1)])
+    bounded = np.repeat(
+        [block.bounded for block in features.blocks], [block.width for block in features.blocks]
+    )
+    spread = known.std(axis=0).filled(0)
+    mean = np.where(bounded, 0, known.mean(axis=0).filled(0))
+    scale = np.where(bounded | (spread < 1e-6), 1, spread)
+    return {
+        "mean": [float(f"{value:.5g}") for value in mean],
+        "scale": [float(f"{value:.3g}") for value in scale],
+    }

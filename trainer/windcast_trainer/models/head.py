@@ -1,0 +1,76 @@
+"""From networks' raw outputs to m/s: the last layer of every model, and the loss on it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from windcast.forecast.model import ABOVE, BELOW, CHANGE, CHANGE_U
+from windcast_trainer.examples import Dataset
+
+SPREAD_WEIGHT = 2.0
+DIRECTION_WEIGHT = 0.5
+MIN_SCALE = 0.05
+
+
+def target_scales(dataset: Dataset) -> Tensor:
+    """[1 or 3, horizon]: the size of each target, which is the unit of a raw output."""
+    squares = np.ma.masked_invalid(np.square(dataset.train.targets[::3]))
+    scales = np.sqrt(squares.mean(axis=0).filled(1.0))
+    if len(scales) > 1:
+        scales[1:] = scales[1:].mean(axis=0)  # One unit for u and v, so that angles are kept.
+    return torch.tensor(scales, dtype=torch.float32).clamp(min=MIN_SCALE)
+
+
+class Head(nn.Module):
+    """The mean of some networks, as [batch, rows, horizon] in m/s.
+
+    A raw change is in units of its target's scale, and a raw spread passes through softplus first.
+    """
+
+    linear: Tensor
+    positive: Tensor
+
+    def __init__(self, members: Sequence[nn.Module], scales: Tensor) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(members)
+        rows = torch.cat([scales[:1].expand(3, -1), scales[1:]])
+        is_spread = torch.zeros(len(rows), 1)
+        is_spread[[BELOW, ABOVE]] = 1
+        self.register_buffer("linear", (rows * (1 - is_spread)).flatten())
+        self.register_buffer("positive", (rows * is_spread).flatten())
+        self._shape = (-1, *rows.shape)
+
+    def forward(self, features: Tensor) -> Tensor:
+        raw = self.members[0](features)
+        for member in list(self.members)[1:]:
+            raw = raw + member(features)
+        if len(self.members) > 1:
+            raw = raw * (1 / len(self.members))
+        return (raw * self.linear + F.softplus(raw) * self.positive).reshape(self._shape)
+
+
+class Loss:
+    """Squared error for the speed, pinball for the interval, and distance for the wind vector."""
+
+    def __init__(self, scales: Tensor, coverage: float) -> None:
+        squares = scales[0].square()
+        self._weights = squares / squares.mean()  # So that it is the error in m/s that counts.
+        self._tail = (1 - coverage) / 2
+        self._sides = torch.tensor([[-1.0], [1.0]])
+
+    def __call__(self, raw: Tensor, targets: Tensor, known: Tensor) -> Tensor:
+        """`targets` are in units of their scales, and `known` is 1 where they were observed."""
+        raw = raw.view(len(raw), -1, targets.shape[2])
+        errors = targets[:, 0] - raw[:, CHANGE]
+        spreads = F.softplus(raw[:, BELOW : ABOVE + 1])
+        # Detached: the interval goes around the mean, and must not pull it.
+        beyond = F.relu(errors.detach()[:, None] * self._sides - spreads)
+        pinball = (beyond + self._tail * spreads).mean(dim=1)
+        loss = ((errors.square() * self._weights + SPREAD_WEIGHT * pinball) * known[:, 0]).mean()
+        if targets.shape[1] == 1:
+            return loss
+        distances = ((targets[:, 1:] - raw[:, CHANGE_U:]).square().sum(dim=1) + 0.05).sqrt()
+        return loss + DIRECTION_WEIGHT * (distances * known[:, 1]).mean()

@@ -1,0 +1,101 @@
+"""Choices of input features that families share. The blocks are in windcast.forecast.blocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from windcast.channels import (
+    HUMIDITY,
+    PRESSURE,
+    TEMPERATURE,
+    WIND_DIRECTION,
+    WIND_SPEED,
+    quantity_of,
+)
+from windcast.forecast.signals import WIND_U, WIND_V, Signals
+from windcast_trainer.examples import Site, Spec
+
+GRADIENTS = [PRESSURE, TEMPERATURE, HUMIDITY]
+"""The quantities that are taken at a neighbour as differences from the site's."""
+YEAR_DAYS = 450
+"""With less, the time of year would only say which weather system was passing."""
+DAY_DAYS = 7
+_SHORT_SPANS = [[1, 1], [2, 2], [3, 3], [4, 6], [7, 12]]
+_LONG_SPANS = [[13, 17], [18, 19], [20, 21], [22, 24], [25, 41], [42, 47], [48, 143]]
+
+
+def spec(channels: Sequence[str], blocks: list[Spec], relative: Sequence[str] = GRADIENTS) -> Spec:
+    return {"channels": list(channels), "relative": list(relative), "blocks": blocks}
+
+
+def context(site: Site, long: bool = False) -> list[Spec]:
+    """What every model is told first: the wind lately, how stale that is, and the time.
+
+    The correction that is learned on the device reads these too.
+    """
+    day = [1, 2, 3, 4] if long else [1, 2]
+    return [
+        {"kind": "anchor"},
+        {"kind": "wind_means", "spans": _SHORT_SPANS + (_LONG_SPANS if long else [[18, 24]])},
+        {"kind": "roughness", "spans": [[0, 2], [0, 11], [0, 47]] if long else [[0, 11]]},
+        {"kind": "staleness", "lags": [0, 1, 3, 12, 24] if long else [12]},
+        {
+            "kind": "clock",
+            "day": day if site.train_days >= DAY_DAYS else [],
+            "year": [1] if site.train_days >= YEAR_DAYS else [],
+        },
+    ]
+
+
+def tabular(site: Site, detail: int = 2) -> Spec:
+    """Every signal now, and how it has been changing. `detail` runs from 0, the fewest, to 2."""
+    names = Signals(site.series.channels, GRADIENTS).names[1:]
+    own = [name for name in names if "." not in name]
+    others = [name for name in names if "." in name]
+    own_lags = [[0, 1], [0, 1, 3, 12], [0, 1, 2, 3, 6, 12]][detail]
+    other_lags = [[0], [0, 2], [0, 1, 3, 6]][detail]
+    # One flag for each of the site's sensors, and one for each neighbour's wind.
+    flags = [name for name in own if name != WIND_V]
+    flags += [name for name in others if quantity_of(name) == WIND_U]
+    blocks = [
+        *context(site, long=detail == 2),
+        {"kind": "window", "signals": own + others, "length": 1},
+        {"kind": "changes", "signals": own, "lags": own_lags},
+        {"kind": "changes", "signals": others, "lags": other_lags},
+        {"kind": "absence", "signals": flags},
+    ]
+    return spec(site.series.channels, blocks)
+
+
+def sequence(site: Site, length: int, count: int) -> Spec:
+    """The context, and a window of the `count` signals that go best with the wind to come."""
+    chosen = ranked_signals(site)[:count]
+    window = {"kind": "window", "signals": chosen, "length": length}
+    return spec(_channels_for(site, chosen), [*context(site), window], relative=[PRESSURE])
+
+
+def ranked_signals(site: Site) -> list[str]:
+    """By the size of their Pearson correlation with the speed one horizon later, in training.
+
+    The site's own speed is always first.
+    """
+    signals = Signals(site.series.channels, [PRESSURE])
+    rows = site.train_rows[:: max(len(site.train_rows) // 4000, 1)]
+    values = np.ma.masked_invalid(signals.compute(site.series.values[rows]))
+    later = np.ma.masked_invalid(site.series.speed[rows + site.horizon])[:, None]
+    covariance = ((values - values.mean(axis=0)) * (later - later.mean())).mean(axis=0)
+    strength = np.abs(covariance / (values.std(axis=0) * later.std())).filled(0)
+    ranked = [signals.names[index] for index in np.argsort(-strength, kind="stable")]
+    return [WIND_SPEED, *(name for name in ranked if name != WIND_SPEED)]
+
+
+def _channels_for(site: Site, signals: Sequence[str]) -> list[str]:
+    """Only those that the signals are made of, so that a device needs no others."""
+    needed = {WIND_SPEED, WIND_DIRECTION, *signals}
+    for name in signals:
+        station, quantity = name[: -len(quantity_of(name))], quantity_of(name)
+        if quantity in (WIND_U, WIND_V):
+            needed |= {station + WIND_SPEED, station + WIND_DIRECTION}
+        elif quantity == PRESSURE:
+            needed.add(PRESSURE)
+    return [channel for channel in site.series.channels if channel in needed]

@@ -1,0 +1,78 @@
+"""Small feed-forward networks on lags and changes, each beside a linear map."""
+
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from windcast_trainer.examples import Site, Spec
+from windcast_trainer.models import inputs
+from windcast_trainer.models.base import Family, Params, Shape, Space
+from windcast_trainer.models.layers import Dropout, Noise, add_to_changes, output_layer
+
+MIN_UNITS = 4
+
+
+class Mlp(Family):
+    def space(self, site: Site, max_size: int) -> Space:
+        return {
+            "members": IntDistribution(1, 8),
+            "layers": IntDistribution(1, 4),
+            "units": IntDistribution(MIN_UNITS, 384, log=True),
+            "detail": IntDistribution(0, 2),
+            "dropout": FloatDistribution(0.0, 0.4),
+            "noise": FloatDistribution(0.0, 0.6),
+            "epochs": CategoricalDistribution([10, 20, 40, 80]),
+            "learning_rate": FloatDistribution(1e-3, 1e-2, log=True),
+            "weight_decay": FloatDistribution(0.01, 2.0, log=True),
+        }
+
+    def starts(self, site: Site) -> list[Params]:
+        return [
+            {
+                "members": 2,
+                "layers": 2,
+                "units": 96,
+                "detail": 2,
+                "dropout": 0.1,
+                "noise": 0.1,
+                "epochs": 20,
+                "learning_rate": 5e-3,
+                "weight_decay": 0.1,
+            }
+        ]
+
+    def shrink(self, params: Params) -> Params | None:
+        # Each line gives up what is worth least at that size.
+        floors = [("members", 2), ("units", 48), ("members", 1), ("units", 32), ("detail", 1)]
+        floors += [("units", 16), ("detail", 0), ("layers", 1), ("units", MIN_UNITS)]
+        for name, floor in floors:
+            if params[name] > floor:
+                return {
+                    **params,
+                    name: max(min(params[name] - 1, round(params[name] * 0.96)), floor),
+                }
+        return None
+
+    def features(self, site: Site, params: Params) -> Spec:
+        return inputs.tabular(site, params["detail"])
+
+    def network(self, params: Params, shape: Shape) -> nn.Module:
+        return _Network(params, shape)
+
+
+class _Network(nn.Module):
+    def __init__(self, params: Params, shape: Shape) -> None:
+        super().__init__()
+        units = params["units"]
+        self.noise = Noise(params["noise"])
+        self.dropout = Dropout(params["dropout"])
+        self.first = nn.Linear(shape.inputs, units)
+        self.later = nn.ModuleList(nn.Linear(units, units) for _ in range(params["layers"] - 1))
+        self.output = output_layer(units, shape.outputs)
+        self.direct = output_layer(shape.inputs, shape.horizon, bias=False)
+
+    def forward(self, features: Tensor) -> Tensor:
+        hidden = self.dropout(F.silu(self.first(self.noise(features))))
+        for layer in self.later:
+            hidden = hidden + self.dropout(F.silu(layer(hidden)))
+        return add_to_changes(self.output(hidden), self.direct(features))

@@ -1,0 +1,59 @@
+"""All that a user may choose about training, and the checks on it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from windcast.bundles.format import MAX_BUNDLE_BYTES, MAX_HORIZON, MAX_OTHER_MEMBERS_BYTES
+from windcast.errors import WindcastError
+from windcast.forecast.power import PowerCurve
+from windcast.names import check_site
+
+DEFAULT_SECONDS = 120.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    site: str
+    max_size: int = 256_000
+    time_limit: float | None = None
+    """Seconds. None is `DEFAULT_SECONDS`, or no limit when `trials` is given."""
+    trials: int | None = None
+    seed: int = 0
+    horizon: int = 6
+    coverage: float = 0.9
+    channels: tuple[str, ...] | None = None
+    power_curve: PowerCurve | None = None
+    """None fits one to the `power` channel, if there is any."""
+    refit: bool = True
+    jobs: int | None = None
+    """How many networks train at once. None is one per core."""
+    family: str = "auto"
+    search: str = "tpe"
+    objective: str | None = None
+    select: str = "accuracy"
+    journal: Path | None = None
+    measure_with: str | None = None
+    max_latency: float | None = None
+
+    def __post_init__(self) -> None:
+        check_site(self.site)
+        largest = MAX_BUNDLE_BYTES - 2 * MAX_OTHER_MEMBERS_BYTES
+        rules = [
+            (self.max_size <= largest, f"--max-size must be at most {largest} bytes"),
+            (self.trials is None or self.trials >= 1, "--trials must be 1 or more"),
+            (self.jobs is None or self.jobs >= 1, "--jobs must be 1 or more"),
+            (0 <= self.seed < 2**31, f"--seed must lie between 0 and {2**31 - 1}"),
+            (1 <= self.horizon <= MAX_HORIZON, f"--horizon must lie between 1 and {MAX_HORIZON}"),
+            (0.5 <= self.coverage <= 0.99, "--coverage must lie between 0.5 and 0.99"),
+            (
+                self.max_latency is None or self.measure_with is not None,
+                "--max-latency needs --measure-with, the command that measures it",
+            ),
+        ]
+        for holds, complaint in rules:
+            if not holds:
+                raise WindcastError(complaint)
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or (DEFAULT_SECONDS if self.trials is None else float("inf"))

@@ -1,0 +1,223 @@
+"""From a series to a bundle: screen, train the finalists, calibrate, test, refit."""
+
+import logging
+import statistics
+import time
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+from windcast.bundles.format import Bundle
+from windcast.errors import WindcastError
+from windcast.forecast.features import MAX_WINDOW
+from windcast.quantities import format_size
+from windcast.times import format_time
+from windcast.version import __version__
+from windcast_trainer import jobs
+from windcast_trainer.calibration import Validation, carried_over
+from windcast_trainer.candidates import Candidate, shrink_to_fit
+from windcast_trainer.climatology import fit_climatology
+from windcast_trainer.ensembles import Order, affordable, train_members
+from windcast_trainer.evaluation import Scores, backtest
+from windcast_trainer.examples import Site
+from windcast_trainer.models import AUTOMATIC, FAMILIES
+from windcast_trainer.power import fit_power_curve
+from windcast_trainer.search import SEARCHES, selection
+from windcast_trainer.search.latency import quick_enough
+from windcast_trainer.search.screening import screen
+from windcast_trainer.search.trial import Trial
+from windcast_trainer.series import Series
+from windcast_trainer.settings import Settings
+from windcast_trainer.splitting import Split, split
+from windcast_trainer.workers import Deadline, Workers, open_workers
+
+log = logging.getLogger(__name__)
+
+SCREENING_SHARE = 0.2
+FINALISTS_SHARE = 0.4
+"""Each of what is left of the time by then; the refit gets the rest."""
+MAX_TEST_STEPS = 12_000
+MAX_KEPT_TRIALS = 40
+CLOSING_SECONDS = 1.0
+
+
+def train(
+    series: Series,
+    settings: Settings,
+    executor: Executor | None = None,
+    started: float | None = None,
+) -> Bundle:
+    """The time limit counts from `started`, on `time.monotonic`, or else from now."""
+    deadline = Deadline((started or time.monotonic()) + settings.seconds).less(CLOSING_SECONDS)
+    parts = split(series, settings)
+    with open_workers(settings.jobs, executor) as workers:
+        starts = _starts(parts.site, settings)
+        trials = screen(parts.site, settings, starts, workers, deadline.share(SCREENING_SHARE))
+        ranked = selection.ranked(trials, starts[0], settings)
+        finalists = quick_enough(ranked, SEARCHES[settings.search].finalists, parts.site, settings)
+        share = FINALISTS_SHARE if settings.refit else 0.85
+        best, export_seconds = _final(
+            parts.site, finalists, trials, settings, workers, deadline.share(share)
+        )
+        bundle = _bundle(parts, best, settings)
+        first = max(parts.test_start - MAX_WINDOW, 0)
+        unseen = parts.observed.rows(first, parts.test_start + MAX_TEST_STEPS)
+        scores = workers.submit(_test, bundle, unseen, parts.test_start - first).result()
+        if settings.refit:
+            sized = next(one for one in finalists if _same_but_for_members(one, best.candidate))
+            best = _refit(parts, best, sized, settings, workers, deadline.less(export_seconds))
+            bundle = _refitted(bundle, parts, best, settings)
+    return replace(bundle, training=_record(parts, best, trials, scores, settings))
+
+
+def _starts(site: Site, settings: Settings) -> list[Candidate]:
+    names = AUTOMATIC if settings.family == "auto" else [settings.family]
+    guesses = [Candidate(name, params) for name in names for params in FAMILIES[name].starts(site)]
+    shrunk = [shrink_to_fit(guess, site, settings.max_size) for guess in guesses]
+    fitting = {start.key: start for start, size in shrunk if size <= settings.max_size}
+    if not fitting:
+        raise WindcastError(
+            f"no model fits in {settings.max_size} bytes: the smallest for these channels takes "
+            f"{min(size for _, size in shrunk)}; raise --max-size, or use fewer --channels"
+        )
+    return list(fitting.values())
+
+
+def _final(
+    site: Site,
+    finalists: list[Candidate],
+    trials: list[Trial],
+    settings: Settings,
+    workers: Workers,
+    deadline: Deadline,
+) -> tuple[jobs.Exported, float]:
+    """The best of the finalists after full training, and how long an export takes."""
+    paces = {trial.candidate.key: trial.full_seconds for trial in trials}
+    seconds = deadline.left * workers.count / len(finalists)
+    orders = [
+        Order(affordable(one, paces.get(one.key, 0), seconds, workers.count)) for one in finalists
+    ]
+    log.info("training in full: %s", "; ".join(_describe(order.candidate) for order in orders))
+    trained = train_members(site, orders, settings.seed, workers, deadline)
+    began = time.monotonic()
+    futures = [
+        workers.submit(jobs.export_members, site, order.candidate, members)
+        for order, members in zip(orders, trained, strict=True)
+    ]
+    exported = [_within_bound(future.result(), settings) for future in futures]
+    for one in exported:
+        assert one.errors
+        size = format_size(len(one.model))
+        log.info("finalist: %s, %s, RMSE %.3f", one.candidate.family, size, one.errors.rmse)
+    return selection.winner(exported, settings), time.monotonic() - began
+
+
+def _refit(
+    parts: Split,
+    best: jobs.Exported,
+    sized: Candidate,
+    settings: Settings,
+    workers: Workers,
+    deadline: Deadline,
+) -> jobs.Exported:
+    """The winner's recipe on all the data: afresh, or onwards if time cut its training short.
+
+    `sized` is the winner with as many members as fit in the size bound.
+    """
+    if statistics.fmean(member.completed for member in best.members) < 0.5:
+        order = Order(best.candidate, [member.weights for member in best.members], best.spec)
+    else:
+        pace = statistics.fmean(member.full_seconds for member in best.members)
+        seconds = deadline.left * workers.count
+        order = Order(affordable(sized, pace, seconds, workers.count), spec=best.spec)
+    log.info("learning from all the data: %s", _describe(order.candidate))
+    [members] = train_members(parts.whole, [order], settings.seed + 100, workers, deadline)
+    job = workers.submit(jobs.export_members, parts.whole, order.candidate, members, best.spec)
+    return _within_bound(job.result(), settings)
+
+
+def _same_but_for_members(one: Candidate, other: Candidate) -> bool:
+    return one.with_members(other.members) == other
+
+
+def _within_bound(exported: jobs.Exported, settings: Settings) -> jobs.Exported:
+    if len(exported.model) > settings.max_size:
+        raise WindcastError(
+            f"the trained model takes {len(exported.model)} bytes, more than it did untrained and "
+            "more than --max-size; train again with another --seed or a larger bound"
+        )
+    return exported
+
+
+def _bundle(parts: Split, best: jobs.Exported, settings: Settings) -> Bundle:
+    """From the training and validation parts alone."""
+    site = parts.site
+    validation = Validation(site, best.spec, best.model)
+    calibration = validation.calibrate(
+        fit_climatology(site.series.rows(0, site.train_end), site.coverage)
+    )
+    return Bundle(
+        site=settings.site,
+        step_seconds=site.series.step_seconds,
+        phase_seconds=site.series.grid.phase_seconds,
+        horizon=site.horizon,
+        coverage=site.coverage,
+        model=best.model,
+        features=best.spec,
+        calibration=calibration,
+        selftest_inputs=best.selftest[0],
+        selftest_outputs=best.selftest[1],
+        training={},
+        **_tables(parts.observed.rows(0, parts.test_start), settings),
+    )
+
+
+def _refitted(bundle: Bundle, parts: Split, refit: jobs.Exported, settings: Settings) -> Bundle:
+    before, after = (Validation(parts.site, refit.spec, one.model) for one in (bundle, refit))
+    return replace(
+        bundle,
+        model=refit.model,
+        calibration=carried_over(bundle.calibration, before, after, int(parts.observed.times[-1])),
+        selftest_inputs=refit.selftest[0],
+        selftest_outputs=refit.selftest[1],
+        **_tables(parts.observed, settings),
+    )
+
+
+def _tables(series: Series, settings: Settings) -> dict[str, Any]:
+    curve = settings.power_curve or fit_power_curve(series)
+    return {
+        "climatology": fit_climatology(series, settings.coverage),
+        "power_curve": curve and curve.to_json(),
+    }
+
+
+def _test(bundle: Bundle, series: Series, first_row: int) -> Scores:
+    return backtest(bundle, series, first_row).scores()
+
+
+def _record(
+    parts: Split, best: jobs.Exported, trials: list[Trial], scores: Scores, settings: Settings
+) -> dict[str, Any]:
+    times = parts.observed.times
+    kept = sorted(trials, key=lambda trial: trial.cost)[:MAX_KEPT_TRIALS]
+    return {
+        "windcast": __version__,
+        "family": best.candidate.family,
+        "params": best.candidate.params,
+        "search": settings.search,
+        "objective": settings.objective,
+        "seed": settings.seed,
+        "max_size": settings.max_size,
+        "data_from": format_time(times[0]),
+        "test_from": format_time(times[parts.test_start]),
+        "seen_until": format_time(times[-1 if settings.refit else parts.test_start - 1]),
+        "test": scores,
+        "trial_count": len(trials),
+        "trials": [trial.to_json() for trial in sorted(kept, key=lambda trial: trial.number)],
+    }
+
+
+def _describe(candidate: Candidate) -> str:
+    shown = {n: f"{v:.2g}" if isinstance(v, float) else v for n, v in candidate.params.items()}
+    return f"{candidate.family} ({', '.join(f'{name} {value}' for name, value in shown.items())})"
