@@ -1,0 +1,84 @@
+"""The bundle, the channels that it reads, and the backend."""
+
+import threading
+from typing import Any, Dict, Iterator, Optional
+
+from windcast.backends.auto import remembered_choice
+from windcast.backends.catalogue import installed_backends
+from windcast.backends.engines import Job
+from windcast.backends.worker import start_worker
+from windcast.bundles.format import load_bundle
+from windcast.channels import WIND_SPEED
+from windcast.checks import FAILED, OK, WARNING, Finding, attempt
+from windcast.daemon.config import Config
+from windcast.errors import WindcastError
+from windcast.forecast.forecaster import Forecaster
+from windcast.quantities import format_duration
+
+
+def check_model(config: Config, health: Optional[Dict[str, Any]]) -> Iterator[Finding]:
+    try:
+        path = config.bundle
+        if config.update is not None:
+            from windcast.bundles.store import Store
+
+            path = Store(config.update.store).active_path() or path
+        if path is None:
+            text = "there is none yet; the daemon forecasts once [update] has brought one"
+            yield Finding(WARNING, "bundle", text)
+            return
+        forecaster = Forecaster(load_bundle(path))
+    except (WindcastError, OSError) as error:
+        yield Finding(FAILED, "bundle", str(error))
+        return
+    bundle = forecaster.bundle
+    yield Finding(
+        OK,
+        "bundle",
+        f"model {bundle.model_id} of {bundle.site}, in steps of "
+        f"{format_duration(bundle.step_seconds)}, passes its self-test",
+    )
+    yield _channels(config, forecaster)
+    yield from _backend(config, Job(bundle, config.engine_dir, config.precision), health)
+
+
+def _channels(config: Config, forecaster: Forecaster) -> Finding:
+    absent = [
+        channel
+        for channel in forecaster.channels
+        if not any(sensor.can_deliver(channel) for sensor in config.sensors)
+    ]
+    if WIND_SPEED in absent:
+        return Finding(FAILED, "channels", f"no sensor gives {WIND_SPEED}; add one that does")
+    if absent:
+        return Finding(
+            WARNING,
+            "channels",
+            f"no sensor gives {', '.join(absent)}, which costs some accuracy; add one, or train "
+            "without it (--channels)",
+        )
+    return Finding(OK, "channels", "the sensors can give " + ", ".join(forecaster.channels))
+
+
+def _backend(config: Config, job: Job, health: Optional[Dict[str, Any]]) -> Iterator[Finding]:
+    name = config.backend
+    if name == "auto":
+        record = remembered_choice(job)
+        if record is None:
+            installed = installed_backends()
+            text = "will measure " + ", ".join(installed) if installed[1:] else "has only the cpu"
+            yield Finding(OK, "backend", "auto " + text)
+            return
+        for reason in record["failed"].values():
+            remedy = f"then delete {job.cache_dir}/*.choice to measure again"
+            yield Finding(WARNING, "backend", f"{reason}; {remedy}")
+        name = record["backend"]
+    serving = ((health or {}).get("backend") or {}).get("name")
+    if name in ("cpu", serving):  # A second copy of the GPU's libraries may not fit in memory.
+        yield Finding(OK, "backend", name)
+    else:
+        yield attempt(
+            "backend",
+            lambda: start_worker(name, job, threading.Event()).close(),
+            name + " passes the self-test",
+        )

@@ -1,0 +1,45 @@
+"""Test a configuration against this device. Exits 1 if anything would stop the forecasts."""
+
+import argparse
+from pathlib import Path
+from typing import Iterator
+
+from windcast.checks import FAILED, OK, Finding, system
+from windcast.checks.links import check_links
+from windcast.checks.model import check_model
+from windcast.commands.status import DEFAULT_CONFIG
+from windcast.daemon.config import load_config
+from windcast.daemon.status_socket import ask_health
+from windcast.errors import WindcastError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config", type=Path, default=DEFAULT_CONFIG, metavar="FILE", help="default: %(default)s"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    failed = False
+    for result, subject, text in _findings(args.config):
+        print(f"{result:<9}{subject:<10}{' '.join(text.splitlines())}", flush=True)
+        failed |= result == FAILED
+    return int(failed)
+
+
+def _findings(path: Path) -> Iterator[Finding]:
+    user = system.become_service_user(path)
+    if user:
+        yield user
+    config = load_config(path)
+    yield Finding(OK, "config", str(path))
+    try:
+        health = ask_health(config.state_dir)
+    except WindcastError as error:
+        health = None
+        yield Finding(FAILED, "daemon", str(error))
+    yield from system.check_state(config)
+    yield from system.check_sandbox(config)
+    yield from check_model(config, health)
+    yield from check_links(config, health)
+    yield system.check_clock(config)
