@@ -93,7 +93,7 @@ class FieldMap:
         self.channels = frozenset(name for name, keys in self._keys.items() if any(keys.values()))
 
     def names_neighbours(self, channel: str) -> bool:
-        return self._canonical and channel not in channels.UNITS and is_channel(channel)
+        return self._canonical and "." in channel and is_channel(channel) and channel.isprintable()
 
     def is_name(self, text: str) -> bool:
         """Whether a cell names a field, as in a header."""

@@ -1,0 +1,72 @@
+"""The page in Chromium."""
+
+import shutil
+
+import pytest
+
+from tests.support.broker import TIMEOUT
+
+playwright = pytest.importorskip("playwright.sync_api")
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+HOSTILE = '</title><script>document.title = "x"</script><img src=x>$main'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("needs Chromium")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def tab(browser):
+    opened = browser.new_page()
+    opened.set_default_timeout(TIMEOUT * 1000)
+    yield opened
+    opened.close()
+
+
+@pytest.mark.parametrize("width", [320, 1280])
+def test_it_fits_the_screen_and_needs_nothing_from_outside(site, tab, width):
+    requests, complaints = [], []
+    tab.on("request", lambda request: requests.append(request.url))
+    tab.on("console", lambda message: complaints.append(message.text))
+    tab.on("pageerror", complaints.append)
+    tab.set_viewport_size({"width": width, "height": 800})
+    tab.goto(site.url)
+    assert tab.inner_text(".now strong") == "7.5 m/s"
+    assert tab.locator("tbody tr").count() == 6
+    assert "the model is unsure" in tab.inner_text("tbody tr:last-child")
+    assert tab.locator("circle.fallback").count() == 2
+    assert tab.locator("path.band").bounding_box()["height"] > 50
+    assert tab.get_attribute("path.measured", "d").count("M") == 3  # Gaps stay gaps.
+    too_wide = "boxes => boxes.filter(box => box.scrollWidth > box.clientWidth).length"
+    assert tab.eval_on_selector_all("html, section", too_wide) == 0
+    assert all(url.startswith(site.url) for url in requests)
+    assert complaints == []
+
+
+def test_names_stay_text(site, tab):
+    site.health.update(site=HOSTILE, problems=[HOSTILE])
+    site.health["sensors"][0]["name"] = HOSTILE
+    tab.goto(site.url)
+    assert tab.title() == HOSTILE + " · windcast"
+    assert [tab.inner_text(place) for place in ("h1", "h3", ".problems li")] == [HOSTILE] * 3
+    assert (tab.locator("script").count(), tab.locator("img").count()) == (1, 0)
+
+
+def test_it_follows_the_daemon_and_says_when_that_is_gone(site, tab):
+    def refresh_until(selector, state="visible"):
+        tab.clock.run_for(5000)
+        tab.wait_for_selector(selector, state=state)
+
+    tab.clock.install()
+    tab.goto(site.url)
+    site.health["sensors"][0]["stale"] = True
+    refresh_until(".badge:text('stale')")
+    site.page.stop()
+    refresh_until("#lost")
+    site.page.start()
+    refresh_until("#lost", "hidden")
