@@ -1,0 +1,31 @@
+# Sourced by scripts/test and scripts/demo. `use_venv NAME EXTRAS` makes the venv NAME in the
+# checkout, installs windcast there unless it is up to date, and puts it first on the PATH.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+find_python() {
+    local candidate
+    for candidate in "${PYTHON:-python3}" python3.11 python3.12 python3.13; do
+        if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            echo "$candidate"
+            return
+        fi
+    done
+    echo "windcast's trainer needs Python 3.11 or later; install it, or name it in \$PYTHON" >&2
+    return 2
+}
+
+use_venv() {
+    local venv=$root/$1 extras=$2 python
+    local stamp=$venv/installed-$extras.toml
+    if ! cmp -s "$root/pyproject.toml" "$stamp"; then
+        python=$(find_python)
+        echo "Installing windcast[$extras] in $venv" >&2
+        "$python" -m venv "$venv"
+        # Compiling all of torch ahead takes far longer than compiling what gets imported.
+        "$venv/bin/pip" install --quiet --no-compile --disable-pip-version-check \
+            --editable "$root[$extras]"
+        cp "$root/pyproject.toml" "$stamp"
+    fi
+    export PATH=$venv/bin:$PATH
+}
