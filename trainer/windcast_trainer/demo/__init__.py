@@ -1,0 +1,1 @@
+"""The whole path on one machine: train, run the daemon, feed it over MQTT, and subscribe."""
