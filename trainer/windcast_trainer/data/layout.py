@@ -55,7 +55,7 @@ def find_layout(name: str, head: list[Row], spaced: bool) -> Layout:
     is_data = _mark_data(name, rows)
     anchor = _first_run(is_data)
     header = None if known.names else _find_header(rows, is_data, anchor)
-    first = anchor
+    first = anchor if known.names or True not in is_data else is_data.index(True)
     if header is not None:
         has_values = (any(kind_of(cell) in _VALUES for cell in row) for row in rows[header + 1 :])
         first = header + 1 + next(index for index, found in enumerate(has_values) if found)
@@ -128,7 +128,7 @@ def _find_header(rows: list[list[str]], is_data: list[bool], anchor: int) -> int
         if is_data[index] and any(score[0] > 1 for score in scores.values()):
             break
         words = {cell for cell in cells if kind_of(cell) is Kind.WORD}
-        if is_data[index] or 2 * len(words) < len(set(cells)):
+        if is_data[index] or 2 * len(words) < len(set(cells)) or kind_of(cells[0]) in _VALUES:
             continue
         understood = sum(map(_is_understood, words))
         if len(cells) >= least or (understood and len(rows[index]) >= len(rows[anchor])):

@@ -1,0 +1,55 @@
+"""Write a site report as one HTML page: the data, its wind and energy, and a bundle's accuracy."""
+
+import argparse
+import logging
+import zipfile
+from pathlib import Path
+
+from windcast.bundles.format import SUFFIX, load_bundle
+from windcast.errors import DataError
+from windcast.forecast.forecaster import Forecaster
+from windcast_trainer.data import add_data_arguments, describe, on_grid, read_options, read_site
+from windcast_trainer.data.output import check_output, write_output
+from windcast_trainer.power import read_power_curve
+from windcast_trainer.reports import build_report
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "windcast report [BUNDLE] DATA... [--out HTML] [options]"
+    add = parser.add_argument
+    add("--out", type=Path, default="report.html", metavar="HTML", help="default: report.html")
+    add("--site", metavar="NAME", help="the title (default: the bundle's site, or the file's name)")
+    add("--power-curve", type=Path, metavar="CSV", help="default: the bundle's, or a fitted one")
+    add_data_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options, paths = read_options(args), args.data
+    check_output(args.out, [*paths, *options.neighbour_paths, *filter(None, [args.power_curve])])
+    bundle = None
+    if _is_bundle(paths[0]):
+        bundle, paths = load_bundle(paths[0]), paths[1:]
+        options = on_grid(options, Forecaster(bundle).grid)
+    if not paths or any(map(_is_bundle, paths)):
+        raise DataError("give one bundle and then its wind data: windcast report BUNDLE DATA")
+    curve = args.power_curve and read_power_curve(args.power_curve)
+    series, account = read_site(paths, options)
+    check_output(args.out, [Path(file.name) for file in account.files])
+    understood = describe(series, account)
+    log.info("%s", "\n".join(understood))
+    site = args.site or (bundle.site if bundle else paths[0].absolute().stem)
+    page = build_report(site, series, understood, bundle, curve)
+    write_output(args.out, page.encode(errors="replace"))
+    print(args.out)
+
+
+def _is_bundle(path: Path) -> bool:
+    if path.suffix.lower() == SUFFIX or not path.is_file():
+        return path.suffix.lower() == SUFFIX
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.endswith(".onnx") for name in archive.namelist())
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
+        return False

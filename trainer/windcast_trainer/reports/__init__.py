@@ -1,0 +1,50 @@
+"""The site report: one self-contained HTML page. See docs/report.md.
+
+A section is a function that returns a `page.Section`, and one entry in `build_report`.
+"""
+
+from windcast.bundles.format import Bundle
+from windcast.forecast.power import PowerCurve
+from windcast.quantities import format_duration
+from windcast.times import format_time
+from windcast_trainer.cleaning import clean
+from windcast_trainer.reports import (
+    accuracy,
+    charts,
+    climate,
+    diagnostics,
+    energy,
+    model,
+    quality,
+    verdict,
+)
+from windcast_trainer.reports.page import render
+from windcast_trainer.reports.trial_run import run_model
+from windcast_trainer.series import Series
+
+
+def build_report(
+    site: str,
+    series: Series,
+    understood: list[str],
+    bundle: Bundle | None = None,
+    curve: PowerCurve | None = None,
+) -> str:
+    """`understood` is the reader's account of the files. `curve` overrules the bundle's."""
+    observed, rejected = clean(series)
+    quality.require_wind(observed, rejected)
+    run = run_model(bundle, series) if bundle else None
+    estimate = energy.estimate(observed, bundle, curve)
+    with charts.style():
+        sections = [
+            verdict.section(observed, run, estimate),
+            quality.section(series, observed, rejected, understood),
+            climate.section(observed),
+            energy.section(observed, estimate),
+            diagnostics.section(observed),
+        ]
+        if run:
+            sections += [accuracy.section(run), accuracy.calibration(run), accuracy.fallbacks(run)]
+            sections += [model.importance(run), model.search(run.bundle)]
+    period = f"{format_time(series.start)[:10]} to {format_time(series.times[-1])[:10]}"
+    return render(site, f"{period}, in steps of {format_duration(series.step_seconds)}", sections)

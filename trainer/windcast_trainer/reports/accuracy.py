@@ -1,0 +1,125 @@
+"""The forecasts against what happened: errors, intervals and fallbacks."""
+
+import numpy as np
+import pandas as pd
+
+from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
+from windcast_trainer.evaluation import REASONS
+from windcast_trainer.reports import charts
+from windcast_trainer.reports.page import Block, Chart, Section, Table, Text, percent
+from windcast_trainer.reports.trial_run import TrialRun
+
+_SHOWN_STEPS = 144
+_FALLBACKS = {
+    WIDE_INTERVAL: "The model was less sure than climatology, and lately less right.",
+    NO_DATA: "The last good wind reading was too old.",
+    MODEL_ERROR: "The model failed, or gave an implausible value.",
+}
+
+
+def section(run: TrialRun) -> Section:
+    steps = run.scores["steps"]
+    columns = {
+        "RMSE (m/s)": [f"{step['rmse']:.2f}" for step in steps],
+        "Persistence": [f"{step['persistence_rmse']:.2f}" for step in steps],
+        "Skill": [percent(step["skill_over_persistence"], 1) for step in steps],
+        "Climatology": [f"{step['climatology_rmse']:.2f}" for step in steps],
+    }
+    if all("direction_error" in step for step in steps):
+        columns["Direction error (persistence)"] = [
+            f"{step['direction_error']:.1f}° ({step['persistence_direction_error']:.1f}°)"
+            for step in steps
+        ]
+    blocks: list[Block] = [
+        *origin_of(run, "The forecasts drawn here"),
+        *(_against_observations(run, ahead) for ahead in sorted({0, run.bundle.horizon - 1})),
+        _error_by_step(run),
+        Table(["Ahead", *columns], list(zip(run.leads, *columns.values(), strict=True))),
+    ]
+    if absent := [name for name in run.channels if name not in run.series.channels]:
+        text = f"The model reads channels that this data lacks: {', '.join(absent)}."
+        blocks.insert(0, Text(text, "caution"))
+    return Section("Forecasts against observations", blocks)
+
+
+def calibration(run: TrialRun) -> Section:
+    promised = 100 * run.bundle.coverage
+    by_step = charts.new_axes("steps ahead", "inside the interval (%)")
+    held = [100 * step["coverage"] for step in run.scores["steps"]]
+    by_step.plot(range(1, len(held) + 1), held, "o-")
+    by_step.locator_params("x", integer=True)
+    by_speed = charts.new_axes("forecast speed (m/s)", "inside the interval (%)")
+    result, scored = run.result, run.result.scored
+    inside = (result.lower <= result.truth) & (result.truth <= result.upper)
+    cases = pd.DataFrame({"speed": result.speed[scored], "held": 100.0 * inside[scored]})
+    classes = cases.groupby(np.ceil(8 * cases["speed"].rank(pct=True))).mean()
+    by_speed.plot(classes["speed"], classes["held"], "o-")
+    lowest = min(promised - 15, *(share - 2 for share in [*held, *classes["held"]]))
+    for axes in (by_step, by_speed):
+        axes.axhline(promised, color=charts.ORANGE, linestyle="--", label="promised")
+        axes.set_ylim(lowest, 101)
+        charts.legend_above(axes)
+    caption = (
+        "In eight classes of equal size: are the intervals right in both light and strong wind?"
+    )
+    blocks = [
+        *origin_of(run, "The figures by speed"),
+        charts.chart(by_step, "Coverage by step", f"How often the interval held. {_source(run)}"),
+        charts.chart(by_speed, "Coverage by speed", caption),
+    ]
+    return Section("Calibration", blocks)
+
+
+def fallbacks(run: TrialRun) -> Section:
+    reasons = run.result.reason
+    rows = [
+        [reason, percent(np.mean(reasons == REASONS.index(reason)), 1), meaning]
+        for reason, meaning in _FALLBACKS.items()
+    ]
+    text = (
+        f"From {run.period}, {percent(np.mean(reasons > 0), 1)} of the forecast steps came from "
+        "climatology, the usual wind for the season and hour, and not from the model."
+    )
+    return Section("Fallbacks", [Text(text), Table(["Reason", "Share", "Meaning"], rows)])
+
+
+def origin_of(run: TrialRun, subject: str) -> list[Text]:
+    if run.unseen:
+        return []
+    text = f"{subject} are from {run.period}, which the model was trained on: not unseen data."
+    return [Text(text, "caution")]
+
+
+def _source(run: TrialRun) -> str:
+    return "From the test made in training." if run.scores_are_recorded else f"From {run.period}."
+
+
+def _against_observations(run: TrialRun, ahead: int) -> Chart:
+    result = run.result
+    last = max(len(result.times) - ahead - 1, 1)
+    rows = slice(max(last - _SHOWN_STEPS, 0), last)
+    axes = charts.new_axes(y_label="wind speed (m/s)")
+    times = charts.as_dates(axes, result.times[rows] + (ahead + 1) * result.step_seconds)
+    band = result.lower[rows, ahead], result.upper[rows, ahead]
+    axes.plot(times, result.truth[rows, ahead], color=charts.INK, lw=1, label="observed", zorder=3)
+    axes.plot(times, result.speed[rows, ahead], color=charts.BLUE, lw=1.2, label="forecast")
+    axes.fill_between(times, *band, alpha=0.2, lw=0, label=f"{percent(result.coverage)} interval")
+    axes.set_ylim(bottom=0)
+    charts.legend_above(axes)
+    caption = f"The last {len(times)} steps, each as it was forecast {run.leads[ahead]} before."
+    return charts.chart(axes, f"{run.leads[ahead]} ahead", caption)
+
+
+def _error_by_step(run: TrialRun) -> Chart:
+    axes = charts.new_axes("steps ahead", "RMSE (m/s)")
+    for key, label, colour in [
+        ("rmse", "forecast", charts.BLUE),
+        ("persistence_rmse", "persistence", charts.ORANGE),
+        ("climatology_rmse", "climatology", charts.GREY),
+    ]:
+        errors = [step[key] for step in run.scores["steps"]]
+        axes.plot(range(1, len(errors) + 1), errors, "o-", color=colour, ms=4, label=label)
+    axes.set_ylim(bottom=0)
+    axes.locator_params("x", integer=True)
+    charts.legend_above(axes)
+    return charts.chart(axes, "Error by step", f"Lower is better. {_source(run)}")

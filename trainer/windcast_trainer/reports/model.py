@@ -1,0 +1,86 @@
+"""The model itself: which channels it needs, and what else the search tried."""
+
+import numpy as np
+
+from windcast.bundles.format import Bundle
+from windcast.channels import WIND_SPEED
+from windcast.quantities import format_size
+from windcast_trainer.evaluation import backtest
+from windcast_trainer.reports import charts
+from windcast_trainer.reports.accuracy import origin_of
+from windcast_trainer.reports.page import Section, Text
+from windcast_trainer.reports.trial_run import TrialRun
+
+STEP_BUDGET = 20_000
+"""Forecasts made for all channels together, so that many neighbours do not take long."""
+_LEAST_STEPS, _MOST_STEPS = 300, 3_000
+
+
+def costs_of_blanking(run: TrialRun) -> tuple[dict[str, float], int]:
+    """By channel, the share by which RMSE grows without it; and on how many steps."""
+    series = run.series
+    channels = [name for name in run.channels if name in series.channels and name != WIND_SPEED]
+    steps = int(np.clip(STEP_BUDGET // (len(channels) + 1), _LEAST_STEPS, _MOST_STEPS))
+    steps = min(steps, len(run.result.times))
+    if not channels:
+        return {}, steps
+    whole = backtest(run.bundle, series, len(series) - steps)
+    if not whole.scored.any():
+        return {}, steps
+
+    def error(speed: np.ndarray) -> float:
+        return max(float(np.sqrt(np.mean((speed - whole.truth)[whole.scored] ** 2))), 1e-6)
+
+    costs = {}
+    for channel in channels:
+        rest = series.select([name for name in series.channels if name != channel])
+        blanked = backtest(run.bundle, rest, len(series) - steps)
+        costs[channel] = error(blanked.speed) / error(whole.speed) - 1
+    return costs, steps
+
+
+def importance(run: TrialRun) -> Section:
+    costs, steps = costs_of_blanking(run)
+    if not costs:
+        text = "Apart from the site's own wind speed, this data gives the model nothing to compare."
+        return Section("Feature importance", [Text(text)])
+    names = sorted(costs, key=costs.__getitem__)
+    axes = charts.new_axes("growth of RMSE without it (%)", height=0.9 + 0.2 * len(names))
+    axes.barh(range(len(names)), [100 * costs[name] for name in names], 0.7, alpha=0.8)
+    axes.set_yticks(range(len(names)), [name[-32:] for name in names])
+    axes.axvline(0, color=charts.GREY, linewidth=1)
+    text = (
+        f"Each channel in turn is blanked over the last {steps:,} steps, as if its sensor had "
+        "died. Channels that carry the same news cover for each other, and a figure near or "
+        "below zero means that it can be spared. The site's own wind speed cannot."
+    )
+    caption = f"The largest is for {names[-1]}: {100 * costs[names[-1]]:+.1f} %."
+    blocks = [Text(text), *origin_of(run, "These figures")]
+    return Section(
+        "Feature importance", [*blocks, charts.chart(axes, "The cost of losing a channel", caption)]
+    )
+
+
+def search(bundle: Bundle) -> Section:
+    record, trials = bundle.training, bundle.training.get("trials", [])
+    shipped = (
+        f"The bundle holds model {bundle.model_id} ({record.get('family', 'family unknown')}), "
+        f"of {format_size(len(bundle.model))}."
+    )
+    if not trials:
+        return Section("Model search", [Text(f"{shipped} It has no record of a search.")])
+    axes = charts.new_axes("size (kB)", "validation RMSE (m/s)")
+    for family in sorted({trial["family"] for trial in trials}):
+        own = [trial for trial in trials if trial["family"] == family]
+        sizes, errors = [t["size"] / 1000 for t in own], [t["rmse"] for t in own]
+        axes.plot(sizes, errors, "o", ms=5, alpha=0.8, label=family)
+    axes.axvline(len(bundle.model) / 1000, color=charts.GREY, linestyle="--", label="shipped size")
+    axes.set_xlim(left=0)
+    charts.legend_above(axes)
+    caption = (
+        f"The best {len(trials)} of {record.get('trial_count', len(trials))} trials. Each was "
+        "trained only briefly, so compare them with each other and not with the test."
+    )
+    return Section(
+        "Model search", [Text(shipped), charts.chart(axes, "Error against size", caption)]
+    )
