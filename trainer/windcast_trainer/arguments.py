@@ -11,6 +11,8 @@ from windcast_trainer.models import FAMILIES
 from windcast_trainer.power import read_power_curve
 from windcast_trainer.search import SEARCHES
 from windcast_trainer.search.device import split_command
+from windcast_trainer.search.objectives import OBJECTIVES
+from windcast_trainer.search.selection import SELECTIONS
 from windcast_trainer.settings import Settings
 
 T = TypeVar("T")
@@ -41,6 +43,8 @@ def add_research_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("research").add_argument
     _add_choice(add, "--family", ["auto", *FAMILIES], Settings.family)
     _add_choice(add, "--search", list(SEARCHES), Settings.search)
+    _add_choice(add, "--objective", list(OBJECTIVES), None, "weigh error against size by ")
+    _add_choice(add, "--select", SELECTIONS, Settings.select, "pick the winner by ")
     add("--trials", type=int, metavar="N", help="screen so many candidates; reproducible by --seed")
     add("--no-refit", action="store_true", help="ship the tested model, which saw the first 80 %%")
 
@@ -61,15 +65,17 @@ def settings_from(args: argparse.Namespace) -> Settings:
         refit=not args.no_refit,
         family=args.family,
         search=args.search,
+        objective=args.objective,
+        select=args.select,
         measure_with=args.measure_with,
         max_latency=_parsed("--max-latency", parse_duration, args.max_latency),
     )
 
 
 def _add_choice(
-    add: Callable[..., object], flag: str, names: list[str], default: str | None
+    add: Callable[..., object], flag: str, names: list[str], default: str | None, purpose: str = ""
 ) -> None:
-    shown = ", ".join(names) + (f" (default: {default})" if default else "")
+    shown = purpose + ", ".join(names) + (f" (default: {default})" if default else "")
     add(flag, choices=names, default=default, type=str.lower, metavar="NAME", help=shown)
 
 

@@ -22,8 +22,7 @@ from windcast_trainer.evaluation import Scores, backtest
 from windcast_trainer.examples import Site
 from windcast_trainer.models import AUTOMATIC, FAMILIES
 from windcast_trainer.power import fit_power_curve
-from windcast_trainer.search import SEARCHES, selection
-from windcast_trainer.search.latency import quick_enough
+from windcast_trainer.search import selection
 from windcast_trainer.search.screening import screen
 from windcast_trainer.search.trial import Trial
 from windcast_trainer.series import Series
@@ -53,9 +52,10 @@ def train(
     with open_workers(settings.jobs, executor) as workers:
         starts = _starts(parts.site, settings)
         trials = screen(parts.site, settings, starts, workers, deadline.share(SCREENING_SHARE))
-        ranked = selection.ranked(trials, starts[0], settings)
-        finalists = quick_enough(ranked, SEARCHES[settings.search].finalists, parts.site, settings)
         share = FINALISTS_SHARE if settings.refit else 0.85
+        finalists = selection.finalists(
+            trials, starts[0], parts.site, settings, deadline.left * share, workers.count
+        )
         best, export_seconds = _final(
             parts.site, finalists, trials, settings, workers, deadline.share(share)
         )
@@ -109,7 +109,7 @@ def _final(
         assert one.errors
         size = format_size(len(one.model))
         log.info("finalist: %s, %s, RMSE %.3f", one.candidate.family, size, one.errors.rmse)
-    return selection.winner(exported, settings), time.monotonic() - began
+    return selection.winner(exported, site, settings), time.monotonic() - began
 
 
 def _refit(
@@ -200,13 +200,13 @@ def _record(
     parts: Split, best: jobs.Exported, trials: list[Trial], scores: Scores, settings: Settings
 ) -> dict[str, Any]:
     times = parts.observed.times
-    kept = sorted(trials, key=lambda trial: trial.cost)[:MAX_KEPT_TRIALS]
     return {
         "windcast": __version__,
         "family": best.candidate.family,
         "params": best.candidate.params,
         "search": settings.search,
         "objective": settings.objective,
+        "select": settings.select,
         "seed": settings.seed,
         "max_size": settings.max_size,
         "data_from": format_time(times[0]),
@@ -214,7 +214,7 @@ def _record(
         "seen_until": format_time(times[-1 if settings.refit else parts.test_start - 1]),
         "test": scores,
         "trial_count": len(trials),
-        "trials": [trial.to_json() for trial in sorted(kept, key=lambda trial: trial.number)],
+        "trials": [trial.to_json() for trial in selection.worth_keeping(trials, MAX_KEPT_TRIALS)],
     }
 
 

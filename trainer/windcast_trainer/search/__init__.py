@@ -5,16 +5,31 @@ from dataclasses import dataclass
 
 from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 
+from windcast_trainer.search.asar import AsarSampler
+from windcast_trainer.search.genetic import GeneticSampler
+from windcast_trainer.search.nsga2 import Nsga2Sampler
+from windcast_trainer.search.population import Plan
+from windcast_trainer.search.swarm import SwarmSampler
+
 
 @dataclass(frozen=True)
 class Search:
-    sampler: Callable[[int], BaseSampler]
-    """From a seed."""
+    sampler: Callable[[Plan], BaseSampler]
+    minimises: str = "error"
+    """Unless there is an `--objective`. A key of `costs.COSTS`."""
     finalists: int = 2
-    """How many of the best trials are trained in full."""
+    """How many of the best trials are trained in full, at most."""
+    breeds: bool = False
+    """Whether a trial carries the genes of every family, and not only those of its own."""
+    prunes: bool = False
+    """Whether Hyperband may stop a trial early."""
 
 
 SEARCHES: dict[str, Search] = {
-    "tpe": Search(lambda seed: TPESampler(seed=seed, n_startup_trials=6)),
-    "random": Search(lambda seed: RandomSampler(seed=seed)),
+    "tpe": Search(lambda plan: TPESampler(seed=plan.seed, n_startup_trials=6), prunes=True),
+    "random": Search(lambda plan: RandomSampler(seed=plan.seed)),
+    "asar": Search(AsarSampler, breeds=True),
+    "genetic": Search(GeneticSampler, "error and size", finalists=5, breeds=True),
+    "pso": Search(SwarmSampler, breeds=True),
+    "nsga2": Search(Nsga2Sampler, "error, parameters, lag", finalists=5, breeds=True),
 }

@@ -2,22 +2,28 @@
 
 import hashlib
 import logging
+import math
+import time
 from collections import deque
 from concurrent.futures import Future
+from dataclasses import dataclass, replace
 
 import optuna
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
-from optuna.storages import JournalStorage
-from optuna.storages.journal import JournalFileBackend
-from optuna.trial import TrialState
+from optuna.pruners import HyperbandPruner
+from optuna.trial import FrozenTrial, TrialState
 
 from windcast.quantities import format_size
 from windcast_trainer import jobs
-from windcast_trainer.candidates import Blueprint, Candidate
+from windcast_trainer.candidates import Blueprint, Candidate, Weights
 from windcast_trainer.examples import Site
 from windcast_trainer.models import FAMILIES
-from windcast_trainer.search import SEARCHES
-from windcast_trainer.search.trial import Trial
+from windcast_trainer.search import SEARCHES, journal
+from windcast_trainer.search.costs import Cost, cost_for
+from windcast_trainer.search.population import USUAL_TRIALS, Plan
+from windcast_trainer.search.proposals import Proposal, Proposer
+from windcast_trainer.search.sizing import Sizer
+from windcast_trainer.search.space import SearchSpace
+from windcast_trainer.search.trial import Figures, Trial
 from windcast_trainer.settings import Settings
 from windcast_trainer.workers import Deadline, Workers
 
@@ -25,106 +31,163 @@ log = logging.getLogger(__name__)
 
 SHARE = 0.25
 """Of its recipe's updates, what a trial gets."""
+RUNGS = (1, 3)
+"""The parts in which it gets them under Hyperband. A third rung would be too short to judge by."""
 MIN_ROUNDS = 3
 """No trial may take longer than lets each worker run this many."""
 MIN_SECONDS = 1.5
-MAX_REFUSALS = 300
-"""In a row. By then the space has next to nothing that fits."""
-
-Running = tuple[optuna.Trial, Candidate, Future[tuple[int, jobs.Member | None]]]
+MAX_REFUSALS = 20
+"""After export, in a row. By then the space has next to nothing that fits."""
+_PACE = "full_seconds"
 
 
 def screen(
     site: Site, settings: Settings, starts: list[Candidate], workers: Workers, deadline: Deadline
 ) -> list[Trial]:
     """Try `starts`, then what the sampler proposes from their families, until the end."""
-    study = _open_study(site, settings)
-    trials = [_trial_of(past) for past in study.get_trials(states=[TrialState.COMPLETE])]
-    if trials:
-        log.info("resuming after %d trials in %s", len(trials), settings.journal)
-    for start in starts:
-        if start.key not in {trial.candidate.key for trial in trials}:
-            params = {f"{start.family}.{name}": value for name, value in start.params.items()}
-            study.enqueue_trial({"family": start.family, **params})
-    families = list(dict.fromkeys(start.family for start in starts))
-    seconds = deadline.left / MIN_ROUNDS
-    running: deque[Running] = deque()
-    refusals = 0
+    families = {one.family: FAMILIES[one.family].space(site, settings.max_size) for one in starts}
+    space, cost = SearchSpace(families), cost_for(site, settings)
+    chosen = settings.search, settings.objective, settings.max_size, settings.seed
+    key = hashlib.sha256(repr((site.fingerprint, space.genes, chosen)).encode()).hexdigest()[:16]
+    with journal.open_study(settings.journal, key, cost.count) as study:
+        return _Screening(study, space, cost, site, settings, starts, workers, deadline).run()
 
-    def wants_more() -> bool:
-        has_room = settings.trials is None or len(trials) + len(running) < settings.trials
+
+@dataclass(frozen=True)
+class _Running:
+    proposal: Proposal
+    deadline: Deadline
+    job: Future[tuple[int, jobs.Member | None]]
+    rung: int = 0
+
+
+class _Screening:
+    def __init__(
+        self,
+        study: optuna.Study,
+        space: SearchSpace,
+        cost: Cost,
+        site: Site,
+        settings: Settings,
+        starts: list[Candidate],
+        workers: Workers,
+        deadline: Deadline,
+    ) -> None:
+        self.study, self.cost, self.site, self.settings = study, cost, site, settings
+        self.starts, self.workers, self.deadline = starts, workers, deadline
+        past = study.get_trials(deepcopy=False)
+        self.trials = [_trial_of(kept) for kept in journal.recorded(past)]
+        self.sizer = Sizer(site, settings.max_size)
+        for trial in self.trials:
+            self.sizer.learn(trial.candidate.family, trial.figures.parameters, trial.figures.size)
+        search = SEARCHES[settings.search]
+        # A resumed search must not draw the same numbers again.
+        plan = Plan(space, settings.seed + len(past), settings.trials or USUAL_TRIALS)
+        tried = [trial.candidate for trial in self.trials]
+        self.proposer = Proposer(study, search, plan, self.sizer, starts, tried)
+        self.rungs = RUNGS if search.prunes else (1,)
+        # Not the study's own pruner: TPE would then learn from each bracket's few trials apart.
+        self.pruner = HyperbandPruner(RUNGS[0], RUNGS[-1], reduction_factor=3)
+        self.trial_seconds = deadline.left / MIN_ROUNDS
+        self.running: deque[_Running] = deque()
+        self.refusals = 0
+
+    def run(self) -> list[Trial]:
+        if self.trials:
+            log.info("resuming after %d trials in %s", len(self.trials), self.settings.journal)
+        while True:
+            while len(self.running) < self.workers.count and self._wants_more():
+                self._begin()
+            if not self.running:
+                return self.trials
+            # The oldest first, and not the quickest, so that a seed always gives the same search.
+            self._judge(self.running.popleft())
+
+    def _wants_more(self) -> bool:
         return (
-            has_room and refusals < MAX_REFUSALS and deadline.left >= max(seconds / 2, MIN_SECONDS)
+            len(self.trials) + len(self.running) < (self.settings.trials or math.inf)
+            and self.refusals < MAX_REFUSALS
+            and self.deadline.left >= max(self.trial_seconds / 2, MIN_SECONDS)
         )
 
-    while running or wants_more():
-        if len(running) < workers.count and wants_more():
-            asked = study.ask()
-            candidate = _suggest(asked, families, site, settings.max_size)
-            if Blueprint(candidate, site).could_fit(settings.max_size):
-                limits = SHARE, min(seconds, deadline.left), settings.max_size
-                future = workers.submit(jobs.screen, site, candidate, settings.seed, *limits)
-                running.append((asked, candidate, future))
-            else:
-                study.tell(asked, state=TrialState.PRUNED)
-                refusals += 1
-        elif running:
-            # The oldest first, and not the quickest, so that a seed always gives the same search.
-            trial = _finish(study, *running.popleft())
-            refusals = 0 if trial else refusals + 1
-            trials += [trial] if trial else []
-    return trials
+    def _begin(self) -> None:
+        proposal = self.proposer.propose()
+        if proposal is None:
+            log.info("no new candidate fits in %s", format_size(self.settings.max_size))
+            self.refusals = MAX_REFUSALS
+            return
+        seconds = min(self.trial_seconds, self.deadline.left)
+        deadline = Deadline(time.monotonic() + seconds)
+        limits = self._share(0), seconds / len(self.rungs), self.settings.max_size
+        arguments = self.site, proposal.candidate, self.settings.seed, *limits
+        job = self.workers.submit(jobs.screen, *arguments)
+        self.running.append(_Running(proposal, deadline, job))
+
+    def _judge(self, running: _Running) -> None:
+        asked, candidate = running.proposal
+        size, member = running.job.result()
+        blueprint = Blueprint(candidate, self.site)
+        self.sizer.learn(candidate.family, blueprint.parameter_count(), size)
+        if member is None or member.errors is None or not math.isfinite(member.errors.rmse):
+            self.study.tell(asked, state=TrialState.FAIL)
+            self.refusals += 1
+            return
+        self.refusals = 0
+        figures = Figures.of(blueprint, size, member.errors)
+        values = self.cost.of(figures)
+        is_partial = running.rung + 1 < len(self.rungs)
+        if is_partial and self._goes_on(running, values[0]):
+            rung = running.rung + 1
+            limits = self._share(rung), running.deadline.left
+            arguments = self.site, candidate, self.settings.seed + rung, *limits, member.weights
+            job = self.workers.submit(_train_on, size, *arguments)
+            self.running.append(replace(running, job=job, rung=rung))
+        else:
+            # Optuna's numbers count the refused candidates too.
+            number, pace = len(self.trials), member.full_seconds
+            trial = Trial(number, candidate, figures, values[0], pace, pruned=is_partial)
+            self._record(asked, trial, values)
+
+    def _goes_on(self, running: _Running, cost: float) -> bool:
+        asked, candidate = running.proposal
+        asked.report(cost, self.rungs[running.rung])
+        reported = self.study.get_trials(deepcopy=False)[asked.number]
+        is_hopeless = self.pruner.prune(self.study, reported) and candidate not in self.starts
+        return not is_hopeless and running.deadline.left > 0
+
+    def _record(self, asked: optuna.Trial, trial: Trial, values: list[float]) -> None:
+        asked.set_user_attr(journal.RECORD, trial.to_json())
+        asked.set_user_attr(_PACE, trial.full_seconds)
+        if trial.pruned:
+            kept = self.study.tell(asked, state=TrialState.PRUNED)
+        else:
+            kept = self.study.tell(asked, values)
+        self.trials.append(_trial_of(kept))
+        log.info(
+            "trial %d: %s, %s, RMSE %.3f%s",
+            trial.number,
+            trial.candidate.family,
+            format_size(trial.figures.size),
+            trial.figures.rmse,
+            ", stopped early" if trial.pruned else "",
+        )
+
+    def _share(self, rung: int) -> float:
+        return SHARE * self.rungs[rung] / sum(self.rungs)
 
 
-def _open_study(site: Site, settings: Settings) -> optuna.Study:
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    chosen = settings.family, settings.search, settings.objective, settings.max_size, settings.seed
-    name = hashlib.sha256(repr((site.fingerprint, chosen)).encode()).hexdigest()[:16]
-    storage = settings.journal and JournalStorage(JournalFileBackend(str(settings.journal)))
-    study = optuna.create_study(storage=storage, study_name=name, load_if_exists=True)
-    # A resumed search must not draw the same numbers again.
-    study.sampler = SEARCHES[settings.search].sampler(settings.seed + len(study.trials))
-    return study
-
-
-def _suggest(asked: optuna.Trial, families: list[str], site: Site, max_size: int) -> Candidate:
-    family = asked.suggest_categorical("family", families)
-    params = {}
-    for name, choice in FAMILIES[family].space(site, max_size).items():
-        label = f"{family}.{name}"
-        if isinstance(choice, CategoricalDistribution):
-            params[name] = asked.suggest_categorical(label, choice.choices)
-        elif isinstance(choice, IntDistribution):
-            params[name] = asked.suggest_int(label, choice.low, choice.high, log=choice.log)
-        elif isinstance(choice, FloatDistribution):
-            params[name] = asked.suggest_float(label, choice.low, choice.high, log=choice.log)
-    return Candidate(family, params)
-
-
-def _finish(
-    study: optuna.Study,
-    asked: optuna.Trial,
+def _train_on(
+    size: int,
+    site: Site,
     candidate: Candidate,
-    future: Future[tuple[int, jobs.Member | None]],
-) -> Trial | None:
-    size, member = future.result()
-    if member is None or member.errors is None:
-        study.tell(asked, state=TrialState.PRUNED)
-        return None
-    errors = member.errors
-    figures = {"size": size, "rmse": errors.rmse, "mape": errors.mape}
-    asked.set_user_attr("figures", {**figures, "full_seconds": member.full_seconds})
-    asked.set_user_attr("candidate", [candidate.family, candidate.params])
-    log.info(
-        "trial %d: %s, %s, RMSE %.3f",
-        asked.number,
-        candidate.family,
-        format_size(size),
-        errors.rmse,
-    )
-    return _trial_of(study.tell(asked, errors.rmse))
+    seed: int,
+    share: float,
+    seconds: float,
+    start: Weights,
+) -> tuple[int, jobs.Member | None]:
+    """A later rung's job, with a result like that of `jobs.screen`."""
+    return size, jobs.train_member(site, candidate, seed, share, seconds, start)
 
 
-def _trial_of(kept: optuna.trial.FrozenTrial) -> Trial:
-    candidate = Candidate(*kept.user_attrs["candidate"])
-    return Trial(kept.number, candidate, cost=kept.values[0], **kept.user_attrs["figures"])
+def _trial_of(kept: FrozenTrial) -> Trial:
+    return Trial.from_json(kept.user_attrs[journal.RECORD], kept.user_attrs[_PACE])

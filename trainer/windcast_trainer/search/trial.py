@@ -1,32 +1,60 @@
 """What is kept of a screened candidate, in the journal and in the bundle."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from windcast_trainer.candidates import Candidate
+from windcast_trainer.candidates import Blueprint, Candidate
+from windcast_trainer.jobs import Errors
+
+
+@dataclass(frozen=True)
+class Figures:
+    size: int
+    """Exported bytes."""
+    parameters: int
+    lag: int
+    rmse: float
+    mape: float
+    r2: float
+    """These three are on the validation part."""
+
+    @classmethod
+    def of(cls, blueprint: Blueprint, size: int, errors: Errors) -> "Figures":
+        lag = int(blueprint.family.lag(blueprint.candidate.params, blueprint.shape))
+        return cls(size, blueprint.parameter_count(), lag, errors.rmse, errors.mape, errors.r2)
+
+    def error_parameters_lag(self) -> list[float]:
+        return [self.rmse, self.parameters, self.lag]
 
 
 @dataclass(frozen=True)
 class Trial:
     number: int
     candidate: Candidate
-    size: int
-    """Exported bytes."""
-    rmse: float
-    mape: float
-    """These two are of one member, briefly trained, on the validation part."""
+    figures: Figures
+    """The errors are of one member, briefly trained."""
     cost: float
-    """What the search minimised."""
+    """What the search minimised; of several values, the first."""
     full_seconds: float
     """How long one member's full training would take."""
+    pruned: bool = False
+    """Whether it was stopped early, so that its errors do not compare with the others'."""
 
     def to_json(self) -> dict[str, Any]:
+        """Without the pace, which differs from run to run as nothing else in a bundle does."""
+        figures = {**asdict(self.figures), "cost": self.cost}
         return {
             "number": self.number,
             "family": self.candidate.family,
             "params": self.candidate.params,
-            "size": self.size,
-            "rmse": round(self.rmse, 4),
-            "mape": round(self.mape, 2),
-            "cost": float(f"{self.cost:.5g}"),
+            **{name: round(value, 5) for name, value in figures.items()},
+            "pruned": self.pruned,
         }
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any], full_seconds: float) -> "Trial":
+        candidate = Candidate(record["family"], record["params"])
+        figures = Figures(**{field.name: record[field.name] for field in fields(Figures)})
+        return cls(
+            record["number"], candidate, figures, record["cost"], full_seconds, record["pruned"]
+        )
