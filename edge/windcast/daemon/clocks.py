@@ -146,7 +146,8 @@ class SystemClock(Clock):
             self.jumps += 1
             log.warning("the clock jumped by %+.0f s", _offset(now) - _offset(before))
             self._jump_to(now)
-        if not self.trusted and now.monotonic - self._steady_since >= SETTLE_SECONDS:
+        settled = now.monotonic - self._steady_since >= SETTLE_SECONDS
+        if not self.trusted and settled and now.wall < self._mark() - JUMP_SECONDS:
             self.last = self._open - self.grid.step_seconds
         self.trusted = self._open > self._mark()
 

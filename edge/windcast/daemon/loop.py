@@ -93,7 +93,12 @@ class Daemon:
             status = StatusSocket(self.config.state_dir, lambda: self.outlets.health)
             parts.enter_context(closing(status))
             self._notifier.ready()
-            yield
+            try:
+                yield
+            except BrokenPipeError:  # `windcast run | head` is a way to stop, too.
+                if self.station is not None:
+                    self.storage.save(self.station, stopping=True)
+                raise
             self._finish()
 
     def turn(self) -> float:
@@ -114,7 +119,7 @@ class Daemon:
 
     def _forecast(self, now: Instant) -> float:
         """Issue a forecast for each step that has closed. Returns the seconds to the next."""
-        station, output = self.station, self.outlets.output
+        station = self.station
         if station is None:
             if not self.inbox.lossless:
                 self.inbox.take(len(self.inbox))
@@ -125,7 +130,7 @@ class Daemon:
                 station.accept(arrival)
             station.pending.extend(station.clock.due())
         for _ in range(STEPS_PER_TURN):
-            if self.inbox.lossless and not output.has_room():
+            if self._must_wait():
                 return math.inf
             if station.pending:
                 self._issue(station)
@@ -136,6 +141,11 @@ class Daemon:
                 return station.clock.seconds_to_close()
         self.storage.save_if_due(station, now.monotonic)
         return 0.0
+
+    def _must_wait(self) -> bool:
+        """Where time follows the readings it can stand still, for the broker or the model."""
+        loaded = self.models.serving is not None and self.models.serving.backend.ready
+        return self.inbox.lossless and not (loaded and self.outlets.output.has_room())
 
     def _issue(self, station: Station) -> None:
         issued = station.issue()
@@ -216,7 +226,7 @@ class Daemon:
             self._forecast(self._now())
             if not (len(self.inbox) or self.station.pending):
                 break
-            if not self.outlets.output.has_room():
+            if self._must_wait():
                 self._bell.wait(0.1)
         else:
             log.warning("stopping with %d readings unused", len(self.inbox))

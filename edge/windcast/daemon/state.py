@@ -77,7 +77,8 @@ class StateStore:
 
     def save(self, state: State) -> None:
         """Raises OSError. At every moment one whole generation or both are on the disk."""
-        content = _encode({"format": FORMAT, "sha256": _digest(state), "state": state})
+        body = _encode(state)
+        content = b'{"format":%d,"sha256":"%s","state":%s}' % (FORMAT, _digest(body).encode(), body)
         with contextlib.suppress(FileNotFoundError):
             os.replace(str(self._latest), str(self._previous))
         write_atomically(self._latest, content)
@@ -89,13 +90,13 @@ def _read(path: Path) -> State:
     stored = json.loads(path.read_bytes())
     if stored["format"] != FORMAT:
         raise ValueError(f"it has format {stored['format']!r}, and this release reads {FORMAT}")
-    if stored["sha256"] != _digest(stored["state"]):
+    if stored["sha256"] != _digest(_encode(stored["state"])):
         raise ValueError("it does not match its checksum")
     return stored["state"]
 
 
-def _digest(state: State) -> str:
-    return hashlib.sha256(_encode(state)).hexdigest()
+def _digest(body: bytes) -> str:
+    return hashlib.sha256(body).hexdigest()
 
 
 def _encode(value: Any) -> bytes:

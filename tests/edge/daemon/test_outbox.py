@@ -1,0 +1,69 @@
+import pytest
+
+from tests.edge.daemon.helpers import BREEZE, origins
+from tests.support.simulation import START
+from windcast.broker import Message
+from windcast.outputs.mqtt import Topics
+from windcast.outputs.outbox import CAPACITY, Outbox
+
+
+@pytest.fixture
+def outbox():
+    box = Outbox(lambda: None)
+    yield box
+    box.bell.close()
+
+
+def forecast(number):
+    return Message("forecast", b"%d" % number, True)
+
+
+def drain(outbox):
+    messages = list(iter(outbox.take, None))
+    for message in messages:
+        outbox.delivered(message)
+    return messages
+
+
+def test_after_70000_forecasts_without_a_broker_the_newest_are_left(outbox):
+    outbox.bell.ring = lambda: None  # Nobody listens, and it is most of the test's time.
+    for number in range(70_000):
+        outbox.push(forecast(number))
+    for health in (b"old", b"new"):
+        outbox.stand(Message("health", health))
+    outbox.rewind()
+    assert outbox.dropped == 70_000 - CAPACITY
+    newest = [forecast(number) for number in range(70_000 - CAPACITY, 70_000)]
+    assert drain(outbox) == [Message("health", b"new"), *newest]
+
+
+def test_what_was_not_acknowledged_is_sent_again_in_order(outbox):
+    for number in range(4):
+        outbox.push(forecast(number))
+    first, _, _ = (outbox.take() for _ in range(3))
+    outbox.delivered(first)
+    outbox.rewind()
+    assert drain(outbox) == [forecast(1), forecast(2), forecast(3)]
+
+
+def test_a_new_connection_gets_the_last_forecast_and_the_standing_messages(outbox):
+    outbox.push(forecast(1))
+    outbox.stand(Message("health", b"ok"))
+    outbox.stand(Message("availability", b"online"), repeat=False)
+    drain(outbox)
+    outbox.rewind()
+    assert drain(outbox) == [Message("health", b"ok"), forecast(1)]
+
+
+def test_the_daemon_outlasts_a_broker_that_stays_away(sim, monkeypatch):
+    monkeypatch.setattr("windcast.outputs.outbox.CAPACITY", 5)
+    sim.broker_is_up = False
+    sim.run(600 * 12, BREEZE, every=600)
+    assert (sim.health["broker"]["queued"], sim.health["broker"]["dropped"]) == (5, 7)
+    sim.broker_is_up = True
+    sim.turn()
+    assert origins(sim.forecasts) == [START + 600 * n for n in range(8, 13)]
+
+
+def test_a_site_name_stays_one_level_of_the_topic():
+    assert Topics.of("a/b #1+").forecast == "windcast/a%2Fb %231%2B/forecast"
