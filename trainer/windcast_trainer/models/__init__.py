@@ -1,10 +1,16 @@
 """The families of models. A new one is a module with a `Family`, and one line here."""
 
-from windcast_trainer.models import mlp
+from windcast_trainer.models import autoregressive, mlp, recurrent, tcn, transformer
 from windcast_trainer.models.base import Family
 
 FAMILIES: dict[str, Family] = {
     "mlp": mlp.Mlp(),
+    "lstm": recurrent.Recurrent("lstm"),
+    "gru": recurrent.Recurrent("gru"),
+    "tcn": tcn.Tcn(),
+    "transformer-lstm": transformer.TransformerLstm(),
+    "nar": autoregressive.Nar(),
+    "wavelet": autoregressive.Wavelet(),
 }
 
 AUTOMATIC = ["mlp"]

@@ -2,14 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from windcast.channels import (
     HUMIDITY,
     PRESSURE,
     TEMPERATURE,
-    WIND_DIRECTION,
-    WIND_SPEED,
     quantity_of,
 )
 from windcast.forecast.signals import WIND_U, WIND_V, Signals
@@ -65,37 +61,3 @@ def tabular(site: Site, detail: int = 2) -> Spec:
         {"kind": "absence", "signals": flags},
     ]
     return spec(site.series.channels, blocks)
-
-
-def sequence(site: Site, length: int, count: int) -> Spec:
-    """The context, and a window of the `count` signals that go best with the wind to come."""
-    chosen = ranked_signals(site)[:count]
-    window = {"kind": "window", "signals": chosen, "length": length}
-    return spec(_channels_for(site, chosen), [*context(site), window], relative=[PRESSURE])
-
-
-def ranked_signals(site: Site) -> list[str]:
-    """By the size of their Pearson correlation with the speed one horizon later, in training.
-
-    The site's own speed is always first.
-    """
-    signals = Signals(site.series.channels, [PRESSURE])
-    rows = site.train_rows[:: max(len(site.train_rows) // 4000, 1)]
-    values = np.ma.masked_invalid(signals.compute(site.series.values[rows]))
-    later = np.ma.masked_invalid(site.series.speed[rows + site.horizon])[:, None]
-    covariance = ((values - values.mean(axis=0)) * (later - later.mean())).mean(axis=0)
-    strength = np.abs(covariance / (values.std(axis=0) * later.std())).filled(0)
-    ranked = [signals.names[index] for index in np.argsort(-strength, kind="stable")]
-    return [WIND_SPEED, *(name for name in ranked if name != WIND_SPEED)]
-
-
-def _channels_for(site: Site, signals: Sequence[str]) -> list[str]:
-    """Only those that the signals are made of, so that a device needs no others."""
-    needed = {WIND_SPEED, WIND_DIRECTION, *signals}
-    for name in signals:
-        station, quantity = name[: -len(quantity_of(name))], quantity_of(name)
-        if quantity in (WIND_U, WIND_V):
-            needed |= {station + WIND_SPEED, station + WIND_DIRECTION}
-        elif quantity == PRESSURE:
-            needed.add(PRESSURE)
-    return [channel for channel in site.series.channels if channel in needed]
