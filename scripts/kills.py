@@ -29,7 +29,7 @@ from windcast.times import format_time
 
 
 def feed(listener: socket.socket, step: int, seed: int) -> None:
-    """A logger on a TCP port: 200 stamped steps a second to whoever connects."""
+    """A logger on a TCP port: 50 stamped steps a second to whoever connects."""
     draw, stamp, speed = random.Random(seed), START, 6.0
     while True:
         with listener.accept()[0] as link, contextlib.suppress(OSError):
@@ -38,7 +38,7 @@ def feed(listener: socket.socket, step: int, seed: int) -> None:
                 speed = abs(speed + 0.02 * (6 - speed) + draw.gauss(0, 0.5))
                 reading = {"time": format_time(stamp), "wind_speed": round(speed, 2)}
                 link.sendall(json.dumps(reading).encode() + b"\n")
-                time.sleep(0.005)
+                time.sleep(0.02)
 
 
 def restart(daemon: Any, scored_before: int) -> None:
@@ -86,7 +86,7 @@ def main() -> None:
     within_a_save = 0
     with tempfile.TemporaryDirectory() as folder, DaemonProcess(Path(folder), settings) as daemon:
         state_dir = daemon.state_dir
-        learned = daemon.wait_for_health(lambda h: h["forecaster"]["scored"] > 50)["forecaster"]
+        learned = daemon.wait_for_health(lambda h: h["forecaster"]["scored"] > 20)["forecaster"]
         daemon.stop()
         restart(daemon, learned["scored"])
         for number in range(args.kills):

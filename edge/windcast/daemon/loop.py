@@ -134,12 +134,12 @@ class Daemon:
                 return math.inf
             if station.pending:
                 self._issue(station)
-            elif self.inbox.lossless and len(self.inbox):
-                station.accept(self.inbox.take(1)[0])
-            else:
-                self.storage.save_if_due(station, now.monotonic)
+                continue
+            # Only with nothing pending do the clock and the forecaster stand at the same step.
+            self.storage.save_if_due(station, now.monotonic)
+            if not (self.inbox.lossless and len(self.inbox)):
                 return station.clock.seconds_to_close()
-        self.storage.save_if_due(station, now.monotonic)
+            station.accept(self.inbox.take(1)[0])
         return 0.0
 
     def _must_wait(self) -> bool:

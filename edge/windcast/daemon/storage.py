@@ -53,7 +53,7 @@ class Storage:
     def save_if_due(self, station: Station, monotonic: float) -> None:
         crowded = len(self._steps) >= MAX_UNWRITTEN_STEPS // 2 and not self.error
         rested = monotonic - self._saved_at >= MIN_SECONDS_BETWEEN_SAVES * 0.9
-        if (crowded or (self._due and rested)) and not station.pending:
+        if crowded or (self._due and rested):
             self._saved_at = monotonic
             self.save(station)
 

@@ -48,9 +48,10 @@ def plug_in(link):
 
 
 def test_a_burst_over_mqtt_gives_exactly_what_replay_prints(tmp_path, broker, bundle_path):
-    rows = [Step(START + 600 * n, step.values) for n, step in enumerate(wind_steps(2001))]
+    rows = [Step(START + 60 * n, step.values) for n, step in enumerate(wind_steps(2000))]
     rows[500] = Step(rows[500].time, {"wind_speed": -9999.0, "temperature": 3.0})
-    del rows[1300:1850]  # Its forecasts alone are more than the outbox holds.
+    # A gap whose forecasts alone are more than the outbox holds.
+    rows[1300:] = [Step(time + 600 * 530, values) for time, values in rows[1300:]]
     expected = replay(bundle_path, rows, tmp_path)[:-1]
     settings = top(bundle_path, "readings") + MQTT_SENSOR + broker.toml
     with broker.client("windcast/#") as client, DaemonProcess(tmp_path, settings) as daemon:

@@ -27,6 +27,7 @@ def feed(sim, rows):
     for time, values in rows:
         sim.emit(values, time)
     sim.turn(1)
+    sim.turn(1)  # The save that had to wait.
 
 
 def rough_rows(count):
@@ -58,6 +59,16 @@ def test_readings_sent_again_after_a_kill_are_not_logged_twice(sim):
     sim.start()
     feed(sim, rows)
     assert [step.time for step in steps_on_disk(sim.state_dir)] == [row.time for row in rows[:-1]]
+
+
+@pytest.mark.parametrize("gap", [1, 2])
+def test_state_is_saved_although_the_daemon_never_catches_up(sim, gap):
+    for number in [0, *range(gap, 1000)]:
+        sim.emit(BREEZE, START + 600 * number)
+    sim.daemon.turn()
+    assert len(sim.daemon.inbox)
+    assert (sim.state_dir / "state.json").exists()
+    sim.kill()
 
 
 def test_forecasts_wait_for_an_absent_broker_and_none_is_lost(sim):
