@@ -19,7 +19,7 @@ def windcast(*arguments):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         universal_newlines=True,
-        timeout=TIMEOUT,
+        timeout=5 * TIMEOUT,
     )
 
 

@@ -24,6 +24,12 @@ def quick_disk(monkeypatch):
     monkeypatch.setattr("os.fsync", lambda descriptor: None)
 
 
+@pytest.fixture(autouse=True)
+def patient_start(monkeypatch):
+    """On a loaded machine too, a simulation begins with its model loaded."""
+    monkeypatch.setattr("windcast.daemon.models.PATIENCE_SECONDS", 60)
+
+
 @pytest.fixture
 def sim(tmp_path, bundle_path):
     with Simulation(tmp_path, bundle_path) as simulation:

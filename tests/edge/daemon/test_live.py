@@ -73,6 +73,7 @@ def test_a_serial_port_at_one_second_steps_gives_what_replay_prints(tmp_path, qu
     speeds = [4.0, 5.5, 7.0]
     with DaemonProcess(tmp_path, settings) as daemon:
         daemon.wait_for_health(lambda health: health["sensors"][0]["connected"])
+        daemon.wait_for_health(lambda health: health["backend"]["name"] == "cpu")
         for speed in speeds:
             os.write(far, sentence(speed))
             # Not until this reading's step has closed may the next be sent.

@@ -7,6 +7,9 @@ import signal
 import socket
 import sys
 import threading
+import time
+from unittest import mock
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
@@ -17,6 +20,7 @@ from tests.support.daemon import DaemonProcess
 from tests.support.simulation import SENSOR, START, SilentSensor, Simulation
 from windcast.bundles.format import load_bundle, save_bundle
 from windcast.channels import Reading
+from windcast.cli import main
 from windcast.daemon import loading, models, sensor_threads
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.logs import LINES_PER_WINDOW, LogGuard
@@ -174,8 +178,6 @@ def test_health_names_the_backend_that_really_runs(sim, bundle_path):
 
 
 def test_the_page_is_served_and_a_taken_port_stops_no_forecast(tmp_path, bundle_path):
-    from urllib.request import ProxyHandler, build_opener
-
     port = free_port()
     with socket.socket() as squatter:
         squatter.bind(("127.0.0.1", port))
@@ -190,6 +192,21 @@ def test_the_page_is_served_and_a_taken_port_stops_no_forecast(tmp_path, bundle_
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/{path}") as answer:
             assert b"windcast" in answer.read()
     sim.stop()
+
+
+def test_status_tells_of_a_loop_that_stands_still(tmp_path, bundle_path, capsys):
+    with Simulation(tmp_path, bundle_path, wall=time.time() - 600) as sim:
+        assert main(["status", "--config", str(sim.path)]) == 1
+    assert "the loop has stood still" in capsys.readouterr().out
+
+
+def test_state_is_saved_when_the_reader_of_the_output_has_gone(tmp_path, bundle_path):
+    sim = Simulation(tmp_path, bundle_path).start()
+    with pytest.raises(BrokenPipeError), sim._running:
+        sim.daemon.outlets.output.send_forecast = mock.Mock(side_effect=BrokenPipeError)
+        sim.run(600, BREEZE)
+    with sim:
+        assert sim.daemon.station.forecaster.last_time == START + 600
 
 
 def test_a_sensor_whose_thread_dies_is_started_again(sim, monkeypatch):
