@@ -18,6 +18,14 @@ CHANGED_SHARE = 0.4
 WIDEST_STEP, NARROWEST_STEP = 0.35, 0.1
 
 
+def chains(plan: Plan) -> int:
+    """The population. Its members learn nothing from each other, so few and long is best.
+
+    The paper's 1,000 trials give its ten.
+    """
+    return min(max(round(plan.trials ** (1 / 3)), 2), 10)
+
+
 class Annealing:
     """The population, temperature and memory that follow from the trials so far."""
 
@@ -44,7 +52,7 @@ class Annealing:
         else:
             self.rejected.append(visit.point)
         self._moves += 1
-        if self._moves % self.plan.population == 0:
+        if self._moves % chains(self.plan) == 0:
             self.temperature = max(self.temperature * self._cooling(), LAST_TEMPERATURE)
 
     def acceptance(self, visit: Visit) -> float:
@@ -57,7 +65,7 @@ class Annealing:
 
     def _cooling(self) -> float:
         """Slower while the population's costs differ, but never less than half the planned pace."""
-        generations = max(self.plan.trials / self.plan.population - 1, 1)
+        generations = max(self.plan.trials / chains(self.plan) - 1, 1)
         planned = LAST_TEMPERATURE ** (1 / generations)
         variance = float(np.var(self._costs() / self._unit))
         return min(planned * (1 + VARIANCE_WEIGHT * variance), planned**0.5)
@@ -67,6 +75,10 @@ class Annealing:
 
 
 class AsarSampler(PopulationSampler):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.population = chains(plan)
+
     def propose(self, visits: list[Visit], slot: int) -> np.ndarray:
         state = Annealing(self.plan, visits)
         step = max(WIDEST_STEP * state.temperature**0.2, NARROWEST_STEP)

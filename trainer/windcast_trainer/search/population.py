@@ -47,6 +47,7 @@ class PopulationSampler(BaseSampler):
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.space = plan.space
+        self.population = plan.population
         self.random = np.random.default_rng(plan.seed)
 
     @abstractmethod
@@ -75,7 +76,7 @@ class PopulationSampler(BaseSampler):
         """The slots take turns. One whose candidate was refused has its turn again."""
         others = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE, TrialState.RUNNING])
         slots = [self._slot(other) for other in others if other.number != trial.number]
-        slot = min(range(self.plan.population), key=slots.count)
+        slot = min(range(self.population), key=slots.count)
         study._storage.set_trial_system_attr(trial._trial_id, _SLOT, slot)
 
     def infer_relative_search_space(
@@ -100,4 +101,4 @@ class PopulationSampler(BaseSampler):
         return self.space.decode(self.anywhere())[param_name]
 
     def _slot(self, trial: FrozenTrial) -> int:
-        return trial.system_attrs.get(_SLOT, trial.number) % self.plan.population
+        return trial.system_attrs.get(_SLOT, trial.number) % self.population
