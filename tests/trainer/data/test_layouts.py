@@ -62,6 +62,9 @@ FH        = Hourly mean wind speed (in 0.1 m/s)
     "Iowa Environmental Mesonet": """station,valid,tmpf,drct,sknt,gust
 ABC,2021-03-25 10:00,50.0,200,9.7192,M
 ABC,2021-03-25 11:00,50.0,210,11.6631,20""",
+    "Meteostat": """time,temp,wdir,wspd,wpgt
+2021-03-25 10:00:00,4,200,18,50
+2021-03-25 11:00:00,4,210,21.6,50""",
     "Open-Meteo": """latitude,longitude,elevation,utc_offset_seconds,timezone
 52.5,13.4,38.0,3600,Europe/Berlin
 
@@ -139,6 +142,10 @@ Datum;Tid (UTC);Vindriktning;Kvalitet;Vindhastighet;Kvalitet;;Tidsutsnitt:
     "a spreadsheet's days": "Date,Speed,Dir\n44280.4166667,5,200\n44280.4583333,6,210",
     "a fraction of a day": "Date,Time,Speed,Dir\n44280,0.4166667,5,200\n44280,0.4583333,6,210",
     "day of the year": "Year,DOY,HHMM,WS,WD\n2021,84,1000,5,200\n2021,84,1100,6,210",
+    "a column of zones": "time,tz,speed,dir\n"
+    "2021-03-25 11:00,CET,5,200\n2021-03-25 13:00,CEST,6,210",
+    "long names": "Year Month Day Hour Minutes in YYYY,MM,DD,HH24,MI format,speed,dir\n"
+    "2021,03,25,10,00,5,200\n2021,03,25,11,00,6,210",
     "hhmm": "date,time,speed,dir\n20210325,1000,5,200\n20210325,1100,6,210",
     "a compact stamp": "time,WS10m,WD10m\n20210325:1000,5,200\n20210325:1100,6,210\n\nWS10m: wind",
     "spaces": "time  speed (m/s)  dir\n2021-03-25 10:00  5  200\n2021-03-25 11:00  6  210",
@@ -217,6 +224,23 @@ def test_turbines_side_by_side_need_a_choice_that_brings_its_own_columns(read):
         read(text)
     result = read(text, "--column", "t2_windspeed")
     assert (result.column(), result.column("power")) == ([7, 8], [300, 400])
+
+
+def test_turbines_of_one_height_are_not_taken_for_the_booms_of_a_mast(read):
+    rows = "\n2021-03-25 10:00,5,7\n2021-03-25 11:00,6,8"
+    with pytest.raises(DataError, match="several wind speeds"):
+        read("time,WT1_WS_80m,WT2_WS_80m" + rows)
+    assert read("time,WS_80m_N,WS_80m_S" + rows).column() == [5, 6]
+    assert read("time,ws_10,ws_100" + rows, "--height", "100").column() == [7, 8]
+
+
+def test_canonical_values_that_are_possible_are_not_reinterpreted(read):
+    text = "time,wind_speed,wind_direction,temperature\n"
+    result = read(text + "2021-03-25T10:00:00Z,25,-99,52\n2021-03-25T11:00:00Z,26,100,53")
+    assert (result.column("temperature"), result.column("wind_direction")) == (
+        [52, 53],
+        [None, 100],
+    )
 
 
 @pytest.mark.parametrize("name", ["Turbine", "kind"])

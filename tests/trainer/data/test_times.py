@@ -43,6 +43,8 @@ def test_any_other_spelling_is_read_with_its_format(read):
     with pytest.raises(DataError, match="--date-format"):
         read(text)
     assert read(text, "--date-format", "%H:%M %Y/%j").first == "2024-02-01T10:00:00Z"
+    text = "time,wind_speed\nThu Feb 1 10:00:00 2024,5\nThu Feb 1 11:00:00 2024,6"
+    assert read(text, "--date-format", "%a %b %d %H:%M:%S %Y").first == "2024-02-01T10:00:00Z"
 
 
 def test_one_order_of_day_and_month_holds_for_a_whole_file(read):
@@ -116,6 +118,19 @@ def test_a_mistyped_year_is_refused_by_its_line(read, year):
     stamps[7] = year + stamps[7][4:]
     with pytest.raises(DataError, match=f"line 9: the date '{year}-03-25'"):
         read(table(*stamps))
+
+
+def test_a_whole_day_of_the_wrong_year_is_refused_but_a_long_outage_is_not(read):
+    spring = moments("2021-03-25", 30)
+    with pytest.raises(DataError, match="line 32: the date '2091-03-26'"):
+        read(table(*spring, *moments("2091-03-26", 24)))
+    assert read(table(*spring, *moments("2022-09-01", 24))).column().count(None) > 12_000
+
+
+def test_a_span_of_time_is_not_taken_for_an_offset(read):
+    rows = [f"2021-03-25,{hour:02}:00-{hour + 1:02}:00,5" for hour in range(4)]
+    result = read("\n".join(["date,time,wind_speed", *rows]))
+    assert (result.first, result.column()) == ("2021-03-25T01:00:00Z", [5] * 4)
 
 
 def test_too_many_steps_are_refused(read):

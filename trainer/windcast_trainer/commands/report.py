@@ -40,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
     understood = describe(series, account)
     log.info("%s", "\n".join(understood))
     site = args.site or (bundle.site if bundle else paths[0].absolute().stem)
+    log.info("writing the report")
     page = build_report(site, series, understood, bundle, curve)
     write_output(args.out, page.encode(errors="replace"))
     print(args.out)

@@ -1,10 +1,10 @@
 """Reading wind files, as people have them, into a regular series. See docs/data.md.
 
-sources, text, sheets      files, folders and archives -> rows of cells
-layout, formats, table     rows -> a header and columns
-meanings, columns, values  names -> channels in canonical units
-stamps, timeline           cells -> Unix seconds
-station, grid, site        readings -> steps
+sources, text, sheets            files, folders and archives -> rows of cells
+layout, formats, table           rows -> a header and columns
+meanings, columns, values        names -> channels in canonical units
+time_columns, stamps, timeline   cells -> Unix seconds
+readings, station, grid, site    readings -> steps
 """
 
 import argparse

@@ -160,17 +160,15 @@ def _choose_speed(table: Table, found: list[Choice], options: ReadOptions) -> Ch
             f"{table.name} has no wind speed at {options.height:g} m; give --height one of {known}"
         )
     best = [choice for choice in speeds if choice.meaning.height == options.height]
+    if options.height is not None and not best:  # As in ws_100, which has no unit to its height.
+        best = [choice for choice in speeds if f"{options.height:g}" in choice.meaning.labels]
     if options.height is None or not best:
         best = _at_usual_height(table.layout, _with_numbers(table.layout, speeds))
     best = _prefer(best, [choice.meaning.of_wind for choice in best])
     best = _prefer(best, [not choice.meaning.labels for choice in best])
     best = _prefer(best, [choice.meaning.is_mean for choice in best])
     best = _prefer(best, [choice.meaning.unit == "m/s" for choice in best])
-    # Two booms of one mast see the same wind. Two turbines do not.
-    one_mast = best[0].meaning.height is not None and all(
-        len(label) <= 3 and label != "t" for choice in best for label in choice.meaning.labels
-    )
-    if len(best) > 1 and not one_mast and not table.layout.format.columns:
+    if len(best) > 1 and not _on_one_mast(table.layout, best) and not table.layout.format.columns:
         raise DataError(
             f"{table.name} has several wind speeds: {table.labels([c.column for c in best])}; "
             f"choose one, by name or number, with {flag}"
@@ -179,6 +177,17 @@ def _choose_speed(table: Table, found: list[Choice], options: ReadOptions) -> Ch
         remedy = f"--height or {flag}" if len(heights) > 1 and not options.station else flag
         table.account.notes.append(f"other wind speeds ({remedy}): {table.labels(others)}")
     return best[0]
+
+
+def _on_one_mast(layout: Layout, speeds: list[Choice]) -> bool:
+    """Two booms at one height see the same wind. Two turbines do not."""
+    booms = {*vocabulary.COMPASS.split(), "a", "b", "c"}
+    return all(
+        choice.meaning.height is not None
+        and all(label in booms or label.isdecimal() for label in choice.meaning.labels)
+        and not vocabulary.IDENTITY.intersection(words_of(layout.names[choice.column]))
+        for choice in speeds
+    )
 
 
 def _at_usual_height(layout: Layout, speeds: list[Choice]) -> list[Choice]:
@@ -191,7 +200,9 @@ def _at_usual_height(layout: Layout, speeds: list[Choice]) -> list[Choice]:
 
 
 def _check_height(table: Table, speed: Choice, options: ReadOptions) -> None:
-    if options.height is not None and speed.meaning.height is None:
+    if options.height is None or f"{options.height:g}" in speed.meaning.labels:
+        return
+    if speed.meaning.height is None:
         table.account.warnings.append("--height chose nothing: no wind speed here names a height")
 
 

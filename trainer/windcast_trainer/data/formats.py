@@ -146,6 +146,17 @@ FORMATS = [
         stamp="instant",
         calm_has_no_direction=True,
     ),
+    Format(
+        "Meteostat",
+        r"\bwdir,wspd,wpgt\b",
+        columns={
+            "wspd": Known(WIND_SPEED, "km/h"),
+            "wdir": Known(WIND_DIRECTION, "degrees"),
+            "temp": Known(TEMPERATURE, "C"),
+            "pres": Known(PRESSURE, "hPa"),
+            "rhum": Known(HUMIDITY, "%"),
+        },
+    ),
     Format("Open-Meteo", r"^(location_id,)?latitude,longitude,.*utc_offset_seconds", height=10),
     Format("NASA POWER", r"nasa/power", zone=_nasa_zone),
     Format(

@@ -15,8 +15,9 @@ from windcast_trainer.data.layout import Layout
 from windcast_trainer.data.meanings import known_unit, meaning_of, words_of
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.sources import Source
-from windcast_trainer.data.stamps import Written, find_time_columns, read_stamps
+from windcast_trainer.data.stamps import Written, read_stamps
 from windcast_trainer.data.table import Cells, Table, changed_header
+from windcast_trainer.data.time_columns import find_time_columns
 from windcast_trainer.data.values import read_values
 from windcast_trainer.data.zones import stated_zone
 

@@ -49,7 +49,7 @@ class Source:
 
 
 def find_sources(paths: Sequence[Path]) -> Generator[Source, None, None]:
-    files = [(file, path.is_dir()) for path in paths for file in _files(path)]
+    files = [(file, path.is_dir()) for path in paths for file in list_files(path)]
     for file, optional in files:
         with file.open("rb") as stream, contextlib.ExitStack() as stack:
             if not stream.seekable():  # A pipe.
@@ -71,7 +71,8 @@ def naming_damage(name: str) -> Iterator[None]:
         ) from error
 
 
-def _files(path: Path) -> list[Path]:
+def list_files(path: Path) -> list[Path]:
+    """The file itself, or those in a folder that the reader would open."""
     if not path.exists():
         raise DataError(f"there is no file or folder {path}; check the path")
     if not path.is_dir():

@@ -89,17 +89,18 @@ def _check_text(name: str, start: str) -> None:
 
 def _lines(name: str, file: IO[str]) -> Iterator[str]:
     size = 0
-    while line := file.readline(limits.MAX_LINE_CHARACTERS):
-        size += len(line)
-        if size > limits.MAX_FILE_BYTES:
-            raise too_large(name)
-        if len(line) == limits.MAX_LINE_CHARACTERS:
-            raise NoWindDataError(
-                f"{name} has a line longer than the limit of {limits.MAX_LINE_CHARACTERS:,} "
-                "characters; export a table with one row to a line and fewer columns"
-            )
-        # A logger that loses power leaves runs of NUL; joined files keep their byte-order marks.
-        yield line.lstrip("\0\ufeff")
+    with file:
+        while line := file.readline(limits.MAX_LINE_CHARACTERS):
+            size += len(line)
+            if size > limits.MAX_FILE_BYTES:
+                raise too_large(name)
+            if len(line) == limits.MAX_LINE_CHARACTERS:
+                raise NoWindDataError(
+                    f"{name} has a line longer than the limit of {limits.MAX_LINE_CHARACTERS:,} "
+                    "characters; export a table with one row to a line and fewer columns"
+                )
+            # A power cut leaves runs of NUL in a log; joined files keep their byte-order marks.
+            yield line.lstrip("\0\ufeff")
 
 
 def _separator(head: list[str]) -> str:
@@ -109,8 +110,14 @@ def _separator(head: list[str]) -> str:
         # Spaces also split a date from its time, so a later separator must do much better to win.
         for separator, score in scores.items():
             if score > max(scores.values()) / 2:
-                return separator
+                return _in_every_line(head) if separator == " " else separator
     return ","
+
+
+def _in_every_line(head: list[str]) -> str:
+    """A separator that is in the header and all rows: then the spaces are a stamp's."""
+    lines = [line for line in head if line.strip()]
+    return next((mark for mark in ";,\t" if all(mark in line for line in lines)), " ")
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -70,7 +70,10 @@ def _check_span(files: Sequence[Readings], local: list[np.ndarray]) -> None:
     gaps = np.diff(times, append=times[-1])
     widest = int(gaps.argmax())
     early, late = widest + 1, len(times) - widest - 1
-    is_stray = gaps[widest] > 0.9 * _YEAR and min(early, late) <= max(1, len(times) / 1000)
+    gap, rest = gaps[widest], times[-1] - times[0] - gaps[widest]
+    is_stray = gap > 5 * max(_YEAR, rest)
+    if min(early, late) <= max(1, len(times) / 1000):
+        is_stray = gap > min(0.9 * _YEAR, max(_YEAR / 5, rest))
     too_long = times[-1] - times[0] > limits.MAX_YEARS * _YEAR
     # No logger wrote before 1800; and Python's calendar ends soon after 9000.
     if not (is_stray or too_long or times[0] < -170 * _YEAR or times[-1] > 7000 * _YEAR):
@@ -79,11 +82,11 @@ def _check_span(files: Sequence[Readings], local: list[np.ndarray]) -> None:
     file, seconds = next(pair for pair in zip(files, local, strict=True) if stray in pair[1])
     row = int(np.argmax(seconds == stray))
     text = file.written.dates[file.written.date_of_row[row]]
-    apart = f"lies {gaps[widest] / _YEAR:,.1f} years from the rest of the data"
+    apart = f"lies {gap / _YEAR:,.1f} years from the rest of the data"
     limit = f" (the limit on the whole span is {limits.MAX_YEARS} years)" if too_long else ""
     raise DataError(
         f"{file.account.name}, line {file.lines[row]}: the date {quoted(text)} "
-        f"{apart if gaps[widest] > _YEAR / 2 else 'is out of range'}{limit}; "
+        f"{apart if gap > _YEAR / 5 else 'is out of range'}{limit}; "
         "correct the year or remove the line"
     )
 
@@ -96,9 +99,8 @@ def _to_utc(file: Readings, local: np.ndarray, options: ReadOptions) -> np.ndarr
     known = np.array([own[text] is not None for text in written.zones])[zone_of_row]
     dated = np.isfinite(local)
     used = [written.zones[index] for index in np.unique(zone_of_row[dated])]
-    for text in used:
-        if zone := own[text]:
-            rows = dated & (zone_of_row == written.zones.index(text))
+    for index, text in enumerate(written.zones):
+        if (zone := own[text]) and (rows := dated & (zone_of_row == index)).any():
             times[rows] = zones.to_utc(local[rows], zone)
     offsets = listed(dict.fromkeys(str(own[text]) for text in used if own[text]))
     account.zone = f"in the stamps ({offsets})"

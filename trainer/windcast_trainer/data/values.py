@@ -38,7 +38,7 @@ _TYPICAL_MEDIANS = {
         "inHg": (15, 33),
         "0.1 hPa": (5000, 11_000),
     },
-    TEMPERATURE: {"K": (220, 330), "F": (45, 120)},
+    TEMPERATURE: {"K": (220, 330), "F": (50, 120)},
 }
 _HIGHEST_MEAN_SPEED = 15.0
 """m/s. Few places on Earth are windier over a week, so a higher mean suggests another unit."""
@@ -92,7 +92,7 @@ def _read_channel(
         flag = options.flag("unit", channel, "UNIT")
         raise DataError(f"{table.name}, {label}: {error}, with {flag}") from error
     column = raw * unit.factor + unit.offset
-    if quantity == WIND_DIRECTION and np.mean((column >= -180) & (column < -1)) > 0.02:
+    if quantity == WIND_DIRECTION and _is_signed(column):
         column = np.where((column >= -180) & (column < 0), column + 360, column)
         table.account.notes.append(f"{label} runs from -180 to 180, and is turned to 0 to 360")
     low, high = LIMITS[quantity].low, LIMITS[quantity].high
@@ -137,6 +137,11 @@ def _codes(raw: np.ndarray, quantity: str, choice: Choice) -> np.ndarray:
     return np.isin(raw, choice.missing) | never_real | (suspect & (size > 1.25 * largest))
 
 
+def _is_signed(angles: np.ndarray) -> bool:
+    """Whether they run from -180 to 180. One negative value alone is a code."""
+    return np.nanmax(angles) <= 180 and len(np.unique(angles[(angles >= -180) & (angles < 0)])) > 1
+
+
 def _report_blanks(table: Table, cells: Cells, choice: Choice, blanked: np.ndarray) -> None:
     rows = np.flatnonzero(blanked)
     if len(rows):
@@ -171,10 +176,12 @@ def _settle_unit(
     flag = options.flag("unit", channel, "UNIT")
     if quantity == WIND_SPEED:
         return _speed_unit(table, choice, real, flag)
+    if choice.is_canonical and LIMITS[quantity].low <= median <= LIMITS[quantity].high:
+        return UNITS[quantity], ""
     for unit, (low, high) in _TYPICAL_MEDIANS.get(quantity, {}).items():
         if low <= median <= high and unit != UNITS[quantity]:
             return unit, " (told from the values)"
-    if quantity in (TEMPERATURE, POWER) and not choice.is_canonical:
+    if quantity in (TEMPERATURE, POWER):
         return UNITS[quantity], f" (assumed; if not, give {flag})"
     return UNITS[quantity], ""
 

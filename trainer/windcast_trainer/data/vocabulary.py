@@ -59,7 +59,7 @@ FILLERS = MEAN | _words(
     "daily measured observed horizontal horiz hor scalar true absolute abs from air ambient amb "
     "outdoor outside out external ext exterior dry relative rel r relativa surface station stn sea "
     "level atmospheric luft lucht aussen active actual real wirk output lv grid grd prod "
-    "generated electrical ch channel analog sensor mast met turbine wtg w воздуха"
+    "production generated electrical ch channel analog sensor mast met turbine wtg w воздуха"
 )
 # A statistic other than the mean, or something said about a value.
 NOT_THE_MEAN = _words(
@@ -97,7 +97,7 @@ TIME_PARTS = {
     "month": _words("month mo mon mm monat maand mois mes mese месяц 月"),
     "day": _words("day dy dd tag dag jour dia giorno день 日"),
     "hour": _words("hour hr hh hhmm hrmn stunde uur heure hora ora час 时 時"),
-    "minute": _words("minute min mn mi mm minuto minuut"),
+    "minute": _words("minute minutes min mn mi mm minuto minuut"),
     "second": _words("second sec ss"),
     "day of the year": _words("doy jday dayofyear julianday"),
 }

@@ -25,17 +25,17 @@ def section(run: TrialRun) -> Section:
         "Skill": [percent(step["skill_over_persistence"], 1) for step in steps],
         "Climatology": [f"{step['climatology_rmse']:.2f}" for step in steps],
     }
-    if all("direction_error" in step for step in steps):
-        columns["Direction error (persistence)"] = [
-            f"{step['direction_error']:.1f}° ({step['persistence_direction_error']:.1f}°)"
-            for step in steps
-        ]
     blocks: list[Block] = [
         *origin_of(run, "The forecasts drawn here"),
         *(_against_observations(run, ahead) for ahead in sorted({0, run.bundle.horizon - 1})),
         _error_by_step(run),
         Table(["Ahead", *columns], list(zip(run.leads, *columns.values(), strict=True))),
     ]
+    if all("direction_error" in step for step in steps):
+        keys = ("direction_error", "persistence_direction_error")
+        pairs = zip(run.leads, steps, strict=True)
+        rows = [[lead, *(f"{step[key]:.1f}°" for key in keys)] for lead, step in pairs]
+        blocks.append(Table(["Ahead", "Mean direction error", "Persistence"], rows))
     if absent := [name for name in run.channels if name not in run.series.channels]:
         text = f"The model reads channels that this data lacks: {', '.join(absent)}."
         blocks.insert(0, Text(text, "caution"))
@@ -86,7 +86,7 @@ def fallbacks(run: TrialRun) -> Section:
 def origin_of(run: TrialRun, subject: str) -> list[Text]:
     if run.unseen:
         return []
-    text = f"{subject} are from {run.period}, which the model was trained on: not unseen data."
+    text = f"{subject} come from the period that the model was trained on, not from unseen data."
     return [Text(text, "caution")]
 
 

@@ -75,7 +75,7 @@ def fit_weibull(speed: np.ndarray) -> tuple[float, float] | None:
 def _rose(speed: np.ndarray, direction: np.ndarray) -> Chart:
     shares = frequencies(speed, direction, _ROSE_SPEEDS)
     axes = charts.new_axes(height=3.4, projection="polar")
-    axes.set(theta_zero_location="N", theta_direction=-1)
+    axes.set(theta_zero_location="N", theta_direction=-1, axisbelow=False)
     angles = np.linspace(0, 2 * np.pi, len(POINTS), endpoint=False)
     colours = matplotlib.colormaps["YlGnBu"](np.linspace(0.25, 0.95, len(shares)))
     for index, (low, high) in enumerate(itertools.pairwise(_ROSE_SPEEDS)):
@@ -89,7 +89,7 @@ def _rose(speed: np.ndarray, direction: np.ndarray) -> Chart:
     axes.yaxis.set_major_formatter("{x:g} %")
     axes.figure.legend(title="m/s", loc="outside right center")
     caption = f"Where the wind comes from: most often {POINTS[totals.argmax()]}, "
-    return charts.chart(axes, "Wind rose", caption + f"{totals.max():.0f} % of the time it blows.")
+    return charts.chart(axes, "Wind rose", caption + f"{totals.max():.0f}\xa0% of the time.")
 
 
 def _frequency_map(speed: np.ndarray, direction: np.ndarray) -> Chart:

@@ -74,7 +74,8 @@ def unbroken(values: np.ndarray, most: int) -> tuple[int, np.ndarray]:
 
 
 def stationarity(values: np.ndarray) -> Finding:
-    statistic, p_value = tuple(adfuller(values, maxlag=_LAGS))[:2]
+    result = adfuller(values, maxlag=_LAGS, result_object=True)
+    statistic, p_value = result.statistic, result.pvalue
     if p_value < _SIGNIFICANCE:
         return Finding(_tested(statistic, p_value), "Stationary: it returns to its mean.")
     return Finding(_tested(statistic, p_value), "Not shown to be stationary: it may wander.")

@@ -10,10 +10,11 @@ from windcast_trainer.reports import charts
 from windcast_trainer.reports.accuracy import origin_of
 from windcast_trainer.reports.page import Section, Text
 from windcast_trainer.reports.trial_run import TrialRun
+from windcast_trainer.search.listing import draw_trials
 
-STEP_BUDGET = 20_000
+STEP_BUDGET = 10_000
 """Forecasts made for all channels together, so that many neighbours do not take long."""
-_LEAST_STEPS, _MOST_STEPS = 300, 3_000
+_LEAST_STEPS, _MOST_STEPS = 300, 2_000
 
 
 def costs_of_blanking(run: TrialRun) -> tuple[dict[str, float], int]:
@@ -48,6 +49,8 @@ def importance(run: TrialRun) -> Section:
     axes = charts.new_axes("growth of RMSE without it (%)", height=0.9 + 0.2 * len(names))
     axes.barh(range(len(names)), [100 * costs[name] for name in names], 0.7, alpha=0.8)
     axes.set_yticks(range(len(names)), [name[-32:] for name in names])
+    low, high = axes.get_xlim()
+    axes.set_xlim(min(low, -0.5), max(high, 5))  # Or noise would fill the chart.
     axes.axvline(0, color=charts.GREY, linewidth=1)
     text = (
         f"Each channel in turn is blanked over the last {steps:,} steps, as if its sensor had "
@@ -55,7 +58,9 @@ def importance(run: TrialRun) -> Section:
         "below zero means that it can be spared. The site's own wind speed cannot."
     )
     caption = f"The largest is for {names[-1]}: {100 * costs[names[-1]]:+.1f} %."
-    blocks = [Text(text), *origin_of(run, "These figures")]
+    if costs[names[-1]] < 0.005:
+        caption = "No single one of them makes a clear difference here."
+    blocks = [Text(text), *origin_of(run, "The steps behind these figures")]
     return Section(
         "Feature importance", [*blocks, charts.chart(axes, "The cost of losing a channel", caption)]
     )
@@ -69,11 +74,8 @@ def search(bundle: Bundle) -> Section:
     )
     if not trials:
         return Section("Model search", [Text(f"{shipped} It has no record of a search.")])
-    axes = charts.new_axes("size (kB)", "validation RMSE (m/s)")
-    for family in sorted({trial["family"] for trial in trials}):
-        own = [trial for trial in trials if trial["family"] == family]
-        sizes, errors = [t["size"] / 1000 for t in own], [t["rmse"] for t in own]
-        axes.plot(sizes, errors, "o", ms=5, alpha=0.8, label=family)
+    axes = charts.new_axes()
+    draw_trials(axes, trials)
     axes.axvline(len(bundle.model) / 1000, color=charts.GREY, linestyle="--", label="shipped size")
     axes.set_xlim(left=0)
     charts.legend_above(axes)

@@ -11,7 +11,7 @@ from windcast.times import format_time, parse_time
 from windcast_trainer.evaluation import Backtest, Scores, backtest
 from windcast_trainer.series import Series
 
-MAX_STEPS = 6_000
+MAX_STEPS = 4_000
 MIN_UNSEEN_STEPS = 100
 
 
