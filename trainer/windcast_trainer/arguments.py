@@ -8,6 +8,7 @@ from typing import TypeVar
 from windcast.errors import WindcastError
 from windcast.quantities import parse_duration, parse_size
 from windcast_trainer.models import FAMILIES
+from windcast_trainer.models.input_options import INPUT_OPTIONS
 from windcast_trainer.power import read_power_curve
 from windcast_trainer.search import SEARCHES
 from windcast_trainer.search.device import split_command
@@ -45,6 +46,8 @@ def add_research_arguments(parser: argparse.ArgumentParser) -> None:
     _add_choice(add, "--search", list(SEARCHES), Settings.search)
     _add_choice(add, "--objective", list(OBJECTIVES), None, "weigh error against size by ")
     _add_choice(add, "--select", SELECTIONS, Settings.select, "pick the winner by ")
+    add("--set", metavar="NAME=VALUE,...", action="append", default=[], help="fix hyperparameters")
+    add("--inputs", metavar="A,B", help="add to any family: " + ", ".join(INPUT_OPTIONS))
     add("--trials", type=int, metavar="N", help="screen so many candidates; reproducible by --seed")
     add("--no-refit", action="store_true", help="ship the tested model, which saw the first 80 %%")
 
@@ -64,6 +67,8 @@ def settings_from(args: argparse.Namespace) -> Settings:
         power_curve=args.power_curve and read_power_curve(args.power_curve),
         refit=not args.no_refit,
         family=args.family,
+        pins=tuple(_pin(text) for text in _listed(*args.set)),
+        inputs=_listed((args.inputs or "").lower()),
         search=args.search,
         objective=args.objective,
         select=args.select,
@@ -77,6 +82,17 @@ def _add_choice(
 ) -> None:
     shown = purpose + ", ".join(names) + (f" (default: {default})" if default else "")
     add(flag, choices=names, default=default, type=str.lower, metavar="NAME", help=shown)
+
+
+def _listed(*texts: str) -> tuple[str, ...]:
+    return tuple(item.strip() for text in texts for item in text.split(",") if item.strip())
+
+
+def _pin(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not value.strip():
+        raise WindcastError(f"--set takes NAME=VALUE, such as layers=2, and not {text!r}")
+    return name.strip().lower().replace("-", "_"), value.strip()
 
 
 def _parsed(flag: str, parse: Callable[[str], T], text: str | None) -> T | None:

@@ -13,12 +13,15 @@ from windcast_trainer.examples import Site, Spec
 from windcast_trainer.models import FAMILIES
 from windcast_trainer.models.base import Params, Shape
 from windcast_trainer.models.head import Head
+from windcast_trainer.models.input_options import with_options
 
 Weights = dict[str, Tensor]
 """One trained member."""
 
 MAX_FEATURES = 1200
 """Their scaling and self-test must fit in the 64 kB that a bundle has beside its model."""
+INPUTS, PINNED = "inputs", "pinned"
+"""Params of any family, as names with commas: the input options, and what may not be shrunk."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,18 @@ class Candidate:
         return replace(self, params={**self.params, "members": members})
 
     def shrunk(self) -> "Candidate | None":
+        pins = {name: self.params[name] for name in self._names(PINNED)}
         params = FAMILIES[self.family].shrink(self.params)
-        return None if params is None else replace(self, params=params)
+        while params is not None and params | pins == self.params:
+            params = FAMILIES[self.family].shrink(params)
+        return None if params is None else replace(self, params=params | pins)
+
+    def features(self, site: Site) -> Spec:
+        spec = FAMILIES[self.family].features(site, self.params)
+        return with_options(spec, site, self._names(INPUTS))
+
+    def _names(self, param: str) -> list[str]:
+        return self.params[param].split(",") if param in self.params else []
 
 
 class Blueprint:
@@ -50,7 +63,7 @@ class Blueprint:
     def __init__(self, candidate: Candidate, site: Site, spec: Spec | None = None) -> None:
         self.candidate = candidate
         self.family = FAMILIES[candidate.family]
-        self.spec = spec or self.family.features(site, candidate.params)
+        self.spec = spec or candidate.features(site)
         self.shape = Shape(Features(self.spec), 5 if site.has_direction else 3, site.horizon)
 
     def member(self, weights: Weights | None = None) -> nn.Module:

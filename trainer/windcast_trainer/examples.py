@@ -17,6 +17,7 @@ from windcast_trainer.series import Series
 
 MAX_ORIGINS = 150_000
 """Beyond this many, origins are thinned evenly: neighbouring ones say much the same."""
+MAX_COSTLY_ORIGINS = 8000
 CHUNK = 2048
 
 Spec = dict[str, Any]
@@ -85,7 +86,11 @@ class Site:
             return np.zeros(0, dtype=int)
         ahead = sliding_window_view(seen[1:], self.horizon).any(axis=1)
         rows = first + np.flatnonzero(seen[: len(ahead)] & ahead)
-        return rows[np.linspace(0, len(rows) - 1, min(len(rows), MAX_ORIGINS)).round().astype(int)]
+        return evenly(rows, MAX_ORIGINS)
+
+
+def evenly(rows: np.ndarray, limit: int) -> np.ndarray:
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), limit)).round().astype(int)]
 
 
 class Timeline:
@@ -108,12 +113,13 @@ class Timeline:
     def raw_features(self, features: Features, rows: np.ndarray) -> np.ndarray:
         windows = self.windows(features.length)
         raw = np.empty((len(rows), features.width))
-        # Slices of the windows are views, so a long window costs nothing to the blocks that skip it.
+        # Slices of the windows are views, so a long window costs only the blocks that read it.
         for first in np.unique(rows // CHUNK) * CHUNK:
-            part = slice(first, first + CHUNK)
             wanted = slice(*np.searchsorted(rows, [first, first + CHUNK]))
+            part = rows[wanted] if features.costly else slice(first, first + CHUNK)
             recent = Recent(windows[part], self.anchor[part], self.age[part], self._times[part])
-            raw[wanted] = features.raw(recent)[rows[wanted] - first]
+            computed = features.raw(recent)
+            raw[wanted] = computed if features.costly else computed[rows[wanted] - first]
         return raw
 
 
@@ -125,10 +131,12 @@ class Dataset:
         self._series = site.series.select(spec["channels"])
         self.features = Features(spec)
         self._whole = self.timeline(self._series.values)
-        raw = self._whole.raw_features(self.features, site.train_rows)
+        self._limit = MAX_COSTLY_ORIGINS if self.features.costly else MAX_ORIGINS
+        rows = evenly(site.train_rows, self._limit)
+        raw = self._whole.raw_features(self.features, rows)
         if "mean" not in spec:
             self.features = Features({**spec, **_scaling(self.features, raw)})
-        self.train = self._examples(self._whole, site.train_rows, raw)
+        self.train = self._examples(self._whole, rows, raw)
 
     @cached_property
     def validation(self) -> Examples:
@@ -152,7 +160,7 @@ class Dataset:
         return Timeline(self.features.signals, values, self._series.times)
 
     def examples(self, timeline: Timeline, rows: np.ndarray) -> Examples:
-        rows = rows[~np.isnan(timeline.anchor[rows])]
+        rows = evenly(rows[~np.isnan(timeline.anchor[rows])], self._limit)
         return self._examples(timeline, rows, timeline.raw_features(self.features, rows))
 
     def _examples(self, timeline: Timeline, rows: np.ndarray, raw: np.ndarray) -> Examples:

@@ -28,6 +28,9 @@ class Settings:
     jobs: int | None = None
     """How many networks train at once. None is one per core."""
     family: str = "auto"
+    pins: tuple[tuple[str, str], ...] = ()
+    """Hyperparameters that are not searched: names, and values as they were typed."""
+    inputs: tuple[str, ...] = ()
     search: str = "tpe"
     objective: str | None = None
     select: str = "accuracy"

@@ -20,7 +20,8 @@ from windcast_trainer.climatology import fit_climatology
 from windcast_trainer.ensembles import Order, affordable, train_members
 from windcast_trainer.evaluation import Scores, backtest
 from windcast_trainer.examples import Site
-from windcast_trainer.models import AUTOMATIC, FAMILIES
+from windcast_trainer.models import AUTOMATIC
+from windcast_trainer.pins import pinned_starts
 from windcast_trainer.power import fit_power_curve
 from windcast_trainer.search import selection
 from windcast_trainer.search.screening import screen
@@ -72,7 +73,7 @@ def train(
 
 def _starts(site: Site, settings: Settings) -> list[Candidate]:
     names = AUTOMATIC if settings.family == "auto" else [settings.family]
-    guesses = [Candidate(name, params) for name in names for params in FAMILIES[name].starts(site)]
+    guesses = pinned_starts(names, site, settings)
     shrunk = [shrink_to_fit(guess, site, settings.max_size) for guess in guesses]
     fitting = {start.key: start for start, size in shrunk if size <= settings.max_size}
     if not fitting:

@@ -27,6 +27,7 @@ class Features:
         self.blocks = [BLOCKS[block["kind"]](block, self.signals.names) for block in spec["blocks"]]
         self.length = max(block.length for block in self.blocks)
         self.width = sum(block.width for block in self.blocks)
+        self.costly = any(block.costly for block in self.blocks)
         self.mean = np.array(spec.get("mean", [0] * self.width), dtype=float)
         self.scale = np.array(spec.get("scale", [1] * self.width), dtype=float)
         if self.length > MAX_WINDOW:
@@ -35,7 +36,11 @@ class Features:
             raise ValueError("the features' scaling does not fit them")
 
     def raw(self, recent: Recent) -> np.ndarray:
-        return np.concatenate([block.compute(recent) for block in self.blocks], axis=1)
+        parts = []
+        for block in self.blocks:
+            parts.append(block.compute(recent))
+            recent = block.passed_on(recent)
+        return np.concatenate(parts, axis=1)
 
     def standardise(self, raw: np.ndarray) -> np.ndarray:
         scaled = (raw - self.mean) / self.scale

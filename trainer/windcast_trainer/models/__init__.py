@@ -1,6 +1,6 @@
 """The families of models. A new one is a module with a `Family`, and one line here."""
 
-from windcast_trainer.models import autoregressive, mlp, recurrent, tcn, transformer
+from windcast_trainer.models import autoregressive, emd, mlp, recurrent, rvfl, tcn, transformer
 from windcast_trainer.models.base import Family
 
 FAMILIES: dict[str, Family] = {
@@ -9,8 +9,10 @@ FAMILIES: dict[str, Family] = {
     "gru": recurrent.Recurrent("gru"),
     "tcn": tcn.Tcn(),
     "transformer-lstm": transformer.TransformerLstm(),
+    "emd": emd.Emd(),
     "nar": autoregressive.Nar(),
     "wavelet": autoregressive.Wavelet(),
+    "rvfl": rvfl.Rvfl(),
 }
 
 AUTOMATIC = ["mlp"]

@@ -7,6 +7,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution
 from torch import nn
 
+from windcast.bundles.format import MAX_BUNDLE_BYTES
 from windcast.forecast.features import Features
 from windcast_trainer.examples import Dataset, Site, Spec, columns_of
 from windcast_trainer.models import descent
@@ -44,6 +45,10 @@ class Family(ABC):
     @abstractmethod
     def space(self, site: Site, max_size: int) -> Space:
         """What a search may choose. Every parameter is drawn for every candidate."""
+
+    def limits(self, site: Site) -> Space:
+        """What `--set` may choose."""
+        return self.space(site, MAX_BUNDLE_BYTES)
 
     @abstractmethod
     def starts(self, site: Site) -> list[Params]:

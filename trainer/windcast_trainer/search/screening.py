@@ -16,7 +16,7 @@ from windcast.quantities import format_size
 from windcast_trainer import jobs
 from windcast_trainer.candidates import Blueprint, Candidate, Weights
 from windcast_trainer.examples import Site
-from windcast_trainer.models import FAMILIES
+from windcast_trainer.pins import pinned_space
 from windcast_trainer.search import SEARCHES, journal
 from windcast_trainer.search.costs import Cost, cost_for
 from windcast_trainer.search.population import USUAL_TRIALS, Plan
@@ -45,7 +45,7 @@ def screen(
     site: Site, settings: Settings, starts: list[Candidate], workers: Workers, deadline: Deadline
 ) -> list[Trial]:
     """Try `starts`, then what the sampler proposes from their families, until the end."""
-    families = {one.family: FAMILIES[one.family].space(site, settings.max_size) for one in starts}
+    families = {one.family: pinned_space(one.family, site, settings) for one in starts}
     space, cost = SearchSpace(families), cost_for(site, settings)
     chosen = settings.search, settings.objective, settings.max_size, settings.seed
     key = hashlib.sha256(repr((site.fingerprint, space.genes, chosen)).encode()).hexdigest()[:16]

@@ -2,7 +2,7 @@
 
 from typing import Dict, Type
 
-from windcast.forecast.blocks import plain, wind
+from windcast.forecast.blocks import emd, filters, gaps, plain, wind
 from windcast.forecast.blocks.base import Block
 
 BLOCKS: Dict[str, Type[Block]] = {
@@ -14,4 +14,8 @@ BLOCKS: Dict[str, Type[Block]] = {
     "changes": plain.Changes,
     "absence": plain.Absence,
     "clock": plain.Clock,
+    "imputation": gaps.Imputation,
+    "fir": filters.FirCascade,
+    "kalman": filters.Kalman,
+    "modes": emd.Modes,
 }

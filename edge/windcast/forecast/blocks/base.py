@@ -33,6 +33,8 @@ class Block(ABC):
     """How many steps it looks at, the origin included."""
     bounded = False
     """Whether its features are of order one as they are, and need no scaling."""
+    costly = False
+    """Whether it is so slow that the trainer should learn from fewer origins."""
 
     @abstractmethod
     def __init__(self, spec: Spec, signals: List[str]) -> None: ...
@@ -40,6 +42,10 @@ class Block(ABC):
     @abstractmethod
     def compute(self, recent: Recent) -> np.ndarray:
         """[origins, width], with NaN for what cannot be known."""
+
+    def passed_on(self, recent: Recent) -> Recent:
+        """What the blocks after this one are given."""
+        return recent
 
 
 def columns_of(names: Sequence[str], signals: List[str]) -> np.ndarray:
