@@ -51,7 +51,7 @@ class Validation:
         return np.maximum(outputs[:, BELOW : ABOVE + 1], MIN_SPREAD).mean(axis=0)
 
     def _quantiles(self, scores: np.ndarray) -> list[float]:
-        """Split conformal: the rank is of n + 1, so that few errors give no narrower an interval."""
+        """Split conformal: the rank is of n + 1, so few errors give no narrower an interval."""
         level, factors = (1 + self._site.coverage) / 2, []
         for column in scores.T:
             ordered = np.sort(column[~np.isnan(column)])

@@ -1,4 +1,4 @@
-"""Copies of a series with the faults of the field, from which models learn that missing is normal."""
+"""Copies of a series with the faults of the field, to teach models that missing is normal."""
 
 import numpy as np
 

@@ -72,6 +72,13 @@ class Site:
         return self.train_end * self.series.step_seconds / 86400
 
     @cached_property
+    def smoothness(self) -> float:
+        """How one change of speed correlates with the next: about 0.5 in reanalysis, and about 0
+        on a mast, where most of a change is turbulence."""
+        changes = np.diff(self.series.speed[: self.train_end])
+        return float(np.nansum(changes[1:] * changes[:-1]) / max(np.nansum(changes**2), 1e-9))
+
+    @cached_property
     def train_rows(self) -> np.ndarray:
         return self._origins(0, self.train_end)
 

@@ -46,7 +46,7 @@ def split(series: Series, settings: Settings) -> Split:
     if len(seen) < needed:
         raise DataError(
             f"too little data: {len(seen)} steps of {format_duration(series.step_seconds)} have a "
-            f"wind speed, and training needs {needed}; give more (a year is good) or a shorter --step"
+            f"wind speed, and training needs {needed}; give more (a year is good)"
         )
     train_end, test_start = (int(seen[int(len(seen) * n)]) for n in (TRAIN_SHARE, 1 - TEST_SHARE))
     observed, rejected = clean(series, [train_end, test_start])

@@ -3,26 +3,18 @@
 import logging
 import statistics
 import time
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 from windcast.bundles.format import Bundle
 from windcast.errors import WindcastError
-from windcast.forecast.features import MAX_WINDOW
 from windcast.quantities import format_size
-from windcast.times import format_time
-from windcast.version import __version__
-from windcast_trainer import jobs
-from windcast_trainer.calibration import Validation, carried_over
+from windcast_trainer import bundling, jobs
 from windcast_trainer.candidates import Candidate, shrink_to_fit
-from windcast_trainer.climatology import fit_climatology
 from windcast_trainer.ensembles import Order, affordable, train_members
-from windcast_trainer.evaluation import Scores, backtest
 from windcast_trainer.examples import Site
 from windcast_trainer.models import AUTOMATIC
 from windcast_trainer.pins import pinned_starts
-from windcast_trainer.power import fit_power_curve
 from windcast_trainer.search import selection
 from windcast_trainer.search.screening import screen
 from windcast_trainer.search.trial import Trial
@@ -36,8 +28,6 @@ log = logging.getLogger(__name__)
 SCREENING_SHARE = 0.2
 FINALISTS_SHARE = 0.4
 """Each of what is left of the time by then; the refit gets the rest."""
-MAX_TEST_STEPS = 12_000
-MAX_KEPT_TRIALS = 40
 CLOSING_SECONDS = 1.0
 
 
@@ -60,15 +50,15 @@ def train(
         best, export_seconds = _final(
             parts.site, finalists, trials, settings, workers, deadline.share(share)
         )
-        bundle = _bundle(parts, best, settings)
-        first = max(parts.test_start - MAX_WINDOW, 0)
-        unseen = parts.observed.rows(first, parts.test_start + MAX_TEST_STEPS)
-        scores = workers.submit(_test, bundle, unseen, parts.test_start - first).result()
-        if settings.refit:
-            sized = next(one for one in finalists if _same_but_for_members(one, best.candidate))
-            best = _refit(parts, best, sized, settings, workers, deadline.less(export_seconds))
-            bundle = _refitted(bundle, parts, best, settings)
-    return replace(bundle, training=_record(parts, best, trials, scores, settings))
+        with ThreadPoolExecutor(1) as aside:  # So that no worker waits for the test.
+            testing = aside.submit(bundling.tested_bundle, parts, best, settings)
+            if settings.refit:
+                sized = next(one for one in finalists if _same_but_for_members(one, best.candidate))
+                best = _refit(parts, best, sized, settings, workers, deadline.less(export_seconds))
+            bundle, scores = testing.result()
+    if settings.refit:
+        bundle = bundling.refitted(bundle, parts, best, settings)
+    return replace(bundle, training=bundling.record(parts, best, trials, scores, settings))
 
 
 def _starts(site: Site, settings: Settings) -> list[Candidate]:
@@ -148,75 +138,6 @@ def _within_bound(exported: jobs.Exported, settings: Settings) -> jobs.Exported:
             "more than --max-size; train again with another --seed or a larger bound"
         )
     return exported
-
-
-def _bundle(parts: Split, best: jobs.Exported, settings: Settings) -> Bundle:
-    """From the training and validation parts alone."""
-    site = parts.site
-    validation = Validation(site, best.spec, best.model)
-    calibration = validation.calibrate(
-        fit_climatology(site.series.rows(0, site.train_end), site.coverage)
-    )
-    return Bundle(
-        site=settings.site,
-        step_seconds=site.series.step_seconds,
-        phase_seconds=site.series.grid.phase_seconds,
-        horizon=site.horizon,
-        coverage=site.coverage,
-        model=best.model,
-        features=best.spec,
-        calibration=calibration,
-        selftest_inputs=best.selftest[0],
-        selftest_outputs=best.selftest[1],
-        training={},
-        **_tables(parts.observed.rows(0, parts.test_start), settings),
-    )
-
-
-def _refitted(bundle: Bundle, parts: Split, refit: jobs.Exported, settings: Settings) -> Bundle:
-    before, after = (Validation(parts.site, refit.spec, one.model) for one in (bundle, refit))
-    return replace(
-        bundle,
-        model=refit.model,
-        calibration=carried_over(bundle.calibration, before, after, int(parts.observed.times[-1])),
-        selftest_inputs=refit.selftest[0],
-        selftest_outputs=refit.selftest[1],
-        **_tables(parts.observed, settings),
-    )
-
-
-def _tables(series: Series, settings: Settings) -> dict[str, Any]:
-    curve = settings.power_curve or fit_power_curve(series)
-    return {
-        "climatology": fit_climatology(series, settings.coverage),
-        "power_curve": curve and curve.to_json(),
-    }
-
-
-def _test(bundle: Bundle, series: Series, first_row: int) -> Scores:
-    return backtest(bundle, series, first_row).scores()
-
-
-def _record(
-    parts: Split, best: jobs.Exported, trials: list[Trial], scores: Scores, settings: Settings
-) -> dict[str, Any]:
-    times = parts.observed.times
-    return {
-        "windcast": __version__,
-        "family": best.candidate.family,
-        "params": best.candidate.params,
-        "search": settings.search,
-        "objective": settings.objective,
-        "select": settings.select,
-        "seed": settings.seed,
-        "max_size": settings.max_size,
-        "data_from": format_time(times[0]),
-        "test_from": format_time(times[parts.test_start]),
-        "seen_until": format_time(times[-1 if settings.refit else parts.test_start - 1]),
-        "test": scores,
-        "trial_count": len(trials),
-        "trials": [trial.to_json() for trial in selection.worth_keeping(trials, MAX_KEPT_TRIALS)],
-    }
 
 
 def _describe(candidate: Candidate) -> str:

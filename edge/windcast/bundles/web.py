@@ -160,7 +160,13 @@ class _GuardedReader(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         if time.monotonic() > self._deadline:
             raise socket.timeout
-        count = self._raw.readinto(buffer)
+        try:
+            count = self._raw.readinto(buffer)
+        except ssl.SSLError as error:
+            # Python 3.6 with OpenSSL 3 reports a hang-up so. The signed length tells what is lost.
+            if "unexpected eof" not in str(error):
+                raise
+            count = 0
         self._received += count
         if self._received > self._max_bytes:
             raise ValueError("the answer has no end")

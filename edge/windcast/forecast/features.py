@@ -8,6 +8,7 @@ from windcast.errors import BundleError
 from windcast.forecast.blocks import BLOCKS
 from windcast.forecast.blocks.base import Recent
 from windcast.forecast.signals import Signals
+from windcast.forecast.stored import number
 
 MAX_WINDOW = 150
 """The most steps that features may look at, and so how many the device remembers."""
@@ -30,6 +31,7 @@ class Features:
         self.costly = any(block.costly for block in self.blocks)
         self.mean = np.array(spec.get("mean", [0] * self.width), dtype=float)
         self.scale = np.array(spec.get("scale", [1] * self.width), dtype=float)
+        self._soft_limit = number(spec.get("soft_limit", 0), low=0)
         if self.length > MAX_WINDOW:
             raise ValueError(f"the features look at more than {MAX_WINDOW} steps")
         if not (self.mean.shape == self.scale.shape == (self.width,) and self.scale.min() > 0):
@@ -45,6 +47,8 @@ class Features:
     def standardise(self, raw: np.ndarray) -> np.ndarray:
         scaled = (raw - self.mean) / self.scale
         scaled[scaled != scaled] = 0
+        if self._soft_limit:
+            return (np.tanh(scaled / self._soft_limit) * self._soft_limit).astype(np.float32)
         return np.minimum(np.maximum(scaled, -LIMIT), LIMIT).astype(np.float32)
 
     def compute(self, recent: Recent) -> np.ndarray:

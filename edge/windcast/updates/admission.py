@@ -34,7 +34,10 @@ def admit(candidate: Bundle, active: Optional[Bundle], device: Device) -> None:
     require_selftest(backend, candidate)
     new = Forecaster(candidate, backend, adapt=False)
     # The self-test runs the model alone; a forecast also reads the bundle's tables.
-    Forecaster(candidate, backend).advance(new.grid.step_of(1e9), {WIND_SPEED: 5.0}).to_json()
+    probe = Forecaster(candidate, backend)
+    probe.advance(new.grid.step_of(1e9), {WIND_SPEED: 5.0}).to_json()
+    if probe.health()["model_errors"]:
+        raise RefusedError("its model gives no plausible forecast for 5 m/s; train it again")
     old = _working_forecaster(active)
     if device.channels is not None:
         _check_channels(new, old, device.channels)

@@ -52,13 +52,14 @@ class Updater:
             threading.Thread(target=self._poll, name="update-poll", daemon=True),
         ]
         self._lock = threading.Lock()
-        self._steps: Deque[Step] = deque(load_device(self._store).steps, RECENT_STEPS)
+        self._steps: Deque[Step] = deque(maxlen=RECENT_STEPS)
         self._chores: Deque[Callable[[], None]] = deque()
         self._given: Optional[Choice] = None
         self._steps_served = 0
 
     def active(self) -> Optional[Bundle]:
         """The bundle to start with; None on a new device. Call it once, and `stop` in the end."""
+        self._steps.extend(load_device(self._store).steps)
         self._attempt(self._keeper.begin)
         self._attempt(self._keeper.choose)
         return self.take()

@@ -20,12 +20,16 @@ _MODULES = {
 }
 
 
+def write_modules(folder):
+    for name, source in _MODULES.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(source)
+
+
 class StandIns:
     def __init__(self, folder, monkeypatch, version):
         self.folder = folder
-        for name, source in _MODULES.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_text(source)
+        write_modules(folder)
         monkeypatch.setenv(control.VARIABLE, str(folder))
         monkeypatch.setenv("PYTHONPATH", f"{folder}{os.pathsep}{Path(__file__).parents[3]}")
         monkeypatch.syspath_prepend(str(folder))

@@ -5,8 +5,10 @@ It reports accuracy on the last tenth of the data, then lets the model learn fro
 
 import argparse
 import os
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from windcast.bundles.format import save_bundle
 from windcast.errors import WindcastError
@@ -15,6 +17,9 @@ from windcast.score_table import score_table
 from windcast_trainer.arguments import add_research_arguments, add_training_arguments, settings_from
 from windcast_trainer.data import add_data_arguments, read_data
 from windcast_trainer.training import train
+
+if TYPE_CHECKING:
+    from windcast_trainer.fleet.cluster import Cluster
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_research_arguments(parser)
     add = parser.add_argument_group("running").add_argument
     add("--jobs", type=int, metavar="N", help="networks to train at once (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="run the trials on this Dask scheduler's workers")
     add(
         "--journal",
         type=Path,
@@ -37,7 +43,11 @@ def run(args: argparse.Namespace) -> None:
     _check_destination(args.out, args.data)
     journal = args.journal or args.out.with_name(args.out.name + ".journal")
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)
-    bundle = train(read_data(args), settings, started=args.started)
+    series = read_data(args)
+    with _open_cluster(args.scheduler) as cluster:
+        if cluster is not None:
+            settings = replace(settings, jobs=args.jobs or cluster.slots())
+        bundle = train(series, settings, cluster, started=args.started)
     save_bundle(bundle, args.out)
     if args.journal is None:
         journal.unlink(missing_ok=True)
@@ -45,6 +55,19 @@ def run(args: argparse.Namespace) -> None:
     print(f"{args.out}: {record['family']} model of {format_size(len(bundle.model))}")
     print(f"On unseen data from {record['test_from']}:")
     print(score_table(record["test"]))
+
+
+def _open_cluster(address: str | None) -> AbstractContextManager["Cluster | None"]:
+    if address is None:
+        return nullcontext()
+    try:
+        from windcast_trainer.fleet.cluster import open_cluster
+    except ModuleNotFoundError as error:
+        raise WindcastError(
+            f"--scheduler needs {error.name}, from windcast[fleet]; in a checkout of windcast, "
+            'run: pip install ".[fleet]"'
+        ) from error
+    return open_cluster(address)
 
 
 def _check_destination(out: Path, data: list[Path]) -> None:

@@ -15,5 +15,5 @@ FAMILIES: dict[str, Family] = {
     "rvfl": rvfl.Rvfl(),
 }
 
-AUTOMATIC = ["mlp"]
+AUTOMATIC = ["mlp", "gru"]
 """Those among which `--family auto` chooses, the usual winner first."""

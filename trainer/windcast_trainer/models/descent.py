@@ -38,7 +38,10 @@ class Recipe:
 
 def fit(network: nn.Module, dataset: Dataset, recipe: Recipe, budget: Budget) -> None:
     """AdamW at a rate that falls to zero, which does the work of early stopping and of weight
-    averaging. It needs no validation part, so the same recipe can refit on all the data."""
+    averaging. It needs no validation part, so the same recipe can refit on all the data.
+
+    A network may have a method `penalty`, whose value is added to the loss.
+    """
     scales = target_scales(dataset)
     loss = Loss(scales, dataset.site.coverage)
     trained = [parameter for parameter in network.parameters() if parameter.requires_grad]
@@ -47,15 +50,15 @@ def fit(network: nn.Module, dataset: Dataset, recipe: Recipe, budget: Budget) ->
     )
     batches = mixed_batches(dataset, recipe.batch)
     updates = math.ceil(recipe.epochs * min(len(dataset.train), MAX_EPOCH) / recipe.batch)
+    penalty = getattr(network, "penalty", float)
     network.train()
     for progress in budget.progress(max(updates, MIN_UPDATES)):
         rate = min((progress + 1e-3) / WARM_UP, (1 - progress) / (1 - WARM_UP))
         optimiser.param_groups[0]["lr"] = recipe.learning_rate * rate
         inputs, targets = next(batches)
         optimiser.zero_grad()
-        loss(
-            network(inputs), (targets / scales).nan_to_num(), (targets == targets).float()
-        ).backward()
+        known = (targets == targets).float()
+        (loss(network(inputs), (targets / scales).nan_to_num(), known) + penalty()).backward()
         optimiser.step()
     network.eval()
 

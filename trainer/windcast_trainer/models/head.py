@@ -11,7 +11,7 @@ from windcast.forecast.model import ABOVE, BELOW, CHANGE, CHANGE_U
 from windcast_trainer.examples import Dataset
 
 SPREAD_WEIGHT = 2.0
-DIRECTION_WEIGHT = 0.5
+DIRECTION_WEIGHT = 1.0
 MIN_SCALE = 0.05
 
 
@@ -56,8 +56,8 @@ class Loss:
     """Squared error for the speed, pinball for the interval, and distance for the wind vector."""
 
     def __init__(self, scales: Tensor, coverage: float) -> None:
-        squares = scales[0].square()
-        self._weights = squares / squares.mean()  # So that it is the error in m/s that counts.
+        # Halfway to the error in m/s, which the far steps would rule: the near ones teach more.
+        self._weights = scales[0] / scales[0].mean()
         self._tail = (1 - coverage) / 2
         self._sides = torch.tensor([[-1.0], [1.0]])
 

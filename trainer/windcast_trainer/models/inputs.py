@@ -2,20 +2,17 @@
 
 from collections.abc import Sequence
 
-from windcast.channels import (
-    HUMIDITY,
-    PRESSURE,
-    TEMPERATURE,
-    quantity_of,
-)
+from windcast.channels import PRESSURE, quantity_of
 from windcast.forecast.signals import WIND_U, WIND_V, Signals
 from windcast_trainer.examples import Site, Spec
 
-GRADIENTS = [PRESSURE, TEMPERATURE, HUMIDITY]
+GRADIENTS = [PRESSURE]
 """The quantities that are taken at a neighbour as differences from the site's."""
 YEAR_DAYS = 450
 """With less, the time of year would only say which weather system was passing."""
 DAY_DAYS = 7
+SOFT_LIMIT = 4.0
+"""Changes have heavy tails. Bending them in keeps a few outliers from ruling the fit."""
 _SHORT_SPANS = [[1, 1], [2, 2], [3, 3], [4, 6], [7, 12]]
 _LONG_SPANS = [[13, 17], [18, 19], [20, 21], [22, 24], [25, 41], [42, 47], [48, 143]]
 
@@ -48,16 +45,16 @@ def tabular(site: Site, detail: int = 2) -> Spec:
     names = Signals(site.series.channels, GRADIENTS).names[1:]
     own = [name for name in names if "." not in name]
     others = [name for name in names if "." in name]
-    own_lags = [[0, 1], [0, 1, 3, 12], [0, 1, 2, 3, 6, 12]][detail]
-    other_lags = [[0], [0, 2], [0, 1, 3, 6]][detail]
+    own_lags = [0, 1, 2, 3, 6, 12] if detail else [0, 1, 3]
+    other_lags = [[0], [0, 1], [0, 1, 3, 6]][detail]
     # One flag for each of the site's sensors, and one for each neighbour's wind.
     flags = [name for name in own if name != WIND_V]
     flags += [name for name in others if quantity_of(name) == WIND_U]
     blocks = [
-        *context(site, long=detail == 2),
+        *context(site, long=detail > 0),
         {"kind": "window", "signals": own + others, "length": 1},
         {"kind": "changes", "signals": own, "lags": own_lags},
         {"kind": "changes", "signals": others, "lags": other_lags},
         {"kind": "absence", "signals": flags},
     ]
-    return spec(site.series.channels, blocks)
+    return {**spec(site.series.channels, blocks), "soft_limit": SOFT_LIMIT}

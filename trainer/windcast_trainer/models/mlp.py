@@ -8,8 +8,36 @@ from windcast_trainer.examples import Site, Spec
 from windcast_trainer.models import inputs
 from windcast_trainer.models.base import Family, Params, Shape, Space
 from windcast_trainer.models.layers import Dropout, Noise, add_to_changes, output_layer
+from windcast_trainer.models.shrinking import step_down
 
 MIN_UNITS = 4
+SMOOTH = 0.3
+
+# Smooth wind has much to learn, from few of its many inputs. Gusty wind has little, and a network
+# soon learns its noise: so it gets more and smaller networks, on noisier inputs.
+_FOR_SMOOTH_WIND: Params = {
+    "members": 4,
+    "layers": 2,
+    "units": 96,
+    "detail": 1,
+    "dropout": 0.1,
+    "noise": 0.0,
+    "sparsity": 4e-4,
+    "epochs": 40,
+    "learning_rate": 6e-3,
+    "weight_decay": 0.1,
+}
+_FOR_GUSTY_WIND: Params = {
+    "members": 6,
+    "layers": 2,
+    "units": 64,
+    "detail": 2,
+    "dropout": 0.1,
+    "noise": 0.4,
+    "sparsity": 1e-4,
+    "learning_rate": 5e-3,
+    "weight_decay": 0.1,
+}
 
 
 class Mlp(Family):
@@ -21,37 +49,22 @@ class Mlp(Family):
             "detail": IntDistribution(0, 2),
             "dropout": FloatDistribution(0.0, 0.4),
             "noise": FloatDistribution(0.0, 0.6),
+            "sparsity": FloatDistribution(1e-5, 3e-3, log=True),
             "epochs": CategoricalDistribution([10, 20, 40, 80]),
             "learning_rate": FloatDistribution(1e-3, 1e-2, log=True),
             "weight_decay": FloatDistribution(0.01, 2.0, log=True),
         }
 
     def starts(self, site: Site) -> list[Params]:
-        return [
-            {
-                "members": 2,
-                "layers": 2,
-                "units": 96,
-                "detail": 2,
-                "dropout": 0.1,
-                "noise": 0.1,
-                "epochs": 20,
-                "learning_rate": 5e-3,
-                "weight_decay": 0.1,
-            }
-        ]
+        if site.smoothness > SMOOTH:
+            return [_FOR_SMOOTH_WIND]
+        return [{**_FOR_GUSTY_WIND, "epochs": 40 if len(site.train_rows) < 10_000 else 20}]
 
     def shrink(self, params: Params) -> Params | None:
-        # Each line gives up what is worth least at that size.
+        # Each in turn gives up what is worth least at that size.
         floors = [("members", 2), ("units", 48), ("members", 1), ("units", 32), ("detail", 1)]
         floors += [("units", 16), ("detail", 0), ("layers", 1), ("units", MIN_UNITS)]
-        for name, floor in floors:
-            if params[name] > floor:
-                return {
-                    **params,
-                    name: max(min(params[name] - 1, round(params[name] * 0.96)), floor),
-                }
-        return None
+        return step_down(params, floors)
 
     def features(self, site: Site, params: Params) -> Spec:
         return inputs.tabular(site, params["detail"])
@@ -70,6 +83,11 @@ class _Network(nn.Module):
         self.later = nn.ModuleList(nn.Linear(units, units) for _ in range(params["layers"] - 1))
         self.output = output_layer(units, shape.outputs)
         self.direct = output_layer(shape.inputs, shape.horizon, bias=False)
+        self._sparsity = params["sparsity"]
+
+    def penalty(self) -> Tensor:
+        """A group lasso, which lets the network drop whole inputs."""
+        return self._sparsity * (self.first.weight.square().sum(dim=0) + 1e-6).sqrt().sum()
 
     def forward(self, features: Tensor) -> Tensor:
         hidden = self.dropout(F.silu(self.first(self.noise(features))))

@@ -1,0 +1,28 @@
+"""Small series with something to learn in them."""
+
+import numpy as np
+
+from windcast.canonical_csv import header_line, row_line
+from windcast_trainer.series import Series
+
+START = 1_600_000_200 // 3600 * 3600 + 1800
+CHANNELS = ("wind_speed", "wind_direction", "temperature", "west.wind_speed")
+
+
+def windy_series(count=700, seed=0):
+    """Hourly on the half hour. The west neighbour has the site's wind three steps early."""
+    rng = np.random.default_rng(seed)
+    gusts = np.zeros(count + 3)
+    for row in range(1, len(gusts)):
+        gusts[row] = 0.85 * gusts[row - 1] + rng.normal()
+    speed = np.abs(7 + gusts)
+    direction = (200 + np.cumsum(rng.normal(0, 6, count))) % 360
+    temperature = 10 + 4 * np.sin(np.arange(count) * np.pi / 12) + rng.normal(0, 0.3, count)
+    values = np.column_stack([speed[:-3], direction, temperature, speed[3:]]).round(2)
+    return Series(START, 3600, CHANNELS, values)
+
+
+def write_csv(series, path):
+    rows = (row_line(step, series.channels) for step in series.steps())
+    path.write_text(header_line(series.channels) + "".join(rows))
+    return str(path)

@@ -1,0 +1,1 @@
+"""Training many sites on a Dask cluster. See docs/fleet.md."""

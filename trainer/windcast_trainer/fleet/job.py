@@ -1,0 +1,111 @@
+"""One site's training, packed with its files so that a worker needs no shared disk."""
+
+import hashlib
+import json
+import os
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from windcast.bundles.format import pack_bundle
+from windcast.errors import DataError, WindcastError
+from windcast.quantities import format_size
+from windcast_trainer.data import ReadOptions, read_site
+from windcast_trainer.data.sources import list_files
+from windcast_trainer.fleet.sites import FleetSite
+from windcast_trainer.settings import Settings
+from windcast_trainer.training import train
+
+FINGERPRINT = "inputs_sha256"
+"""The key in a bundle's `training` by which a later run knows that nothing has changed."""
+MAX_SITE_BYTES = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A file or a folder of the machine that runs `fleet`."""
+
+    origin: Path
+    files: dict[str, bytes]
+    """By their paths from the origin's parent."""
+
+
+@dataclass(frozen=True)
+class Job:
+    data: list[Path]
+    options: ReadOptions
+    settings: Settings
+    parcels: list[Parcel]
+    fingerprint: str
+
+
+def pack_job(site: FleetSite) -> Job:
+    data, options, settings = site.data(), site.read_options(), site.settings()
+    parcels = _pack([*data, *options.neighbour_paths])
+    # The flags as typed, not the settings: a release that adds a setting retrains nothing.
+    inputs = [
+        site.name,
+        site.flags,
+        settings.power_curve and settings.power_curve.to_json(),
+        [
+            {name: hashlib.sha256(content).hexdigest() for name, content in parcel.files.items()}
+            for parcel in parcels
+        ],
+    ]
+    fingerprint = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+    return Job(data, options, settings, parcels, fingerprint)
+
+
+def run_job(job: Job) -> tuple[bytes, float]:
+    """On a worker: the bundle's bytes, and the seconds that it took."""
+    started = time.monotonic()
+    with tempfile.TemporaryDirectory(prefix="windcast-") as folder:
+        copies = {
+            parcel.origin: _unpack(parcel, Path(folder, str(number)))
+            for number, parcel in enumerate(job.parcels)
+        }
+        neighbours = {
+            name: [copies[path] for path in paths] for name, paths in job.options.neighbours.items()
+        }
+        try:
+            data = [copies[path] for path in job.data]
+            series, _ = read_site(data, replace(job.options, neighbours=neighbours))
+        except WindcastError as error:
+            message = str(error)
+            for origin, copy in copies.items():  # The user knows the files by their own paths.
+                message = message.replace(str(copy), str(origin))
+            raise DataError(message) from None
+    bundle = train(series, job.settings, started=started)
+    bundle = replace(bundle, training={**bundle.training, FINGERPRINT: job.fingerprint})
+    return pack_bundle(bundle), time.monotonic() - started
+
+
+def _pack(paths: Sequence[Path]) -> list[Parcel]:
+    found = {path: list_files(path) for path in paths}
+    files = [file for own in found.values() for file in own]
+    for file in files:
+        if not file.is_file():
+            raise DataError(f"{file} is not an ordinary file; save the data in one")
+    if sum(file.stat().st_size for file in files) > MAX_SITE_BYTES:
+        raise DataError(
+            f"its files are larger than {format_size(MAX_SITE_BYTES)}; compress them, or reduce "
+            "them to canonical CSV with `windcast data`"
+        )
+    return [
+        Parcel(path, {str(_name(path) / f.relative_to(path)): f.read_bytes() for f in own})
+        for path, own in found.items()
+    ]
+
+
+def _unpack(parcel: Parcel, folder: Path) -> Path:
+    for name, content in parcel.files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    return folder / _name(parcel.origin)
+
+
+def _name(path: Path) -> Path:
+    """The last part of a path, even of one that ends in `..`."""
+    return Path(os.path.basename(os.path.normpath(path)))

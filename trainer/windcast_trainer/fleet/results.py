@@ -1,0 +1,77 @@
+"""How each site fared, as a table and as CSV."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+
+from windcast.bundles.format import Bundle
+from windcast.quantities import format_size
+from windcast.tables import format_table
+
+TRAINED, UNCHANGED, FAILED = "trained", "unchanged", "failed"
+
+
+@dataclass(frozen=True)
+class Result:
+    """The fields are the CSV's columns. The scores are on the test part, over all steps ahead."""
+
+    site: str
+    status: str
+    model: str | None = None
+    size_bytes: int | None = None
+    rmse: float | None = None
+    persistence_rmse: float | None = None
+    skill: float | None = None
+    coverage: float | None = None
+    seconds: float | None = None
+    error: str | None = None
+
+
+def result_of(bundle: Bundle, status: str, seconds: float | None = None) -> Result:
+    scores = bundle.training["test"]["all"]
+    return Result(
+        site=bundle.site,
+        status=status,
+        model=bundle.model_id,
+        size_bytes=len(bundle.model),
+        rmse=scores["rmse"],
+        persistence_rmse=scores["persistence_rmse"],
+        skill=scores["skill_over_persistence"],
+        coverage=scores["coverage"],
+        seconds=seconds and round(seconds, 1),
+    )
+
+
+def results_table(results: Sequence[Result]) -> str:
+    def shown(value: float | None, form: str) -> str:
+        return "-" if value is None else format(value, form)
+
+    header = ["site", "status", "size", "RMSE", "persistence", "skill", "coverage"]
+    rows = [
+        [
+            result.site,
+            result.status,
+            format_size(result.size_bytes) if result.size_bytes else "-",
+            shown(result.rmse, ".3f"),
+            shown(result.persistence_rmse, ".3f"),
+            shown(result.skill, ".1%"),
+            shown(result.coverage, ".1%"),
+        ]
+        for result in results
+    ]
+    return format_table([header, *rows])
+
+
+def results_csv(results: Sequence[Result]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(column.name for column in fields(Result))
+    writer.writerows([_cell(value) for value in asdict(result).values()] for result in results)
+    return text.getvalue().encode(errors="replace")
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet would run a text that starts like a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

@@ -1,0 +1,114 @@
+"""A fleet's file of sites. Its keys are the flags of `windcast train`, read by the same parser."""
+
+import argparse
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+from windcast.errors import ConfigError
+from windcast.names import check_site, path_part
+from windcast.settings import Table, load_table
+from windcast_trainer.arguments import add_research_arguments, add_training_arguments, settings_from
+from windcast_trainer.data import ReadOptions, add_data_arguments, read_options
+from windcast_trainer.settings import Settings
+
+
+@dataclass(frozen=True)
+class FleetSite:
+    name: str
+    flags: list[str]
+    """As they would be typed, in a fixed order."""
+    args: argparse.Namespace
+    folder: Path
+    """Where relative paths start."""
+
+    def data(self) -> list[Path]:
+        return [self._path(path) for path in self.args.data]
+
+    def read_options(self) -> ReadOptions:
+        options = read_options(self.args)
+        neighbours = {
+            name: [self._path(path) for path in paths] for name, paths in options.neighbours.items()
+        }
+        return replace(options, neighbours=neighbours)
+
+    def settings(self) -> Settings:
+        values = {
+            key: self._path(value) if isinstance(value, Path) else value
+            for key, value in vars(self.args).items()
+        }
+        return replace(settings_from(argparse.Namespace(**values)), jobs=1)
+
+    def _path(self, path: Path) -> Path:
+        return self.folder / path.expanduser()
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self) -> None:
+        super().__init__(add_help=False, allow_abbrev=False)
+        add_training_arguments(self)
+        add_data_arguments(self)
+        add_research_arguments(self)
+        self.by_key = {
+            action.option_strings[0].removeprefix("--").replace("-", "_"): action
+            for action in self._actions
+            if action.option_strings and action.dest != "site"
+        }
+
+    def error(self, message: str) -> NoReturn:
+        raise ConfigError(message)
+
+
+def load_sites(path: Path) -> list[FleetSite]:
+    table, parser = load_table(path), _Parser()
+    defaults = _flags(table.table("defaults"), parser) if table.has("defaults") else {}
+    sites: dict[str, FleetSite] = {}
+    for own in table.tables("site"):
+        name = own.convert("name", check_site, own.text("name"))
+        data = own.texts("data")
+        if not data:
+            raise own.error("data", "is empty; name the site's wind files")
+        chosen = defaults | _flags(own, parser)
+        flags = [flag for key in sorted(chosen) for flag in chosen[key]]
+        try:
+            args = parser.parse_args([f"--site={name}", *flags, "--", *data])
+        except ConfigError as error:
+            raise ConfigError(f"{own.where}, or [defaults]: {error}") from error
+        site = FleetSite(name, flags, args, table.folder)
+        # Some disks do not tell Roof from roof.
+        if sites.setdefault(path_part(name).lower(), site) is not site:
+            raise own.error("name", f"repeats {name!r}; give each site a name of its own")
+    table.finish()
+    if not sites:
+        raise table.error("site", "is missing; add a [[site]] table with a name and data")
+    return list(sites.values())
+
+
+def _flags(table: Table, parser: _Parser) -> dict[str, list[str]]:
+    return {
+        key: _typed(table, key, action) for key, action in parser.by_key.items() if table.has(key)
+    }
+
+
+def _typed(table: Table, key: str, action: argparse.Action) -> list[str]:
+    flag = action.option_strings[0]
+    if action.nargs == 0:
+        return [flag] if table.flag(key, False) else []
+    if isinstance(action.default, list):  # A flag that may be repeated.
+        found = table.value(key, (str, list, dict), 'a table such as {name = "value"}')
+        return [f"{flag}={item}" for item in _items(found)]
+    found = table.value(key, (str, int, float, list), "text in quotes, or a number")
+    return [f"{flag}={','.join(_items(found))}"]
+
+
+def _items(value: Any) -> list[str]:
+    if isinstance(value, list):
+        return [item for part in value for item in _items(part)]
+    if not isinstance(value, dict):
+        return [str(value)]
+    # TOML reads north.wind_speed = "v" as a table within a table.
+    return [
+        name + ("." if isinstance(inner, dict) else "=") + item
+        for name, inner in value.items()
+        for item in _items(inner)
+    ]
