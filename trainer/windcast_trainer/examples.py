@@ -56,7 +56,7 @@ class Site:
         series = self.series
         shape = series.start, series.step_seconds, series.channels, self.horizon, self.train_end
         digest = hashlib.sha256(repr((*shape, self.coverage)).encode())
-        digest.update(np.ascontiguousarray(series.values))
+        digest.update(np.ascontiguousarray(series.values).data)
         return digest.hexdigest()
 
     @property
@@ -91,7 +91,7 @@ class Site:
         seen = ~np.isnan(self.series.speed[first:end])
         if len(seen) <= self.horizon:
             return np.zeros(0, dtype=int)
-        ahead = sliding_window_view(seen[1:], self.horizon).any(axis=1)
+        ahead = sliding_window_view(seen[1:], self.horizon).sum(axis=1) > 0
         rows = first + np.flatnonzero(seen[: len(ahead)] & ahead)
         return evenly(rows, MAX_ORIGINS)
 
@@ -144,6 +144,11 @@ class Dataset:
         if "mean" not in spec:
             self.features = Features({**spec, **_scaling(self.features, raw)})
         self.train = self._examples(self._whole, rows, raw)
+
+    @property
+    def signals(self) -> np.ndarray:
+        """[rows, signals]"""
+        return self._whole.signals
 
     @cached_property
     def validation(self) -> Examples:

@@ -9,7 +9,7 @@ from windcast.forecast.stored import array, number, numbers
 
 MEMORY = 8000
 """Steps over which the regression forgets."""
-PRIOR = 300.0
+PRIOR = 1000.0
 """The ridge: "no correction" counts as this many steps of evidence."""
 TRUST_MEMORY = 1000
 SOLVE_EVERY = 8
@@ -48,7 +48,7 @@ class Adaptation:
     def forget(self) -> None:
         # Sums of inputs times (inputs, errors).
         self._moments = np.zeros((self._size, self._size + self._horizon))
-        self._coefficients = np.zeros((self._size, self._horizon))
+        self._coefficients: np.ndarray = np.zeros((self._size, self._horizon))
         self._agreement = self._power = 0.0
         self._unsolved = 0
 

@@ -8,7 +8,11 @@ from windcast.forecast.stored import numbers
 MEMORY = 36
 """Steps over which "lately" is judged."""
 MARGIN = 0.85
-"""The hysteresis: a comparison must be won by this much before the source changes."""
+"""The hysteresis: an interval must be narrower by this much before the model returns."""
+ERROR_MARGIN = 0.95
+CLEAR_MARGIN = 0.5
+"""Far ahead, climatology wins for a day or two by luck. So it counts as the more accurate only if
+it also wins one step ahead, where luck does not suffice, or else by this much."""
 MIN_STEPS = 3
 """A fallback lasts at least this long."""
 
@@ -27,14 +31,21 @@ class Switch:
         self._model_error += (model_error * model_error - self._model_error) / MEMORY
         self._climate_error += (climate_error * climate_error - self._climate_error) / MEMORY
 
-    def too_wide(self, model: Band, climate: Band) -> bool:
-        """Call it once per step: it counts how long the fallback has lasted."""
+    @property
+    def climate_wins(self) -> bool:
+        margin = 1 if self._steps_outdone else ERROR_MARGIN
+        return self._climate_error < margin * self._model_error
+
+    def too_wide(self, model: Band, climate: Band, doubted: bool) -> bool:
+        """Call it once per step: it counts how long the fallback has lasted.
+
+        `doubted` is whether climatology wins one step ahead.
+        """
         width = model.upper - model.lower
         climate_width = climate.upper - max(climate.lower, 0.0)
-        if self._steps_outdone:
-            outdone = width > MARGIN * climate_width and self._climate_error < self._model_error
-        else:
-            outdone = width > climate_width and self._climate_error < MARGIN * self._model_error
+        width_margin, error_margin = (MARGIN, 1) if self._steps_outdone else (1, CLEAR_MARGIN)
+        wins = self._climate_error < (1 if doubted else error_margin) * self._model_error
+        outdone = wins and width > width_margin * climate_width
         self._steps_outdone = _count(self._steps_outdone, outdone)
         if self._max_width is not None:
             limit = self._max_width * (MARGIN if self._steps_over_limit else 1.0)

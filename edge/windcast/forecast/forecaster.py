@@ -175,6 +175,7 @@ class Forecaster:
         learned.observe(time, now)
         prediction = self._predict()
         speeds = learned.speeds(prediction, now)
+        doubted = learned.leads[0].switch.climate_wins
         steps = []
         for index, lead in enumerate(learned.leads):
             end = time + (index + 1) * length
@@ -187,7 +188,7 @@ class Forecaster:
                 reason = message.WIDE_INTERVAL
                 model = max(speeds[index], 0.0), prediction.below[index], prediction.above[index]
                 direction = prediction.directions[index] if prediction.directions else None
-            issued = lead.issue(model, learned.climatology.at(end), now)
+            issued = lead.issue(model, learned.climatology.at(end), now, doubted)
             fallback = None if issued.from_model else reason
             steps.append(self._entry(end, issued.chosen, fallback, direction))
         degraded = not self._channel_set.issubset(values)

@@ -1,17 +1,20 @@
 """Intervals that keep their coverage: quantiles of normalised residuals, tracked online."""
 
 import math
-from typing import List, NamedTuple
+from typing import List, NamedTuple, Tuple
 
 from windcast.forecast.stored import numbers
 
-RATE = 0.02
-"""How far one miss moves a quantile, as a share of itself. It forgets in some 300 steps."""
+RATE = 0.012
+"""How far one miss moves a quantile, as a share of itself. It forgets in some 500 steps."""
 FACTOR_LIMIT = 8.0
 """Quantiles stay this close to the bundle's, so that no fault takes months to unlearn."""
 MIN_SPREAD = 0.02
 SURPRISE_MEMORY = 20
-SURPRISE_THRESHOLD = 1.5
+SURPRISE_THRESHOLD = 2.0
+
+Spread = Tuple[float, float, float]
+"""A speed, and how far its interval reaches below and above it before calibration."""
 
 
 class Band(NamedTuple):
@@ -47,11 +50,17 @@ class Intervals:
         """The quantiles now, over those that training left."""
         return (self._below + self._above) / sum(self._initial)
 
-    def band(self, speed: float, below: float, above: float) -> Band:
+    @property
+    def full_widening(self) -> float:
+        """All that the latest residuals ask for, with no allowance for bad luck."""
+        return math.sqrt(max(self._surprise, 1.0))
+
+    def band(self, spread: Spread, widening: float) -> Band:
+        speed, below, above = spread
         return Band(
             speed,
-            speed - max(below, MIN_SPREAD) * self._below * self.widening,
-            speed + max(above, MIN_SPREAD) * self._above * self.widening,
+            speed - (below if below > MIN_SPREAD else MIN_SPREAD) * self._below * widening,
+            speed + (above if above > MIN_SPREAD else MIN_SPREAD) * self._above * widening,
         )
 
     def learn(self, band: Band, widening: float, observed: float) -> None:
@@ -81,5 +90,5 @@ class Intervals:
     def _set_surprise(self, surprise: float) -> None:
         # Nothing below the threshold, then a ramp up to the residuals' own size.
         self._surprise = surprise
-        ramp = 1 + 1.5 * (surprise - SURPRISE_THRESHOLD)
+        ramp = 1 + 2 * (surprise - SURPRISE_THRESHOLD)
         self.widening = math.sqrt(min(ramp, surprise)) if ramp > 1 else 1.0

@@ -1,15 +1,12 @@
 """All that the device tracks for one step ahead: its intervals, its fallback and its score."""
 
 from collections import deque
-from typing import Any, Deque, Dict, NamedTuple, Optional, Tuple
+from typing import Any, Deque, Dict, NamedTuple, Optional
 
 from windcast.forecast.fallback import Switch
-from windcast.forecast.intervals import Band, Intervals
+from windcast.forecast.intervals import Band, Intervals, Spread
 from windcast.forecast.scores import RunningScore
 from windcast.forecast.stored import number, numbers
-
-Spread = Tuple[float, float, float]
-"""A speed, and how far its interval reaches below and above it before calibration."""
 
 
 class Issued(NamedTuple):
@@ -34,17 +31,19 @@ class Lead:
         self.intervals = intervals
         self.score = RunningScore()
         self._climate = climate
-        self._switch = switch
+        self.switch = switch
         self._ahead = ahead
         self._waiting: Deque[Issued] = deque(maxlen=ahead)
 
-    def issue(self, model: Optional[Spread], climate: Spread, now: Optional[float]) -> Issued:
-        """Call it at every step, after `learn`."""
-        climate_band = self._climate.band(*climate)
-        band = None if model is None else self.intervals.band(*model)
-        from_model = band is not None and not self._switch.too_wide(band, climate_band)
-        widenings = self.intervals.widening, self._climate.widening
-        issued = Issued(band, widenings[0], climate_band, widenings[1], from_model, now)
+    def issue(
+        self, model: Optional[Spread], climate: Spread, now: Optional[float], doubted: bool
+    ) -> Issued:
+        """Call it at every step, after `learn`. `doubted`: climatology wins one step ahead."""
+        widening = self.intervals.full_widening if doubted else self.intervals.widening
+        band = None if model is None else self.intervals.band(model, widening)
+        climate_band = self._climate.band(climate, self._climate.widening)
+        from_model = band is not None and not self.switch.too_wide(band, climate_band, doubted)
+        issued = Issued(band, widening, climate_band, self._climate.widening, from_model, now)
         self._waiting.append(issued)
         return issued
 
@@ -56,7 +55,7 @@ class Lead:
         self._climate.learn(due.climate, due.climate_widening, observed)
         if due.model is not None:
             self.intervals.learn(due.model, due.model_widening, observed)
-            self._switch.learn(observed - due.model.speed, observed - due.climate.speed)
+            self.switch.learn(observed - due.model.speed, observed - due.climate.speed)
         if due.persistence is not None:
             self.score.add(due.chosen, due.persistence, observed)
 
@@ -71,7 +70,7 @@ class Lead:
         return {
             "intervals": self.intervals.state(),
             "climate": self._climate.state(),
-            "switch": self._switch.state(),
+            "switch": self.switch.state(),
             "score": self.score.state(),
             "waiting": list(self._waiting),
         }
@@ -79,7 +78,7 @@ class Lead:
     def restore(self, state: Dict[str, Any]) -> None:
         self.intervals.restore(state["intervals"])
         self._climate.restore(state["climate"])
-        self._switch.restore(state["switch"])
+        self.switch.restore(state["switch"])
         self.score.restore(state["score"])
         self._waiting.extend(
             Issued(

@@ -96,33 +96,42 @@ def test_what_was_learned_on_the_training_period_is_dropped_at_its_end():
 def test_intervals_find_their_coverage_from_a_wrong_start(target, spread):
     intervals, rng, inside = Intervals(target, 1, 1), random.Random(1), []
     for _ in range(6000):
-        band, observed = intervals.band(10, spread, spread), 9 + rng.gammavariate(2, 0.5)
+        band, observed = intervals.band((10, spread, spread), 1), 9 + rng.gammavariate(2, 0.5)
         inside.append(band.lower <= observed <= band.upper)
-        intervals.learn(band, intervals.widening, observed)
+        intervals.learn(band, 1, observed)
     assert np.mean(inside[3000:]) == pytest.approx(target, abs=0.015)
 
 
 def test_one_outlier_does_not_widen_the_interval():
     intervals = Intervals(0.9, 1, 1)
-    intervals.learn(intervals.band(5, 1, 1), 1.0, 50.0)
+    intervals.learn(intervals.band((5, 1, 1), 1), 1.0, 50.0)
     assert intervals.widening == 1
 
 
 def test_a_wide_interval_alone_is_no_reason_to_fall_back():
     switch, wide, climate = Switch(None), Band(15, 9, 21), Band(6, 2, 10)
     switch.learn(model_error=2, climate_error=9)
-    assert not switch.too_wide(wide, climate)
+    assert not switch.too_wide(wide, climate, True)
     switch.learn(model_error=12, climate_error=1)
-    assert not switch.too_wide(Band(6, 5, 7), climate)
-    assert switch.too_wide(wide, climate)
+    assert not switch.too_wide(Band(6, 5, 7), climate, True)
+    assert switch.too_wide(wide, climate, True)
 
 
 def test_the_switch_does_not_flap():
     switch, climate = Switch(max_width=4), Band(6, 2, 10)
 
     def runs(widths):
-        states = [switch.too_wide(Band(9, 5, 5 + width), climate) for width in widths]
+        states = [switch.too_wide(Band(9, 5, 5 + width), climate, False) for width in widths]
         return [(state, len(list(group))) for state, group in itertools.groupby(states)]
 
     assert runs([3.9, 4.1] * 10) == [(False, 1), (True, 19)]
     assert runs([1, 5, 1, 1, 1, 1]) == [(False, 1), (True, MIN_STEPS), (False, 2)]
+
+
+def test_climatology_must_win_clearly_far_ahead_unless_it_wins_one_step_ahead_too():
+    def falls_back(climate_error, doubted):
+        switch = Switch(None)
+        switch.learn(model_error=1, climate_error=climate_error)
+        return switch.too_wide(Band(15, 9, 21), Band(6, 2, 10), doubted)
+
+    assert [falls_back(0.9, True), falls_back(0.9, False), falls_back(0.6, False)] == [1, 0, 1]

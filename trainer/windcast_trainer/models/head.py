@@ -11,7 +11,8 @@ from windcast.forecast.model import ABOVE, BELOW, CHANGE, CHANGE_U
 from windcast_trainer.examples import Dataset
 
 SPREAD_WEIGHT = 2.0
-DIRECTION_WEIGHT = 1.0
+TRUST_POWER = 1.5
+"""An error's weight falls with this power of its spread. 2 would be maximum likelihood."""
 MIN_SCALE = 0.05
 
 
@@ -55,7 +56,8 @@ class Head(nn.Module):
 class Loss:
     """Squared error for the speed, pinball for the interval, and distance for the wind vector."""
 
-    def __init__(self, scales: Tensor, coverage: float) -> None:
+    def __init__(self, scales: Tensor, coverage: float, direction_weight: float) -> None:
+        self._direction_weight = direction_weight
         # Halfway to the error in m/s, which the far steps would rule: the near ones teach more.
         self._weights = scales[0] / scales[0].mean()
         self._tail = (1 - coverage) / 2
@@ -69,8 +71,12 @@ class Loss:
         # Detached: the interval goes around the mean, and must not pull it.
         beyond = F.relu(errors.detach()[:, None] * self._sides - spreads)
         pinball = (beyond + self._tail * spreads).mean(dim=1)
-        loss = ((errors.square() * self._weights + SPREAD_WEIGHT * pinball) * known[:, 0]).mean()
+        # An error counts for less where a large one was foreseen, as in a storm or with a dead
+        # sensor. Such cases are mostly noise, and would drown the others.
+        trust = (spreads.detach().sum(dim=1) + 0.2) ** -TRUST_POWER
+        squares = errors.square() * (self._weights * trust / trust.mean(dim=0))
+        loss = ((squares + SPREAD_WEIGHT * pinball) * known[:, 0]).mean()
         if targets.shape[1] == 1:
             return loss
         distances = ((targets[:, 1:] - raw[:, CHANGE_U:]).square().sum(dim=1) + 0.05).sqrt()
-        return loss + DIRECTION_WEIGHT * (distances * known[:, 1]).mean()
+        return loss + self._direction_weight * (distances * known[:, 1]).mean()

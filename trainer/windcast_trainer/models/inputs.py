@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from windcast.channels import PRESSURE, quantity_of
+from windcast.forecast.blocks.plain import DAY_SECONDS
+from windcast.forecast.features import MAX_WINDOW
 from windcast.forecast.signals import WIND_U, WIND_V, Signals
 from windcast_trainer.examples import Site, Spec
 
@@ -52,9 +54,22 @@ def tabular(site: Site, detail: int = 2) -> Spec:
     flags += [name for name in others if quantity_of(name) == WIND_U]
     blocks = [
         *context(site, long=detail > 0),
+        *(_local_effects(site) if detail > 1 and site.train_days >= YEAR_DAYS else []),
         {"kind": "window", "signals": own + others, "length": 1},
         {"kind": "changes", "signals": own, "lags": own_lags},
         {"kind": "changes", "signals": others, "lags": other_lags},
         {"kind": "absence", "signals": flags},
     ]
     return {**spec(site.series.channels, blocks), "soft_limit": SOFT_LIMIT}
+
+
+def _local_effects(site: Site) -> list[Spec]:
+    """Of the sun and the terrain. They are slight, and take more than a year to tell from noise."""
+    blocks: list[Spec] = [{"kind": "seasons"}]
+    if WIND_U in Signals(site.series.channels, GRADIENTS).names:
+        blocks.append({"kind": "heading", "lags": [1, 3, 6]})
+    period, rest = divmod(DAY_SECONDS, site.series.step_seconds)
+    days = (MAX_WINDOW - 1) // period
+    if not rest and period >= 12 and days >= 3:
+        blocks.append({"kind": "echo", "period": period, "days": days, "leads": [2, 4, 6]})
+    return blocks

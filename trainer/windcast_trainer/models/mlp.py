@@ -12,29 +12,35 @@ from windcast_trainer.models.shrinking import step_down
 
 MIN_UNITS = 4
 SMOOTH = 0.3
+DIRECT_NOISE = 0.3
+"""The linear path has few weights, and needs only this share of the noise."""
 
 # Smooth wind has much to learn, from few of its many inputs. Gusty wind has little, and a network
 # soon learns its noise: so it gets more and smaller networks, on noisier inputs.
 _FOR_SMOOTH_WIND: Params = {
     "members": 4,
     "layers": 2,
-    "units": 96,
+    "units": 104,
     "detail": 1,
     "dropout": 0.1,
     "noise": 0.0,
     "sparsity": 4e-4,
+    "direction_weight": 0.3,
+    "side_weight": 0.3,
     "epochs": 40,
     "learning_rate": 6e-3,
-    "weight_decay": 0.1,
+    "weight_decay": 0.05,
 }
 _FOR_GUSTY_WIND: Params = {
     "members": 6,
     "layers": 2,
-    "units": 64,
+    "units": 80,
     "detail": 2,
-    "dropout": 0.1,
+    "dropout": 0.15,
     "noise": 0.4,
-    "sparsity": 1e-4,
+    "sparsity": 3e-4,
+    "direction_weight": 1.0,
+    "side_weight": 2.0,
     "learning_rate": 5e-3,
     "weight_decay": 0.1,
 }
@@ -50,6 +56,8 @@ class Mlp(Family):
             "dropout": FloatDistribution(0.0, 0.4),
             "noise": FloatDistribution(0.0, 0.6),
             "sparsity": FloatDistribution(1e-5, 3e-3, log=True),
+            "direction_weight": FloatDistribution(0.2, 2.0, log=True),
+            "side_weight": FloatDistribution(0.0, 3.0),
             "epochs": CategoricalDistribution([10, 20, 40, 80]),
             "learning_rate": FloatDistribution(1e-3, 1e-2, log=True),
             "weight_decay": FloatDistribution(0.01, 2.0, log=True),
@@ -78,6 +86,7 @@ class _Network(nn.Module):
         super().__init__()
         units = params["units"]
         self.noise = Noise(params["noise"])
+        self.direct_noise = Noise(params["noise"] * DIRECT_NOISE)
         self.dropout = Dropout(params["dropout"])
         self.first = nn.Linear(shape.inputs, units)
         self.later = nn.ModuleList(nn.Linear(units, units) for _ in range(params["layers"] - 1))
@@ -93,4 +102,4 @@ class _Network(nn.Module):
         hidden = self.dropout(F.silu(self.first(self.noise(features))))
         for layer in self.later:
             hidden = hidden + self.dropout(F.silu(layer(hidden)))
-        return add_to_changes(self.output(hidden), self.direct(features))
+        return add_to_changes(self.output(hidden), self.direct(self.direct_noise(features)))

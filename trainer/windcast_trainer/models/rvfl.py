@@ -123,7 +123,7 @@ def _fit_readout(network: _Network, dataset: Dataset, params: Params, budget: Bu
     sums = Sums(network.readout.in_features, scales.numel())
     kept: list[tuple[Tensor, Tensor]] = []
     for _ in budget.progress(math.ceil(PASSES * min(len(dataset.train), MAX_EPOCH) / CHUNK)):
-        inputs, targets = next(batches)
+        inputs, targets, _ = next(batches)
         chunk = network.expand(inputs), (targets / scales).flatten(1)
         sums.add(*chunk)
         if len(kept) < MIN_UPDATES:

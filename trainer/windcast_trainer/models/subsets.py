@@ -74,7 +74,7 @@ class Objective:
         if optimiser == EXACT or not self.terms.size:
             # Once the wind's subset is given, each other signal's is a choice of its own.
             best = [(wind, self.terms[wind].argmin(axis=1)) for wind in winds]
-            wind, weather = min(best, key=lambda choice: self.cost(*choice, weight))
+            wind, weather = min(best, key=lambda choice: self.cost(choice[0], choice[1], weight))
         else:
             counts = [len(winds)] + [len(self.subsets)] * self.terms.shape[1]
             found = _optimised(

@@ -20,7 +20,7 @@ def sequence(site: Site, length: int, count: int) -> Spec:
     The changes add little information, but a network would need long to find them in the levels.
     """
     chosen = ranked_signals(site)[:count]
-    blocks = [
+    blocks: list[Spec] = [
         {"kind": "window", "signals": chosen, "length": length},
         {"kind": "changes", "signals": chosen, "lags": list(range(length, -1, -1))},
     ]
@@ -30,7 +30,7 @@ def sequence(site: Site, length: int, count: int) -> Spec:
 def ending_in(site: Site, count: int, last: Spec) -> Spec:
     """The context, the level and trend of `count` signals, and a block of the family's own."""
     chosen = ranked_signals(site)[:count]
-    blocks = [
+    blocks: list[Spec] = [
         {"kind": "window", "signals": chosen[1:], "length": 1},
         {"kind": "changes", "signals": chosen, "lags": [0, 1, 3]},
         last,

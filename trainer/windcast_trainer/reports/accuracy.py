@@ -62,7 +62,7 @@ def calibration(run: TrialRun) -> Section:
     caption = (
         "In eight classes of equal size: are the intervals right in both light and strong wind?"
     )
-    blocks = [
+    blocks: list[Block] = [
         *origin_of(run, "The figures by speed"),
         charts.chart(by_step, "Coverage by step", f"How often the interval held. {_source(run)}"),
         charts.chart(by_speed, "Coverage by speed", caption),
@@ -77,7 +77,7 @@ def fallbacks(run: TrialRun) -> Section:
         for reason, meaning in _FALLBACKS.items()
     ]
     text = (
-        f"From {run.period}, {percent(np.mean(reasons > 0), 1)} of the forecast steps came from "
+        f"From {run.period}, {percent(float(np.mean(reasons > 0)), 1)} of the forecast steps came from "
         "climatology, the usual wind for the season and hour, and not from the model."
     )
     return Section("Fallbacks", [Text(text), Table(["Reason", "Share", "Meaning"], rows)])

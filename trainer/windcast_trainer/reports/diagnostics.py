@@ -112,7 +112,8 @@ def hurst(values: np.ndarray) -> float:
             points.append((size, np.mean(np.ptp(walks, axis=1) / windows.std(axis=1))))
     if len(points) < 2:
         raise ValueError("too few windows vary")
-    return float(np.polyfit(*np.log(points).T, 1)[0])
+    sizes, ranges = np.log(points).T
+    return float(np.polyfit(sizes, ranges, 1)[0])
 
 
 def _tried(test: Callable[[np.ndarray], Finding], values: np.ndarray) -> Finding:

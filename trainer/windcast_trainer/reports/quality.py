@@ -7,7 +7,7 @@ from windcast.errors import DataError
 from windcast.times import format_time
 from windcast_trainer.data.account import counted
 from windcast_trainer.reports import charts
-from windcast_trainer.reports.page import Chart, Listing, Section, Table, Text, percent
+from windcast_trainer.reports.page import Block, Chart, Listing, Section, Table, Text, percent
 from windcast_trainer.series import Series
 
 _PERIODS = 200
@@ -40,7 +40,7 @@ def section(
             [channel, percent(len(good) / len(series), 1), extent, ", ".join(causes) or "0"]
         )
     warnings = [line.strip() for line in understood if line.lstrip().startswith(("warn", "drop"))]
-    blocks = [
+    blocks: list[Block] = [
         Text(f"{_gaps(observed)} The rest of the report leaves out what quality control flags."),
         *(Text(line[0].upper() + line[1:], "caution") for line in warnings[:3]),
         Table(["Channel", "Good steps", "Range", "Flagged"], rows),

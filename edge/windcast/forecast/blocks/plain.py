@@ -50,6 +50,24 @@ class Absence(Block):
         return np.isnan(recent.windows[:, -1].take(self._columns, 1))
 
 
+class Seasons(Block):
+    """The four products of the day's and the year's sine and cosine: the daily cycle of the wind
+    comes with the sun, so it moves and grows with the season."""
+
+    bounded = True
+    width = 4
+    _DAY_PHASES = np.array([0, 0, 1, 1]) * np.pi / 2
+    _YEAR_PHASES = np.array([0, 1, 0, 1]) * np.pi / 2
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        pass
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        turns = 2 * np.pi * recent.times[:, None]
+        day = np.sin(turns / DAY_SECONDS + self._DAY_PHASES)
+        return 2 * day * np.sin(turns / YEAR_SECONDS + self._YEAR_PHASES)
+
+
 class Clock(Block):
     """Sine and cosine of some harmonics of the `day` and of the `year`, in UTC."""
 

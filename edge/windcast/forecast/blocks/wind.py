@@ -4,7 +4,8 @@ from typing import List
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec
+from windcast.forecast.blocks.base import Block, Recent, Spec, columns_of, rows_of
+from windcast.forecast.signals import WIND_U, WIND_V
 
 
 class Anchor(Block):
@@ -67,3 +68,38 @@ class Roughness(_Spans):
     def compute(self, recent: Recent) -> np.ndarray:
         speeds = recent.windows[:, -self.length :, 0]
         return np.sqrt(self._average(np.abs(speeds[:, 1:] - speeds[:, :-1])))
+
+
+class Heading(Block):
+    """The direction's first two harmonics, for what lies upwind of the site, and how far across it
+    the wind blew at each of some `lags`, which tells veering from backing."""
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        self._u, self._v = columns_of([WIND_U, WIND_V], signals)
+        self._rows = rows_of([0, *spec["lags"]])
+        self.length = max(spec["lags"]) + 1
+        self.width = 4 + len(spec["lags"])
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        steps = recent.windows[:, self._rows]
+        vectors = steps[:, :, self._u] + 1j * steps[:, :, self._v]
+        unit = vectors[:, :1] * (1 / (np.abs(vectors[:, :1]) + 1e-9))
+        harmonics = np.concatenate([unit, unit * unit], axis=1)
+        across = (vectors[:, 1:] * unit.conj()).imag
+        return np.concatenate([harmonics.real, harmonics.imag, across], axis=1)
+
+
+class Echo(Block):
+    """How the speed changed from this time of day over each of some `leads`, on average over the
+    last `days` of `period` steps: the daily cycle of the present weather."""
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        starts = spec["period"] * np.arange(1, spec["days"] + 1)
+        self._rows = np.array([rows_of(list(starts - lead)) for lead in [0, *spec["leads"]]])
+        self.length, self.width = int(starts[-1]) + 1, len(spec["leads"])
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        speeds = recent.windows[:, self._rows, 0]
+        changes = speeds[:, 1:] - speeds[:, :1]
+        changes[changes != changes] = 0
+        return changes.sum(axis=2) / changes.shape[2]
