@@ -6,7 +6,7 @@ import io
 from pathlib import Path
 from typing import Iterator, List, Sequence, Tuple
 
-from windcast.channels import WIND_SPEED, Reading, is_channel
+from windcast.channels import WIND_SPEED, Reading, is_channel, quantity_of
 from windcast.errors import DataError
 from windcast.forecast.steps import Step
 from windcast.times import format_time, parse_time
@@ -65,8 +65,9 @@ def _columns(header: List[str], path: Path) -> List[Tuple[str, int]]:
 
 
 def _channel_name(cell: str) -> str:
-    station, dot, quantity = cell.strip().rpartition(".")
-    return station + dot + quantity.lower()
+    """As the trainer reads it: a station keeps its case, unless the quantity's is changed too."""
+    name = cell.strip()
+    return name if quantity_of(name).islower() else name.lower()
 
 
 def _is_given(cell: str) -> bool:

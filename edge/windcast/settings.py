@@ -100,7 +100,10 @@ class Table:
         return self.convert(key, parse_size, str(found))
 
     def path(self, key: str, default: Optional[str] = None) -> Path:
-        return self.folder / self.text(key, default)
+        text = self.text(key, default)
+        if not text.strip():
+            raise self.error(key, "is empty; give a path, or leave the key out")
+        return self.folder / text
 
     def table(self, key: str) -> "Table":
         return self._child(self.value(key, (dict,), f"a table, written [{key}]"), f"[{key}]")

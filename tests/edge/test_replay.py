@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.bundles import wind_steps, write_bundle
 from windcast import Forecaster
-from windcast.canonical_csv import header_line, row_line
+from windcast.canonical_csv import header_line, read_readings, row_line
 from windcast.cli import main
 from windcast.forecast.steps import Step
 from windcast.times import format_time
@@ -78,3 +78,10 @@ def test_a_file_saved_on_windows_reads_the_same(replay, encoding):
 def test_bad_input_gets_one_line_with_its_cause(replay, text, flags, cause):
     status, error = replay(text, *flags)
     assert status == 2 and cause in error and error.count("\n") == 1
+
+
+def test_a_header_in_capitals_names_the_channels_as_the_trainer_does(tmp_path):
+    path = tmp_path / "wind.csv"
+    path.write_text("TIME,WIND_SPEED,EAST.WIND_SPEED,North.pressure\n2020-01-01T00:00:00Z,1,2,3\n")
+    [reading] = read_readings(path)
+    assert list(reading.values) == ["wind_speed", "east.wind_speed", "North.pressure"]

@@ -14,10 +14,12 @@ from windcast_trainer.climatology import fit_climatology
 from windcast_trainer.evaluation import Backtest
 from windcast_trainer.examples import Dataset, Site
 from windcast_trainer.models import budget, inputs
+from windcast_trainer.models.side_task import side_targets
 from windcast_trainer.series import Series
 
 
-def test_the_device_makes_the_same_features_through_every_kind_of_gap():
+def test_the_device_makes_the_same_features_through_every_kind_of_gap(monkeypatch):
+    monkeypatch.setattr(inputs, "YEAR_DAYS", 10)
     series = windy_series(1200)
     series = replace(series, values=damage.with_faults(series, seed=3))
     series.values[900:1070, 0] = np.nan
@@ -39,6 +41,7 @@ def test_training_examples_know_nothing_of_the_validation_part():
     sites = [Site(one, 6, 0.9, 560) for one in (series, changed)]
     first, second = (Dataset(site, inputs.tabular(site)) for site in sites)
     assert first.features.spec == second.features.spec
+    np.testing.assert_array_equal(side_targets(first), side_targets(second))
     for part in ("train", "faulty", "alone"):
         for name in ("inputs", "targets"):
             np.testing.assert_array_equal(

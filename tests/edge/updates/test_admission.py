@@ -22,10 +22,11 @@ ENOUGH = WARM_UP_STEPS + MIN_SCORED_STEPS + 1
 
 
 def misscaled(**fields):
-    """Passes its self-test, but takes every wind for a gale that is about to drop."""
+    """Passes its self-test, but takes every wind for a lull in a gale."""
     bundle = make_bundle(**fields)
-    means = bundle.features["mean"]
-    return replace(bundle, features={**bundle.features, "mean": [means[0] - 15, *means[1:]]})
+    means = list(bundle.features["mean"])
+    means[:12] = [means[0] + 15, *(mean - 15 for mean in means[1:12])]
+    return replace(bundle, features={**bundle.features, "mean": means})
 
 
 def reading(channel):

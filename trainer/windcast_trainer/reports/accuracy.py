@@ -76,8 +76,9 @@ def fallbacks(run: TrialRun) -> Section:
         [reason, percent(np.mean(reasons == REASONS.index(reason)), 1), meaning]
         for reason, meaning in _FALLBACKS.items()
     ]
+    share = float(np.mean(reasons > 0))
     text = (
-        f"From {run.period}, {percent(float(np.mean(reasons > 0)), 1)} of the forecast steps came from "
+        f"From {run.period}, {percent(share, 1)} of the forecast steps came from "
         "climatology, the usual wind for the season and hour, and not from the model."
     )
     return Section("Fallbacks", [Text(text), Table(["Reason", "Share", "Meaning"], rows)])
