@@ -49,7 +49,7 @@ def accuracy(sites: Sites, *flags: str) -> str:
 
 
 def small(sites: Sites) -> str:
-    return accuracy(sites, "--max-size", "16kB", "--time-limit", "40s")
+    return accuracy(sites, "--max-size", "16kB", "--time-limit", "30s")
 
 
 def quarter(sites: Sites) -> str:
@@ -63,7 +63,7 @@ def sizes(sites: Sites) -> str:
     axes = figure.subplots()
     rows = []
     for site in ("kazakhstan", "mace-head"):
-        flags = [("--max-size", size, "--time-limit", "40s") for size in SIZES]
+        flags = [("--max-size", size, "--time-limit", "30s") for size in SIZES]
         models = [sites.train(sites.past(site), *one) for one in flags]
         errors = [sites.score(trained, site)["rmse"] for trained in models]
         persistence = sites.reference[site]["persistence"]

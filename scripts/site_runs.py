@@ -67,9 +67,11 @@ class Sites:
         if not result.exists():
             rows, start = self.rows(site, warm_up, alone)
             replay = [*WINDCAST, "replay", str(trained.bundle), str(rows), "--from", start, *flags]
-            scorer = [*self._scorer, "score", str(self.path(site))]
-            result.write_text(_output(scorer, _output(replay)))
+            result.write_text(json.dumps(self.score_messages(_output(replay), site)))
         return json.loads(result.read_text())
+
+    def score_messages(self, lines: str, site: str) -> dict[str, float]:
+        return json.loads(_output([*self._scorer, "score", str(self.path(site))], lines))
 
     def rows(self, site: str, warm_up: int | None, alone: bool = False) -> tuple[Path, str]:
         """A file of the last tenth and `warm_up` rows before it, and where that tenth starts."""

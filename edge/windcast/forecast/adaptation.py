@@ -97,7 +97,7 @@ class Adaptation:
         self._agreement += (float(proposals.dot(errors)) - self._agreement) / TRUST_MEMORY
         self._power += (float(proposals.dot(proposals)) - self._power) / TRUST_MEMORY
         row = np.concatenate([oldest.inputs, errors])
-        self._moments += (oldest.weight * oldest.inputs)[:, None] * row
+        self._moments += (oldest.weight * oldest.inputs)[:, None].dot(row[None])
         self._unsolved += 1
         if self._unsolved >= SOLVE_EVERY:
             self._solve()

@@ -212,12 +212,15 @@ class Forecaster:
     def _entry(
         self, end: int, band: Band, reason: Optional[str], direction: Optional[float]
     ) -> ForecastStep:
-        speed, lower, upper = (round(value * 100) / 100 if value > 0 else 0.0 for value in band)
+        # Written out, and without round's second argument: this runs six times a step.
+        speed = round(band.speed * 100) / 100
+        lower = round(band.lower * 100) / 100 if band.lower > 0 else 0.0
+        upper = round(band.upper * 100) / 100
         source = message.MODEL if reason is None else message.CLIMATOLOGY
         if self._curve is None:
             return ForecastStep(end, speed, lower, upper, source, reason, direction)
         # To the watt: small turbines are the ones that need it.
-        powers = (round(kw * 1000) / 1000 for kw in self._curve.interval(speed, lower, upper))
+        powers = [round(kw * 1000) / 1000 for kw in self._curve.interval(speed, lower, upper)]
         return ForecastStep(end, speed, lower, upper, source, reason, direction, *powers)
 
 

@@ -74,8 +74,10 @@ class Intervals:
             self._above = above
         deviations = (observed - speed) / (upper - lower) * 2 * self._deviations * widening
         # One outlier must not widen the next twenty forecasts; a run of them should.
-        squared = min(deviations * deviations, 9 * max(self._surprise, 1.0))
-        self._set_surprise(self._surprise + (squared - self._surprise) / SURPRISE_MEMORY)
+        surprise, squared = self._surprise, deviations * deviations
+        if squared > 9:
+            squared = min(squared, 9 * max(surprise, 1.0))
+        self._set_surprise(surprise + (squared - surprise) / SURPRISE_MEMORY)
 
     def recalibrate(self) -> None:
         self._below, self._above = self._initial

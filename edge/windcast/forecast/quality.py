@@ -156,7 +156,10 @@ class StuckCheck:
             if steps >= 2 and self._is_stuck(channel, values):
                 self.stuck.append(channel)
                 self.rejected[channel + " stuck"] += 1
-        return {name: value for name, value in values.items() if name not in self.stuck}
+        good = dict(values)
+        for channel in self.stuck:
+            del good[channel]
+        return good
 
     def _is_stuck(self, channel: str, values: Values) -> bool:
         value, steps, before = self.runs[channel]

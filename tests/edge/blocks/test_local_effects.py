@@ -1,4 +1,4 @@
-"""The blocks for sun and terrain. Bundles depend on these values, so they must never change."""
+"""The blocks for sun, terrain and gradients. Bundles depend on these values staying so."""
 
 import numpy as np
 import pytest
@@ -35,3 +35,8 @@ def test_seasons_turn_the_day_round_in_half_a_year():
     winter, summer = (computed({"kind": "seasons"}, [[5, 0]], morning + n) for n in (0, half_year))
     assert winter == pytest.approx([0, 2, 0, 0], abs=0.02)
     assert summer == pytest.approx([0, -2, 0, 0], abs=0.02)
+
+
+def test_means_pass_over_gaps():
+    block = {"kind": "means", "signals": ["wind_speed", "wind_v"], "spans": [[0, 1], [0, 2]]}
+    assert computed(block, [[1, 0], [np.nan, 0], [5, 0]]) == pytest.approx([5, 3, -5, -3])

@@ -60,6 +60,10 @@ def tabular(site: Site, detail: int = 2) -> Spec:
         {"kind": "changes", "signals": others, "lags": other_lags},
         {"kind": "absence", "signals": flags},
     ]
+    # A gradient is a small difference of rounded readings, so its means say more than it does.
+    gradients = [name for name in others if quantity_of(name) in GRADIENTS]
+    if gradients and detail:
+        blocks.append({"kind": "means", "signals": gradients, "spans": [[0, 2], [0, 7]]})
     return {**spec(site.series.channels, blocks), "soft_limit": SOFT_LIMIT}
 
 

@@ -11,6 +11,7 @@ from windcast_trainer.models.layers import Dropout, Noise, add_to_changes, outpu
 from windcast_trainer.models.shrinking import step_down
 
 MIN_UNITS = 4
+UNITS_PER_DROPOUT = 400
 SMOOTH = 0.3
 DIRECT_NOISE = 0.3
 """The linear path has few weights, and needs only this share of the noise."""
@@ -18,11 +19,11 @@ DIRECT_NOISE = 0.3
 # Smooth wind has much to learn, from few of its many inputs. Gusty wind has little, and a network
 # soon learns its noise: so it gets more and smaller networks, on noisier inputs.
 _FOR_SMOOTH_WIND: Params = {
-    "members": 4,
-    "layers": 2,
-    "units": 104,
+    "members": 2,
+    "layers": 3,
+    "units": 128,
     "detail": 1,
-    "dropout": 0.1,
+    "dropout": 0.12,
     "noise": 0.0,
     "sparsity": 4e-4,
     "direction_weight": 0.3,
@@ -32,16 +33,17 @@ _FOR_SMOOTH_WIND: Params = {
     "weight_decay": 0.05,
 }
 _FOR_GUSTY_WIND: Params = {
-    "members": 6,
-    "layers": 2,
+    "members": 4,
+    "layers": 3,
     "units": 80,
     "detail": 2,
-    "dropout": 0.15,
-    "noise": 0.4,
-    "sparsity": 3e-4,
+    "dropout": 0.2,
+    "noise": 0.38,
+    "sparsity": 2e-4,
     "direction_weight": 1.0,
     "side_weight": 2.0,
-    "learning_rate": 5e-3,
+    "epochs": 40,
+    "learning_rate": 7e-3,
     "weight_decay": 0.1,
 }
 
@@ -64,15 +66,17 @@ class Mlp(Family):
         }
 
     def starts(self, site: Site) -> list[Params]:
-        if site.smoothness > SMOOTH:
-            return [_FOR_SMOOTH_WIND]
-        return [{**_FOR_GUSTY_WIND, "epochs": 40 if len(site.train_rows) < 10_000 else 20}]
+        return [_FOR_SMOOTH_WIND if site.smoothness > SMOOTH else _FOR_GUSTY_WIND]
 
     def shrink(self, params: Params) -> Params | None:
         # Each in turn gives up what is worth least at that size.
-        floors = [("members", 2), ("units", 48), ("members", 1), ("units", 32), ("detail", 1)]
-        floors += [("units", 16), ("detail", 0), ("layers", 1), ("units", MIN_UNITS)]
-        return step_down(params, floors)
+        floors = [("units", 64), ("members", 1), ("units", 48), ("layers", 2), ("units", 32)]
+        floors += [("detail", 1), ("units", 16), ("detail", 0), ("layers", 1), ("units", MIN_UNITS)]
+        smaller = step_down(params, floors)
+        if smaller is None:
+            return None
+        # A narrow network has no units to spare.
+        return {**smaller, "dropout": min(smaller["dropout"], smaller["units"] / UNITS_PER_DROPOUT)}
 
     def features(self, site: Site, params: Params) -> Spec:
         return inputs.tabular(site, params["detail"])

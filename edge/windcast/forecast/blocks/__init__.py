@@ -14,6 +14,7 @@ BLOCKS: Dict[str, Type[Block]] = {
     "echo": wind.Echo,
     "window": plain.Window,
     "changes": plain.Changes,
+    "means": plain.Means,
     "absence": plain.Absence,
     "clock": plain.Clock,
     "seasons": plain.Seasons,

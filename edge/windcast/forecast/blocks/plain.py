@@ -37,6 +37,35 @@ class Changes(Block):
         return (values[:, :-1] - values[:, 1:]).reshape(len(values), self.width)
 
 
+class Spans(Block):
+    """Averages over `spans`, each a pair of lags with both ends included, of what is present."""
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        first, last = np.array(spec["spans"], dtype=int).T
+        lags = np.arange(last.max(), -1, -1)[:, None]
+        self._members = ((first <= lags) & (lags <= last)).astype(float)
+        self.length, self.width = self._members.shape
+
+    def _average(self, values: np.ndarray) -> np.ndarray:
+        present = values == values
+        counts = present.dot(self._members)
+        counts[counts == 0] = np.nan
+        return np.where(present, values, 0.0).dot(self._members) / counts
+
+
+class Means(Spans):
+    """The mean of each of some `signals` in each span."""
+
+    def __init__(self, spec: Spec, signals: List[str]) -> None:
+        super().__init__(spec, signals)
+        self._columns = columns_of(spec["signals"], signals)
+        self.width *= len(self._columns)
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        steps = recent.windows[:, -self.length :].take(self._columns, 2).transpose(0, 2, 1)
+        return self._average(steps.reshape(-1, self.length)).reshape(len(steps), self.width)
+
+
 class Absence(Block):
     """1 for each of some signals that is missing at the origin, and 0 otherwise."""
 

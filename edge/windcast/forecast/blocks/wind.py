@@ -5,6 +5,7 @@ from typing import List
 import numpy as np
 
 from windcast.forecast.blocks.base import Block, Recent, Spec, columns_of, rows_of
+from windcast.forecast.blocks.plain import Spans
 from windcast.forecast.signals import WIND_U, WIND_V
 
 
@@ -35,30 +36,14 @@ class Staleness(Block):
         return np.concatenate([np.log1p(recent.age)[:, None], missing], axis=1)
 
 
-class _Spans(Block):
-    """Averages over `spans`, each a pair of lags with both ends included, of what is present."""
-
-    def __init__(self, spec: Spec, signals: List[str]) -> None:
-        first, last = np.array(spec["spans"], dtype=int).T
-        lags = np.arange(last.max(), -1, -1)[:, None]
-        self._members = ((first <= lags) & (lags <= last)).astype(float)
-        self.length, self.width = self._members.shape
-
-    def _average(self, values: np.ndarray) -> np.ndarray:
-        present = values == values
-        counts = present.dot(self._members)
-        counts[counts == 0] = np.nan
-        return np.where(present, values, 0.0).dot(self._members) / counts
-
-
-class WindMeans(_Spans):
+class WindMeans(Spans):
     """The mean speed in each span, less the last good one."""
 
     def compute(self, recent: Recent) -> np.ndarray:
         return self._average(recent.windows[:, -self.length :, 0]) - recent.anchor[:, None]
 
 
-class Roughness(_Spans):
+class Roughness(Spans):
     """The root of the mean absolute change from step to step in each span."""
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:

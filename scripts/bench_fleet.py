@@ -1,0 +1,45 @@
+"""How `windcast fleet` scales with workers and with sites, on stretches of the shipped sample.
+
+python scripts/bench_fleet.py
+"""
+
+import tempfile
+from pathlib import Path
+
+from processes import Usage, watch
+from site_runs import WINDCAST, markdown
+
+from windcast_trainer.sample import SAMPLE
+
+HOURS = 1000
+RUNS = [(1, 50), (2, 50), (2, 10), (2, 100)]
+"""Workers, and sites."""
+
+
+def fleet(workers: int, sites: int) -> Usage:
+    header, *rows = SAMPLE.read_text().splitlines(keepends=True)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        tables = ['[defaults]\ntrials = 1\nmax_size = "16kB"\nfamily = "mlp"\n']
+        for site in range(sites):
+            (folder / f"{site}.csv").write_text(header + "".join(rows[100 * site :][:HOURS]))
+            tables.append(f'[[site]]\nname = "site-{site}"\ndata = "{site}.csv"\n')
+        (folder / "sites.toml").write_text("".join(tables))
+        flags = ["--out", str(folder / "out"), "--workers", str(workers)]
+        return watch([*WINDCAST, "fleet", str(folder / "sites.toml"), *flags])
+
+
+def main() -> None:
+    used = {run: fleet(*run) for run in RUNS}
+    rows = [[*run, f"{one.seconds:.0f} s", f"{one.megabytes:.0f} MB"] for run, one in used.items()]
+    print(markdown(["Workers", "Sites", "Time", "Peak memory"], rows))
+    print(f"Two workers: {used[1, 50].seconds / used[2, 50].seconds:.2f} times as fast as one")
+    few, many = used[2, 10], used[2, 100]
+    print(
+        f"Ten times the sites: {many.seconds / few.seconds:.1f} times the time, "
+        f"{many.megabytes / few.megabytes:.2f} times the memory"
+    )
+
+
+if __name__ == "__main__":
+    main()

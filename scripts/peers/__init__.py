@@ -1,0 +1,1 @@
+"""What a user might pick instead of windcast. bench_peers.py runs these in their own venv."""
