@@ -124,7 +124,11 @@ def recurrent(sites: Sites) -> str:
 
 
 def families(sites: Sites) -> str:
-    choices = {"mlp": [], **{name: ["--search", "asar"] for name in ("lstm", "gru", "tcn")}}
+    choices = {
+        "blend": [],
+        "mlp": [],
+        **{name: ["--search", "asar"] for name in ("lstm", "gru", "tcn")},
+    }
     return _compare(sites, PAPER_SEARCHES | choices, ["chile", HOURLY], "--time-limit", "90s")
 
 

@@ -72,7 +72,7 @@ class SmallNhits(Nhits):
 
 
 class PaperLstm(Peer):
-    """267 units on 11 steps of the 24 signals that go best with the speed; zeros if it has fewer."""
+    """267 units on 11 steps of the 24 signals that go best with the speed, or else zeros."""
 
     UNITS, WINDOW, INPUTS = 267, 11, 24
     MAX_EPOCHS, PATIENCE = 15, 3

@@ -13,7 +13,7 @@ from windcast_trainer import bundling, jobs
 from windcast_trainer.candidates import Candidate, shrink_to_fit
 from windcast_trainer.ensembles import Order, affordable, train_members
 from windcast_trainer.examples import Site
-from windcast_trainer.models import AUTOMATIC
+from windcast_trainer.models import automatic
 from windcast_trainer.pins import pinned_starts
 from windcast_trainer.search import selection
 from windcast_trainer.search.screening import screen
@@ -62,7 +62,7 @@ def train(
 
 
 def _starts(site: Site, settings: Settings) -> list[Candidate]:
-    names = AUTOMATIC if settings.family == "auto" else [settings.family]
+    names = automatic(settings.max_size) if settings.family == "auto" else [settings.family]
     guesses = pinned_starts(names, site, settings)
     shrunk = [shrink_to_fit(guess, site, settings.max_size) for guess in guesses]
     fitting = {start.key: start for start, size in shrunk if size <= settings.max_size}

@@ -1,9 +1,19 @@
 """The families of models. A new one is a module with a `Family`, and one line here."""
 
-from windcast_trainer.models import autoregressive, emd, mlp, recurrent, rvfl, tcn, transformer
+from windcast_trainer.models import (
+    autoregressive,
+    blend,
+    emd,
+    mlp,
+    recurrent,
+    rvfl,
+    tcn,
+    transformer,
+)
 from windcast_trainer.models.base import Family
 
 FAMILIES: dict[str, Family] = {
+    "blend": blend.Blend(),
     "mlp": mlp.Mlp(),
     "lstm": recurrent.Recurrent("lstm"),
     "gru": recurrent.Recurrent("gru"),
@@ -15,5 +25,10 @@ FAMILIES: dict[str, Family] = {
     "rvfl": rvfl.Rvfl(),
 }
 
-AUTOMATIC = ["mlp", "gru"]
-"""Those among which `--family auto` chooses, the usual winner first."""
+BLEND_FROM = 128_000
+"""Bytes. In fewer, one network of some size does better than two small ones."""
+
+
+def automatic(max_size: int) -> list[str]:
+    """The families among which `--family auto` chooses, the usual winner first."""
+    return ["blend", "mlp"] if max_size >= BLEND_FROM else ["mlp", "gru"]

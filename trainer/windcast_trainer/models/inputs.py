@@ -55,10 +55,10 @@ def tabular(site: Site, detail: int = 2) -> Spec:
     blocks = [
         *context(site, long=detail > 0),
         *(_local_effects(site) if detail > 1 and site.train_days >= YEAR_DAYS else []),
+        {"kind": "absence", "signals": flags},
         {"kind": "window", "signals": own + others, "length": 1},
         {"kind": "changes", "signals": own, "lags": own_lags},
         {"kind": "changes", "signals": others, "lags": other_lags},
-        {"kind": "absence", "signals": flags},
     ]
     # A gradient is a small difference of rounded readings, so its means say more than it does.
     gradients = [name for name in others if quantity_of(name) in GRADIENTS]
