@@ -17,6 +17,7 @@ import tempfile
 from collections import Counter
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Callable, ContextManager, Dict, Iterator, List, Tuple
 from unittest import mock
 
@@ -48,7 +49,8 @@ class Soak:
         self.sim.start()
         # Each round of `one_step` begins just after a step has closed.
         self.sim.turn(self.sim.daemon.station.clock.seconds_to_close() + 0.01)
-        self.sim.forecasts.clear()
+        # Counted and not kept: a subscriber's backlog is no part of the daemon's memory.
+        self.sim.forecasts = SimpleNamespace(append=lambda _: self.counts.update(["delivered"]))
 
     def one_step(self, fault_chance: float) -> None:
         self._change_faults(fault_chance)
@@ -68,14 +70,11 @@ class Soak:
             self.counts["sound forecasts"] += 1
             self.counts["marked untrusted"] += "clock" in forecast
             self.counts["from the model"] += forecast["forecast"][0]["source"] == "model"
-        self.counts["delivered"] += len(self.sim.forecasts)
-        self.sim.forecasts.clear()
 
     def finish(self) -> None:
         for _, undo in self._lasting.values():
             undo.close()
         self.sim.stop()
-        self.counts["delivered"] += len(self.sim.forecasts)
         self.counts["dropped"] = self.sim.outbox.dropped
 
     def _reading(self) -> Dict[str, float]:

@@ -15,6 +15,7 @@ class _RuntimeBackend(Backend):
         # Left to itself the runtime pins a thread to each core, which fails when cores are off.
         options.intra_op_num_threads = 1
         options.inter_op_num_threads = 1
+        options.enable_cpu_mem_arena = False  # A megabyte, for tensors of some hundred bytes.
         options.log_severity_level = 4
         try:
             self._session = onnxruntime.InferenceSession(

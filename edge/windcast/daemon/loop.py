@@ -12,6 +12,7 @@ from windcast.channels import WIND_SPEED
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import Config, load_config
 from windcast.daemon.health import describe, summary
+from windcast.daemon.heap import trim_heap, use_one_heap
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.logs import LogGuard
 from windcast.daemon.models import Models
@@ -27,6 +28,7 @@ TURN_SECONDS = 1.0
 REPORT_SECONDS = 0.2
 """Health is made at every turn, but no more often than this."""
 STEPS_PER_TURN = 200
+TRIM_SECONDS = 86400
 DRAIN_SECONDS = 5.0
 FLOOD_MEMORY_SECONDS = 60
 
@@ -46,6 +48,7 @@ class Daemon:
         now: Callable[[], Instant] = system_instant,
         opener: OpenOutput = open_output,
     ) -> None:
+        use_one_heap()
         self.config = config
         self.log_guard = LogGuard(self._monotonic)
         self.station: Optional[Station] = None
@@ -55,6 +58,7 @@ class Daemon:
         self.inbox = Inbox(config.clock == "readings", self._bell.ring)
         self.models = Models(self._bell.ring)
         self.outlets = Outlets(opener, self._bell.ring)
+        self._trimmed_at = -math.inf
         self._notifier = Notifier(os.environ)
         self._stopping = self._reloading = False
         self._reload_error: Optional[str] = None
@@ -114,6 +118,9 @@ class Daemon:
             self._report(now)
         else:
             pause = min(pause, REPORT_SECONDS)
+        if now.monotonic - self._trimmed_at >= TRIM_SECONDS:
+            trim_heap()
+            self._trimmed_at = now.monotonic
         self._notifier.feed_watchdog()
         return pause
 

@@ -1,5 +1,7 @@
 """What every family must do, whatever it is made of."""
 
+import os
+import subprocess
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,23 +10,26 @@ import onnx
 import pytest
 import torch
 
-from tests.trainer.sites import windy_series
+from tests.trainer.sites import windy_series, write_csv
 from windcast.backends.onnx_runtime import CpuBackend
+from windcast.bundles.format import save_bundle
 from windcast.forecast.history import History
 from windcast.forecast.model import Model
 from windcast_converters.export import checked_outputs
 from windcast_converters.operators import check_graph
-from windcast_trainer import damage, jobs
+from windcast_trainer import bundling, damage, jobs
 from windcast_trainer.candidates import Blueprint, Candidate, shrink_to_fit
 from windcast_trainer.examples import Dataset, Site
 from windcast_trainer.models import FAMILIES
 from windcast_trainer.search.space import SearchSpace
+from windcast_trainer.settings import Settings
+from windcast_trainer.splitting import Split
 
 MAX_SIZE = 16_000
 TRAIN_END = 450
 SITE = Site(windy_series(600), 6, 0.9, TRAIN_END)
 SHARE = 0.2
-CASES = [(name, {}) for name in FAMILIES] + [("mlp", {"inputs": "impute,fir,kalman"})]
+CASES = [(name, {}) for name in FAMILIES] + [("blend", {"inputs": "impute,fir,kalman"})]
 
 
 class Trained(NamedTuple):
@@ -80,6 +85,17 @@ def test_onnx_agrees_with_torch_one_origin_at_a_time(trained):
     inputs = np.concatenate([trained.dataset.validation.inputs, trained.dataset.faulty.inputs])
     outputs = checked_outputs(network_of(trained), trained.exported.model, inputs[::10])
     assert outputs.shape[1:] == (5, 6)
+
+
+@pytest.mark.skipif("DEVICE_PYTHON" not in os.environ, reason="needs the Nano's Python, as in CI")
+def test_its_bundle_forecasts_on_the_nanos_python_and_runtime(trained, tmp_path):
+    whole = Split(SITE.series, replace(SITE, series=SITE.series.rows(0, 560)), SITE)
+    bundle, _ = bundling.tested_bundle(whole, trained.exported, Settings("roof"))
+    save_bundle(bundle, tmp_path / "roof.windcast")
+    data = write_csv(SITE.series.rows(0, 40), tmp_path / "wind.csv")
+    command = [os.environ["DEVICE_PYTHON"], "-m", "windcast", "replay", "roof.windcast", data]
+    last = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()[-1]
+    assert last.count('"source":"model"') == 6
 
 
 def test_it_beats_persistence_where_a_neighbour_has_the_wind_early(trained):
