@@ -1,7 +1,7 @@
 """windcast beside its peers, on the same sites and origins: the table of docs/performance.md.
 
 python3 -m venv .venv-peers && .venv-peers/bin/pip install -r scripts/peers/requirements.txt
-python scripts/bench_peers.py SHARED chile mace-head
+python scripts/bench_peers.py SHARED mace-head
 """
 
 import argparse

@@ -14,7 +14,7 @@ from statistics import geometric_mean
 
 from site_runs import WINDCAST, Sites, markdown
 
-from windcast.quantities import format_size
+from windcast.quantities import format_size, parse_size
 
 SIZES = ["8kB", "16kB", "32kB", "64kB", "256kB", "1MB"]
 PAPER_SEARCHES = {
@@ -61,6 +61,7 @@ def sizes(sites: Sites) -> str:
 
     figure = Figure(figsize=(6.4, 3.4), layout="constrained")
     axes = figure.subplots()
+    bounds = [parse_size(size) for size in SIZES]
     rows = []
     for site in ("kazakhstan", "mace-head"):
         flags = [("--max-size", size, "--time-limit", "30s") for size in SIZES]
@@ -68,9 +69,11 @@ def sizes(sites: Sites) -> str:
         errors = [sites.score(trained, site)["rmse"] for trained in models]
         persistence = sites.reference[site]["persistence"]
         shares = [error / persistence for error in errors]
-        axes.semilogx([trained.size / 1e3 for trained in models], shares, "o-", label=site)
+        axes.semilogx(bounds, shares, "o-", label=site)
         rows.append([site, persistence, *errors])
-    axes.set(xlabel="Model size (kB)", ylabel="RMSE ÷ persistence's", ylim=(0.4, 1))
+    axes.set(xlabel="--max-size", ylabel="RMSE ÷ persistence's", ylim=(0.4, 1))
+    axes.set_xticks(bounds, SIZES)
+    axes.minorticks_off()
     axes.legend()
     axes.grid(alpha=0.3)
     figure.savefig(Path(__file__).parent.parent / "docs/images/error-by-size.png", dpi=100)
