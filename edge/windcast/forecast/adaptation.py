@@ -1,6 +1,7 @@
 """A linear correction of the model, learned on the device from its own errors."""
 
 from collections import deque
+from operator import mul
 from typing import Any, Deque, Dict, List, NamedTuple, Optional
 
 import numpy as np
@@ -20,9 +21,9 @@ MAX_ERROR = 3.0
 class _Open(NamedTuple):
     """A forecast whose steps have not all been observed yet."""
 
-    inputs: np.ndarray
+    inputs: List[float]
     speeds: List[float]
-    proposals: np.ndarray
+    proposals: List[float]
     widths: List[float]
     weight: float
 
@@ -49,6 +50,8 @@ class Adaptation:
         # Sums of inputs times (inputs, errors).
         self._moments = np.zeros((self._size, self._size + self._horizon))
         self._coefficients: np.ndarray = np.zeros((self._size, self._horizon))
+        self._unsummed: List[List[float]] = []
+        """Weights, inputs and errors, which are added to the sums in one go."""
         self._agreement = self._power = 0.0
         self._unsolved = 0
 
@@ -71,13 +74,15 @@ class Adaptation:
     ) -> List[float]:
         """Call this or `skip` once per step, after `learn`."""
         first, last = (speeds[0] - anchor) / widths[0], (speeds[-1] - anchor) / widths[-1]
-        inputs = np.concatenate([features.take(self._columns), [1.0, 4 * first, 4 * last]])
-        proposals = inputs.dot(self._coefficients)
+        inputs = [*features.take(self._columns).tolist(), 1.0, 4 * first, 4 * last]
+        proposals = np.array(inputs).dot(self._coefficients).tolist()
         self._open.append(_Open(inputs, speeds, proposals, widths, weight))
         trust = self.trust
+        if not trust:
+            return speeds
         return [
-            speed + max(-width, min(trust * proposal, width))
-            for speed, proposal, width in zip(speeds, proposals.tolist(), widths)
+            speed + _within(trust * proposal, width)
+            for speed, proposal, width in zip(speeds, proposals, widths)
         ]
 
     def skip(self) -> None:
@@ -86,37 +91,45 @@ class Adaptation:
     def learn(self, observed: Optional[float]) -> None:
         self._observed.append(observed)
         oldest = self._open[0] if len(self._open) == self._horizon else None
-        truths = [truth for truth in self._observed if truth is not None]
-        if oldest is None or len(truths) < self._horizon:
+        if oldest is None:
             return
+        inputs, speeds, proposals, widths, weight = oldest
         errors = [
-            max(-MAX_ERROR * width, min(truth - speed, MAX_ERROR * width))
-            for truth, speed, width in zip(truths, oldest.speeds, oldest.widths)
+            _within(truth - speed, MAX_ERROR * width)
+            for truth, speed, width in zip(self._observed, speeds, widths)
+            if truth is not None
         ]
-        proposals = oldest.proposals
-        self._agreement += (float(proposals.dot(errors)) - self._agreement) / TRUST_MEMORY
-        self._power += (float(proposals.dot(proposals)) - self._power) / TRUST_MEMORY
-        row = np.concatenate([oldest.inputs, errors])
-        self._moments += (oldest.weight * oldest.inputs)[:, None].dot(row[None])
+        if len(errors) < self._horizon:
+            return
+        self._agreement += (sum(map(mul, proposals, errors)) - self._agreement) / TRUST_MEMORY
+        self._power += (sum(map(mul, proposals, proposals)) - self._power) / TRUST_MEMORY
+        self._unsummed.append([weight, *inputs, *errors])
         self._unsolved += 1
         if self._unsolved >= SOLVE_EVERY:
             self._solve()
 
+    def _summed(self) -> np.ndarray:
+        if not self._unsummed:
+            return self._moments
+        table = np.array(self._unsummed)
+        weights, rows = table[:, :1], table[:, 1:]
+        return self._moments + (weights * rows[:, : self._size]).T.dot(rows)
+
     def _solve(self) -> None:
-        self._unsolved = 0
-        self._moments *= 1 - SOLVE_EVERY / MEMORY
+        self._moments = self._summed() * (1 - SOLVE_EVERY / MEMORY)
+        self._unsummed, self._unsolved = [], 0
         self._moments[np.abs(self._moments) < 1e-30] = 0  # Denormals are slow.
         covariance = self._moments[:, : self._size] + PRIOR * np.eye(self._size)
         self._coefficients = np.linalg.solve(covariance, self._moments[:, self._size :])
 
     def state(self) -> Dict[str, Any]:
         return {
-            "moments": self._moments.tolist(),
+            "moments": self._summed().tolist(),
             "coefficients": self._coefficients.tolist(),
             "trust": [self._agreement, self._power],
             "unsolved": self._unsolved,
             "observed": list(self._observed),
-            "open": [item and [np.array(part).tolist() for part in item] for item in self._open],
+            "open": [item and list(item) for item in self._open],
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
@@ -131,9 +144,13 @@ class Adaptation:
 
     def _reopen(self, inputs: Any, speeds: Any, proposals: Any, widths: Any, weight: Any) -> _Open:
         return _Open(
-            array(inputs, (self._size,)),
+            numbers(inputs, self._size),
             numbers(speeds, self._horizon),
-            array(proposals, (self._horizon,)),
+            numbers(proposals, self._horizon),
             numbers(widths, self._horizon, low=0),
             number(weight, 0, 1),
         )
+
+
+def _within(value: float, limit: float) -> float:
+    return limit if value > limit else -limit if value < -limit else value

@@ -1,11 +1,12 @@
 """When a step's interval is too wide for the model's forecast to be worth publishing."""
 
+import math
 from typing import List, Optional
 
 from windcast.forecast.intervals import Band
 from windcast.forecast.stored import numbers
 
-MEMORY = 36
+MEMORY = 36.0
 """Steps over which "lately" is judged."""
 MARGIN = 0.85
 """The hysteresis: an interval must be narrower by this much before the model returns."""
@@ -33,25 +34,24 @@ class Switch:
 
     @property
     def climate_wins(self) -> bool:
-        margin = 1 if self._steps_outdone else ERROR_MARGIN
-        return self._climate_error < margin * self._model_error
+        return self._climate_wins_by(ERROR_MARGIN)
 
     def too_wide(self, model: Band, climate: Band, doubted: bool) -> bool:
         """Call it once per step: it counts how long the fallback has lasted.
 
         `doubted` is whether climatology wins one step ahead.
         """
-        width = model.upper - model.lower
-        climate_width = climate.upper - max(climate.lower, 0.0)
-        width_margin, error_margin = (MARGIN, 1) if self._steps_outdone else (1, CLEAR_MARGIN)
-        wins = self._climate_error < (1 if doubted else error_margin) * self._model_error
-        outdone = wins and width > width_margin * climate_width
-        self._steps_outdone = _count(self._steps_outdone, outdone)
+        _, lower, upper = model
+        if self._climate_wins_by(1.0 if doubted else CLEAR_MARGIN):
+            _, climate_lower, climate_upper = climate
+            limit = climate_upper - max(climate_lower, 0.0)
+            self._steps_outdone = _count(self._steps_outdone, upper - lower, limit)
+        elif self._steps_outdone:
+            self._steps_outdone = _count(self._steps_outdone, upper - lower, math.inf)
         if self._max_width is not None:
-            limit = self._max_width * (MARGIN if self._steps_over_limit else 1.0)
-            over_limit = model.upper - max(model.lower, 0.0) > limit
-            self._steps_over_limit = _count(self._steps_over_limit, over_limit)
-        return bool(self._steps_outdone or self._steps_over_limit)
+            width = upper - max(lower, 0.0)
+            self._steps_over_limit = _count(self._steps_over_limit, width, self._max_width)
+        return self._steps_outdone > 0 or self._steps_over_limit > 0
 
     def state(self) -> List[float]:
         return [self._model_error, self._climate_error, self._steps_outdone, self._steps_over_limit]
@@ -61,6 +61,12 @@ class Switch:
         self._steps_outdone = int(outdone)
         self._steps_over_limit = 0 if self._max_width is None else int(over_limit)
 
+    def _climate_wins_by(self, margin: float) -> bool:
+        """The margin is asked only to begin a fallback, and not to keep it."""
+        return self._climate_error < (1.0 if self._steps_outdone else margin) * self._model_error
 
-def _count(steps: int, holds: bool) -> int:
+
+def _count(steps: int, width: float, limit: float) -> int:
+    """How long a fallback has lasted after one more step; 0 if there is none."""
+    holds = width > (MARGIN * limit if steps else limit)
     return min(steps + 1, MIN_STEPS) if holds or 0 < steps < MIN_STEPS else 0

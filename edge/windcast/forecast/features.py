@@ -1,12 +1,12 @@
 """The model's input vector, made by the same code in the trainer and on the device."""
 
-from typing import Any, Dict
+from typing import Any, Dict, List
 
 import numpy as np
 
 from windcast.errors import BundleError
 from windcast.forecast.blocks import BLOCKS
-from windcast.forecast.blocks.base import Recent
+from windcast.forecast.blocks.base import Block, Recent
 from windcast.forecast.signals import Signals
 from windcast.forecast.stored import number
 
@@ -26,6 +26,7 @@ class Features:
         if unknown:
             raise BundleError(f"the bundle needs features of kind {unknown}; upgrade windcast")
         self.blocks = [BLOCKS[block["kind"]](block, self.signals.names) for block in spec["blocks"]]
+        self._joined = _joined(self.blocks)
         self.length = max(block.length for block in self.blocks)
         self.width = sum(block.width for block in self.blocks)
         self.costly = any(block.costly for block in self.blocks)
@@ -39,7 +40,7 @@ class Features:
 
     def raw(self, recent: Recent) -> np.ndarray:
         parts = []
-        for block in self.blocks:
+        for block in self._joined:
             parts.append(block.compute(recent))
             recent = block.passed_on(recent)
         return np.concatenate(parts, axis=1)
@@ -54,3 +55,12 @@ class Features:
     def compute(self, recent: Recent) -> np.ndarray:
         """float32 [origins, width]"""
         return self.standardise(self.raw(recent))
+
+
+def _joined(blocks: List[Block]) -> List[Block]:
+    """For one origin, the time goes by the number of calls to numpy and not by their size."""
+    result = blocks[:1]
+    for block in blocks[1:]:
+        both = result[-1].joined(block)
+        result[-1:] = [both] if both else [result[-1], block]
+    return result

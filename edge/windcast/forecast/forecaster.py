@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from datetime import datetime
 from typing import Any, Dict, List, Mapping, Optional, Union
@@ -91,10 +92,10 @@ class Forecaster:
     def advance(self, time: int, values: Values) -> Forecast:
         """As `update`, for a step on the grid whose readings have passed a ReadingCheck."""
         self._require_later(time)
-        if self._history.steps:
-            length = self.grid.step_seconds
+        last, length = self.last_time, self.grid.step_seconds
+        if last is not None and last + length < time:
             # After this many empty steps, more of them change nothing.
-            for skipped in range(self._history.steps[-1].time + length, time, length)[:MAX_WINDOW]:
+            for skipped in range(last + length, time, length)[:MAX_WINDOW]:
                 self._step(skipped, {})
         return self._step(time, values)
 
@@ -176,21 +177,22 @@ class Forecaster:
         prediction = self._predict()
         speeds = learned.speeds(prediction, now)
         doubted = learned.leads[0].switch.climate_wins
-        steps = []
+        age = math.inf if history.anchor is None else history.age
+        steps, end = [], time
         for index, lead in enumerate(learned.leads):
-            end = time + (index + 1) * length
+            end += length
             model = direction = None
-            if history.age > self._max_ages[index] or history.anchor is None:
+            if age > self._max_ages[index]:
                 reason = message.NO_DATA
             elif prediction is None:
                 reason = message.MODEL_ERROR
             else:
                 reason = message.WIDE_INTERVAL
-                model = max(speeds[index], 0.0), prediction.below[index], prediction.above[index]
-                direction = prediction.directions[index] if prediction.directions else None
-            issued = lead.issue(model, learned.climatology.at(end), now, doubted)
-            fallback = None if issued.from_model else reason
-            steps.append(self._entry(end, issued.chosen, fallback, direction))
+                speed = speeds[index] if speeds[index] > 0.0 else 0.0
+                model = speed, prediction.below[index], prediction.above[index]
+                direction = prediction.directions[index]
+            band, from_model = lead.issue(model, learned.climatology.at(end), now, doubted)
+            steps.append(self._entry(end, band, None if from_model else reason, direction))
         degraded = not self._channel_set.issubset(values)
         bundle = self.bundle
         return Forecast(bundle.site, self._model_id, time, length, bundle.coverage, steps, degraded)
@@ -213,9 +215,10 @@ class Forecaster:
         self, end: int, band: Band, reason: Optional[str], direction: Optional[float]
     ) -> ForecastStep:
         # Written out, and without round's second argument: this runs six times a step.
-        speed = round(band.speed * 100) / 100
-        lower = round(band.lower * 100) / 100 if band.lower > 0 else 0.0
-        upper = round(band.upper * 100) / 100
+        speed, lower, upper = band
+        speed = round(speed * 100.0) / 100
+        lower = round(lower * 100.0) / 100 if lower > 0.0 else 0.0
+        upper = round(upper * 100.0) / 100
         source = message.MODEL if reason is None else message.CLIMATOLOGY
         if self._curve is None:
             return ForecastStep(end, speed, lower, upper, source, reason, direction)

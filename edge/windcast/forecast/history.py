@@ -1,6 +1,5 @@
 """The last steps, as the device remembers them."""
 
-import math
 from collections import deque
 from typing import Any, Deque, Dict, Optional
 
@@ -31,12 +30,13 @@ class History:
             self.anchor, self.age = step.values[WIND_SPEED], 0
         elif self.age >= MAX_WINDOW:
             self.anchor, self.age = None, MAX_WINDOW
-        row = [step.values.get(channel, math.nan) for channel in self._signals.channels]
-        self.window = np.concatenate([self.window[1:], self._signals.compute(np.array([row]))])
+        self.window[:-1] = self.window[1:]
+        self.window[-1] = self._signals.of_step(step.values)
 
     def recent(self) -> Recent:
-        anchor, age, time = np.array([[self.anchor], [self.age], [self.steps[-1].time]], float)
-        return Recent(self.window[None], anchor, age, time)
+        """Holds until the next step is added."""
+        now = np.array([self.anchor, self.age, self.steps[-1].time], float)
+        return Recent(self.window[None], now[:1], now[1:2], now[2:])
 
     def state(self) -> Dict[str, Any]:
         channels = sorted({channel for step in self.steps for channel in step.values})

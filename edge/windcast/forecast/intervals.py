@@ -1,7 +1,7 @@
 """Intervals that keep their coverage: quantiles of normalised residuals, tracked online."""
 
 import math
-from typing import List, NamedTuple, Tuple
+from typing import List, Tuple
 
 from windcast.forecast.stored import numbers
 
@@ -10,19 +10,14 @@ RATE = 0.012
 FACTOR_LIMIT = 8.0
 """Quantiles stay this close to the bundle's, so that no fault takes months to unlearn."""
 MIN_SPREAD = 0.02
-SURPRISE_MEMORY = 20
+SURPRISE_MEMORY = 20.0
 SURPRISE_THRESHOLD = 2.0
 
 Spread = Tuple[float, float, float]
 """A speed, and how far its interval reaches below and above it before calibration."""
-
-
-class Band(NamedTuple):
-    """A speed and its interval, not yet cut off at zero."""
-
-    speed: float
-    lower: float
-    upper: float
+Band = Tuple[float, float, float]
+"""A speed, and its interval's lower and upper end, not yet cut off at zero. Plain tuples, since
+making named ones took a tenth of a step."""
 
 
 class Intervals:
@@ -37,13 +32,15 @@ class Intervals:
     def __init__(self, coverage: float, below: float, above: float) -> None:
         self._initial = numbers([below, above], 2, low=1e-6)
         self._below, self._above = self._initial
+        self._lowest_below, self._lowest_above = below / FACTOR_LIMIT, above / FACTOR_LIMIT
+        self._highest_below, self._highest_above = below * FACTOR_LIMIT, above * FACTOR_LIMIT
         self._surprise = 1.0
         self.widening = 1.0
         tail = (1 - coverage) / 2
         self._grow = math.exp(RATE * (1 - tail))
         self._shrink = math.exp(-RATE * tail)
-        # Tukey's approximation of the normal quantile: how many deviations a side spans.
-        self._deviations = 4.91 * ((1 - tail) ** 0.14 - tail**0.14)
+        # Tukey's approximation of the normal quantile: how many deviations an interval spans.
+        self._deviations = 2 * 4.91 * ((1 - tail) ** 0.14 - tail**0.14)
 
     @property
     def stretch(self) -> float:
@@ -57,7 +54,7 @@ class Intervals:
 
     def band(self, spread: Spread, widening: float) -> Band:
         speed, below, above = spread
-        return Band(
+        return (
             speed,
             speed - (below if below > MIN_SPREAD else MIN_SPREAD) * self._below * widening,
             speed + (above if above > MIN_SPREAD else MIN_SPREAD) * self._above * widening,
@@ -68,16 +65,17 @@ class Intervals:
         speed, lower, upper = band
         below = self._below * (self._grow if observed < lower else self._shrink)
         above = self._above * (self._grow if observed > upper else self._shrink)
-        if 1 / FACTOR_LIMIT < below / self._initial[0] < FACTOR_LIMIT:
+        if self._lowest_below < below < self._highest_below:
             self._below = below
-        if 1 / FACTOR_LIMIT < above / self._initial[1] < FACTOR_LIMIT:
+        if self._lowest_above < above < self._highest_above:
             self._above = above
-        deviations = (observed - speed) / (upper - lower) * 2 * self._deviations * widening
+        deviations = (observed - speed) / (upper - lower) * self._deviations * widening
         # One outlier must not widen the next twenty forecasts; a run of them should.
         surprise, squared = self._surprise, deviations * deviations
-        if squared > 9:
+        if squared > 9.0:
             squared = min(squared, 9 * max(surprise, 1.0))
-        self._set_surprise(surprise + (squared - surprise) / SURPRISE_MEMORY)
+        self._surprise = surprise = surprise + (squared - surprise) / SURPRISE_MEMORY
+        self.widening = _widening(surprise) if surprise > SURPRISE_THRESHOLD else 1.0
 
     def recalibrate(self) -> None:
         self._below, self._above = self._initial
@@ -87,10 +85,10 @@ class Intervals:
 
     def restore(self, state: List[float]) -> None:
         self._below, self._above = numbers(state[:2], 2, low=1e-9)
-        self._set_surprise(*numbers(state[2:], 1, low=0))
+        [self._surprise] = numbers(state[2:], 1, low=0)
+        self.widening = _widening(max(self._surprise, SURPRISE_THRESHOLD))
 
-    def _set_surprise(self, surprise: float) -> None:
-        # Nothing below the threshold, then a ramp up to the residuals' own size.
-        self._surprise = surprise
-        ramp = 1 + 2 * (surprise - SURPRISE_THRESHOLD)
-        self.widening = math.sqrt(min(ramp, surprise)) if ramp > 1 else 1.0
+
+def _widening(surprise: float) -> float:
+    """A ramp from nothing at the threshold up to the residuals' own size."""
+    return math.sqrt(min(1 + 2 * (surprise - SURPRISE_THRESHOLD), surprise))

@@ -1,27 +1,16 @@
 """All that the device tracks for one step ahead: its intervals, its fallback and its score."""
 
 from collections import deque
-from typing import Any, Deque, Dict, NamedTuple, Optional
+from typing import Any, Deque, Dict, Optional, Tuple
 
 from windcast.forecast.fallback import Switch
 from windcast.forecast.intervals import Band, Intervals, Spread
 from windcast.forecast.scores import RunningScore
 from windcast.forecast.stored import number, numbers
 
-
-class Issued(NamedTuple):
-    """A forecast that waits for its time to come."""
-
-    model: Optional[Band]
-    model_widening: float
-    climate: Band
-    climate_widening: float
-    from_model: bool
-    persistence: Optional[float]
-
-    @property
-    def chosen(self) -> Band:
-        return self.model if self.from_model and self.model else self.climate
+_Issued = Tuple[Optional[Band], float, Band, float, bool, Optional[float]]
+"""A forecast that waits for its time: the model's band and its widening, the same of climatology,
+whether the model served, and the wind at the origin."""
 
 
 class Lead:
@@ -33,31 +22,34 @@ class Lead:
         self._climate = climate
         self.switch = switch
         self._ahead = ahead
-        self._waiting: Deque[Issued] = deque(maxlen=ahead)
+        self._waiting: Deque[_Issued] = deque(maxlen=ahead)
 
     def issue(
         self, model: Optional[Spread], climate: Spread, now: Optional[float], doubted: bool
-    ) -> Issued:
-        """Call it at every step, after `learn`. `doubted`: climatology wins one step ahead."""
+    ) -> Tuple[Band, bool]:
+        """The band to publish, and whether it is the model's. Call it at every step, after `learn`.
+
+        `doubted` is whether climatology wins one step ahead.
+        """
         widening = self.intervals.full_widening if doubted else self.intervals.widening
-        band = None if model is None else self.intervals.band(model, widening)
-        climate_band = self._climate.band(climate, self._climate.widening)
-        from_model = band is not None and not self.switch.too_wide(band, climate_band, doubted)
-        issued = Issued(band, widening, climate_band, self._climate.widening, from_model, now)
-        self._waiting.append(issued)
-        return issued
+        band = model and self.intervals.band(model, widening)
+        usual_widening = self._climate.widening
+        usual = self._climate.band(climate, usual_widening)
+        from_model = band is not None and not self.switch.too_wide(band, usual, doubted)
+        self._waiting.append((band, widening, usual, usual_widening, from_model, now))
+        return band if band and from_model else usual, from_model
 
     def learn(self, observed: float) -> None:
         """Score the forecast that was made for this step. Both sources learn, whichever served."""
         if len(self._waiting) < self._ahead:
             return
-        due = self._waiting[0]
-        self._climate.learn(due.climate, due.climate_widening, observed)
-        if due.model is not None:
-            self.intervals.learn(due.model, due.model_widening, observed)
-            self.switch.learn(observed - due.model.speed, observed - due.climate.speed)
-        if due.persistence is not None:
-            self.score.add(due.chosen, due.persistence, observed)
+        band, widening, usual, usual_widening, from_model, persistence = self._waiting[0]
+        self._climate.learn(usual, usual_widening, observed)
+        if band:
+            self.intervals.learn(band, widening, observed)
+            self.switch.learn(observed - band[0], observed - usual[0])
+        if persistence is not None:
+            self.score.add(band if band and from_model else usual, persistence, observed)
 
     def recalibrate(self) -> None:
         self.intervals.recalibrate()
@@ -81,7 +73,7 @@ class Lead:
         self.switch.restore(state["switch"])
         self.score.restore(state["score"])
         self._waiting.extend(
-            Issued(
+            (
                 None if model is None else _band(model),
                 number(widening, low=1),
                 _band(climate),
@@ -94,7 +86,7 @@ class Lead:
 
 
 def _band(values: Any) -> Band:
-    band = Band(*numbers(values, 3))
-    if not band.lower < band.upper:
+    speed, lower, upper = numbers(values, 3)
+    if not lower < upper:
         raise ValueError("an interval is empty")
-    return band
+    return speed, lower, upper

@@ -1,7 +1,7 @@
 """Running the model on the latest history, and reading its output."""
 
 import math
-from typing import List, NamedTuple, Optional
+from typing import List, NamedTuple, Optional, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ CHANGE, BELOW, ABOVE, CHANGE_U, CHANGE_V = range(5)
 MAX_OUTPUT = 80.0
 MIN_SPEED = -10.0
 """A model may overshoot a calm a little. Far below zero, it is broken."""
+_TENTHS_PER_RADIAN = 1800 / math.pi
 
 
 class Prediction(NamedTuple):
@@ -25,7 +26,7 @@ class Prediction(NamedTuple):
     speeds: List[float]
     below: List[float]
     above: List[float]
-    directions: Optional[List[float]]
+    directions: Sequence[Optional[float]]
 
 
 class Model:
@@ -45,22 +46,23 @@ class Model:
             raise
         except Exception as error:  # Whatever a driver throws, the forecast goes on.
             raise BackendError(f"the {self.backend.name} backend failed: {error!r}") from error
-        if output.shape not in self._shapes or not np.abs(output).max() < MAX_OUTPUT:
+        plausible = np.count_nonzero(np.abs(output) < MAX_OUTPUT)
+        if output.shape not in self._shapes or plausible < output.size:
             raise BackendError("the model's output is not finite or not plausible")
         rows = output[0].tolist()
         speeds = [anchor + change for change in rows[CHANGE]]
         if min(speeds) < MIN_SPEED or min(rows[BELOW] + rows[ABOVE]) < 0:
             raise BackendError("the model's output is not plausible")
-        directions = self._directions(history, rows)
+        directions = self._directions(history, rows) or [None] * len(speeds)
         return Prediction(features[0], speeds, rows[BELOW], rows[ABOVE], directions)
 
-    def _directions(self, history: History, rows: List[List[float]]) -> Optional[List[float]]:
+    def _directions(self, history: History, rows: List[List[float]]) -> Sequence[Optional[float]]:
         if len(rows) <= CHANGE_V or not self._vector:
-            return None
-        u, v = history.window[-1].take(self._vector).tolist()
+            return []
+        u, v = history.window.item(-1, self._vector[0]), history.window.item(-1, self._vector[1])
         if u != u:
-            return None
+            return []
         return [
-            round(math.degrees(math.atan2(-u - change_u, -v - change_v)) * 10) % 3600 / 10
+            round(math.atan2(-u - change_u, -v - change_v) * _TENTHS_PER_RADIAN) % 3600 / 10
             for change_u, change_v in zip(rows[CHANGE_U], rows[CHANGE_V])
         ]

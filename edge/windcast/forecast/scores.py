@@ -17,11 +17,13 @@ class RunningScore:
         self.squared_error = self.persistence_error = self.covered = 0.0
 
     def add(self, band: Band, persistence: float, observed: float) -> None:
+        speed, lower, upper = band
+        error, change = observed - speed, observed - persistence
         self.count += 1
-        rate = 1 / min(self.count, MEMORY)
-        self.squared_error += rate * ((observed - band.speed) ** 2 - self.squared_error)
-        self.persistence_error += rate * ((observed - persistence) ** 2 - self.persistence_error)
-        self.covered += rate * ((band.lower <= observed <= band.upper) - self.covered)
+        rate = 1 / (self.count if self.count < MEMORY else MEMORY)
+        self.squared_error += rate * (error * error - self.squared_error)
+        self.persistence_error += rate * (change * change - self.persistence_error)
+        self.covered += rate * ((1.0 if lower <= observed <= upper else 0.0) - self.covered)
 
     def state(self) -> List[float]:
         return [self.count, self.squared_error, self.persistence_error, self.covered]

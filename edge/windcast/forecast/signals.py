@@ -1,10 +1,11 @@
 """From a step's channels to the signals that features are made of."""
 
+import math
 from typing import List, Sequence
 
 import numpy as np
 
-from windcast.channels import WIND_DIRECTION, WIND_SPEED, quantity_of
+from windcast.channels import WIND_DIRECTION, WIND_SPEED, Values, quantity_of
 
 WIND_U = "wind_u"
 WIND_V = "wind_v"
@@ -24,34 +25,41 @@ class Signals:
         scalars = [name for name in channels if quantity_of(name) != WIND_DIRECTION]
         stations = [name[: -len(WIND_DIRECTION)] for name in channels if name not in scalars]
         self.names = scalars + [station + part for part in (WIND_U, WIND_V) for station in stations]
-        self._scalars = self._columns(scalars)
-        self._angles = self._columns([station + WIND_DIRECTION for station in stations])
-        self._speeds = self._columns([station + WIND_SPEED for station in stations])
-        self._vane_only = self._speeds < 0
-        self._references = np.array([self._reference(name, relative) for name in self.names])
+        # Every signal is a length times the sine of an angle, so that one pass makes them all.
+        # What a signal lacks, such as a scalar's angle or a lone vane's speed, is read as 1.
+        speeds, angles = ([one + end for one in stations] for end in (WIND_SPEED, WIND_DIRECTION))
+        self._lengths = self._columns(scalars + 2 * speeds)
+        self._angles = self._columns([""] * len(scalars) + 2 * angles)
+        counts = [len(scalars), len(stations), len(stations)]
+        self._radians = np.repeat([np.pi / 2, np.pi / 180, np.pi / 180], counts)
+        self._phases = np.repeat([0, np.pi, 1.5 * np.pi], counts)
+        references = np.array([self._reference(name, relative) for name in self.names])
+        self._relative = np.flatnonzero(references >= 0)
+        self._references = references[self._relative]
 
     def compute(self, values: np.ndarray) -> np.ndarray:
         """[steps, channels] to [steps, signals]. NaN is missing, in both."""
-        angles = np.radians(values.take(self._angles, 1))
-        lengths = np.where(self._vane_only, -1.0, -values.take(self._speeds, 1))
-        angles[lengths == 0] = 0  # A calm has no direction, and needs none.
-        signals = np.concatenate(
-            [
-                values.take(self._scalars, 1),
-                lengths * np.sin(angles),
-                lengths * np.cos(angles),
-                np.zeros((len(values), 1)),
-            ],
-            axis=1,
-        )
-        return signals[:, :-1] - signals.take(self._references, 1)
+        return self._from_padded(np.column_stack([values, np.ones(len(values))]))
+
+    def of_step(self, values: Values) -> np.ndarray:
+        """[signals]"""
+        row = [values.get(channel, math.nan) for channel in self.channels]
+        return self._from_padded(np.array([*row, 1.0]))
+
+    def _from_padded(self, padded: np.ndarray) -> np.ndarray:
+        lengths = padded.take(self._lengths, -1)
+        signals = lengths * np.sin(padded.take(self._angles, -1) * self._radians + self._phases)
+        signals[lengths == 0] = 0  # A calm has no direction, and needs none.
+        if len(self._relative):
+            signals.T[self._relative] -= signals.T[self._references]
+        return signals
 
     def _columns(self, names: List[str]) -> np.ndarray:
         found = [self.channels.index(name) if name in self.channels else -1 for name in names]
         return np.array(found, dtype=int)
 
     def _reference(self, name: str, relative: Sequence[str]) -> int:
-        """The signal to subtract from this one; -1 is the column of zeros."""
+        """The signal to subtract from this one; -1 is none."""
         quantity = quantity_of(name)
         if name == quantity or quantity not in relative or quantity not in self.names:
             return -1

@@ -96,3 +96,23 @@ def test_a_staircase_has_no_modes_but_a_square_wave_is_one():
     components = decompose(np.array([stairs, -stairs, square], dtype=float), modes=2, sifts=3)
     assert not components[:2, :2].any()
     np.testing.assert_allclose(components[2, 0], square - 0.5)
+
+
+def test_blocks_that_are_read_as_one_give_what_each_stands_for():
+    windows = rounded_windows()
+    windows[np.random.RandomState(2).rand(*windows.shape) < 0.1] = NAN
+    changes = {"kind": "changes", "signals": ["temperature"], "lags": [0, 1, 6]}
+    nothing = {**changes, "signals": []}
+    warmth = windows[:, :, 1]
+    expected = [windows[:, -4:].reshape(30, 8), warmth[:, [-1, -2]] - warmth[:, [-2, -7]]]
+    np.testing.assert_array_equal(raw([WINDOW, nothing, changes], windows), np.hstack(expected))
+
+
+def test_a_span_is_the_mean_of_what_is_present_for_one_origin_as_for_many():
+    windows = rounded_windows()[:3]
+    windows[1, -5], windows[2, -2:] = NAN, NAN
+    block = {"kind": "means", "signals": ["temperature"], "spans": [[0, 1], [2, 5]]}
+    warmth = windows[:, :, 1]
+    expected = np.array([warmth[:, -2:].mean(axis=1), np.nanmean(warmth[:, -6:-2], axis=1)]).T
+    np.testing.assert_allclose(raw([block], windows), expected)
+    np.testing.assert_allclose([raw([block], window[None])[0] for window in windows], expected)

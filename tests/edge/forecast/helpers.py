@@ -1,4 +1,5 @@
 import math
+import random
 from datetime import datetime, timezone
 
 import numpy as np
@@ -63,3 +64,13 @@ class Scripted(Backend):
 
     def close(self):
         pass
+
+
+def rough_steps():
+    """Real wind, with lost fields, an outage, and a spell in which the speed is noise."""
+    rng, steps = random.Random(0), real_steps(400)
+    for _, values in steps[150:200]:
+        values.pop(rng.choice(["wind_speed", "wind_direction", "temperature"]), None)
+    for _, values in steps[260:340]:
+        values["wind_speed"] = round(12 * rng.random(), 1)
+    return steps[:210] + steps[230:]

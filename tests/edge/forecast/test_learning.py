@@ -11,7 +11,7 @@ from tests.support.bundles import make_bundle, wind_steps
 from windcast import Forecaster
 from windcast.forecast.adaptation import Adaptation
 from windcast.forecast.fallback import MIN_STEPS, Switch
-from windcast.forecast.intervals import Band, Intervals
+from windcast.forecast.intervals import Intervals
 from windcast.forecast.steps import Step
 
 
@@ -97,7 +97,7 @@ def test_intervals_find_their_coverage_from_a_wrong_start(target, spread):
     intervals, rng, inside = Intervals(target, 1, 1), random.Random(1), []
     for _ in range(6000):
         band, observed = intervals.band((10, spread, spread), 1), 9 + rng.gammavariate(2, 0.5)
-        inside.append(band.lower <= observed <= band.upper)
+        inside.append(band[1] <= observed <= band[2])
         intervals.learn(band, 1, observed)
     assert np.mean(inside[3000:]) == pytest.approx(target, abs=0.015)
 
@@ -109,19 +109,19 @@ def test_one_outlier_does_not_widen_the_interval():
 
 
 def test_a_wide_interval_alone_is_no_reason_to_fall_back():
-    switch, wide, climate = Switch(None), Band(15, 9, 21), Band(6, 2, 10)
+    switch, wide, climate = Switch(None), (15, 9, 21), (6, 2, 10)
     switch.learn(model_error=2, climate_error=9)
     assert not switch.too_wide(wide, climate, True)
     switch.learn(model_error=12, climate_error=1)
-    assert not switch.too_wide(Band(6, 5, 7), climate, True)
+    assert not switch.too_wide((6, 5, 7), climate, True)
     assert switch.too_wide(wide, climate, True)
 
 
 def test_the_switch_does_not_flap():
-    switch, climate = Switch(max_width=4), Band(6, 2, 10)
+    switch, climate = Switch(max_width=4), (6, 2, 10)
 
     def runs(widths):
-        states = [switch.too_wide(Band(9, 5, 5 + width), climate, False) for width in widths]
+        states = [switch.too_wide((9, 5, 5 + width), climate, False) for width in widths]
         return [(state, len(list(group))) for state, group in itertools.groupby(states)]
 
     assert runs([3.9, 4.1] * 10) == [(False, 1), (True, 19)]
@@ -132,6 +132,6 @@ def test_climatology_must_win_clearly_far_ahead_unless_it_wins_one_step_ahead_to
     def falls_back(climate_error, doubted):
         switch = Switch(None)
         switch.learn(model_error=1, climate_error=climate_error)
-        return switch.too_wide(Band(15, 9, 21), Band(6, 2, 10), doubted)
+        return switch.too_wide((15, 9, 21), (6, 2, 10), doubted)
 
     assert [falls_back(0.9, True), falls_back(0.9, False), falls_back(0.6, False)] == [1, 0, 1]

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from tests.edge.forecast.helpers import run
+from tests.edge.forecast.helpers import rough_steps, run
 from tests.support.bundles import FIXTURES, make_bundle, other_model, wind_steps
 from windcast import Forecaster, WindcastError
 from windcast.forecast.steps import Step
@@ -78,3 +78,14 @@ def test_the_first_released_bundle_and_state_open_and_give_their_forecast():
     assert forecaster.health()["scored"] == stored["scored"]
     forecast = forecaster.advance(*stored["next_step"])
     assert [entry.speed for entry in forecast.steps] == pytest.approx(stored["speeds"], abs=0.02)
+
+
+def test_the_first_released_bundle_forecasts_as_it_did_when_released():
+    lines = (FIXTURES / "forecasts-1.jsonl").read_text().splitlines()
+    forecasts = run(rough_steps())[::8]
+    assert len(forecasts) == len(lines)
+    for forecast, line in zip(forecasts, lines):
+        for entry, stored in zip(forecast.steps[::5], json.loads(line)):
+            assert entry[1:4] == pytest.approx(stored[:3], abs=0.011)
+            assert [entry.source, entry.reason] == stored[3:5]
+            assert entry.direction == (stored[5] and pytest.approx(stored[5], abs=0.11))

@@ -1,7 +1,7 @@
 """What a block of features is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Dict, List, NamedTuple, Sequence
+from typing import Any, Dict, List, NamedTuple, Optional, Sequence
 
 import numpy as np
 
@@ -46,6 +46,10 @@ class Block(ABC):
     def passed_on(self, recent: Recent) -> Recent:
         """What the blocks after this one are given."""
         return recent
+
+    def joined(self, following: "Block") -> Optional["Block"]:
+        """One block that does the work of this one and the next in less time, if there is any."""
+        return None
 
 
 def columns_of(names: Sequence[str], signals: List[str]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Features that are the signals themselves, their changes, and the time."""
 
-from typing import List
+import math
+from typing import List, Optional, Sequence
 
 import numpy as np
 
@@ -10,31 +11,49 @@ DAY_SECONDS = 86400
 YEAR_SECONDS = 31_556_952
 
 
-class Window(Block):
+class Cells(Block):
+    """Features that are each one cell of the window, or one less another.
+
+    Such blocks are most of a model's inputs, and those that lie side by side are read as one.
+    """
+
+    def __init__(self, firsts: np.ndarray, seconds: np.ndarray, signals: int) -> None:
+        """Cells count back from the end of the flattened window; one given twice stands alone."""
+        self._cells, self._signals = np.array([firsts.ravel(), seconds.ravel()]), signals
+        self._shares = (self._cells[0] != self._cells[1]).astype(float)
+        self.length = -(int(self._cells.min(initial=-1)) // signals)
+        self.width = firsts.size
+
+    def compute(self, recent: Recent) -> np.ndarray:
+        flat = recent.windows[:, -self.length :].reshape(-1, self.length * self._signals)
+        return flat.take(self._cells[0], 1) - self._shares * flat.take(self._cells[1], 1)
+
+    def joined(self, following: Block) -> Optional[Block]:
+        if not isinstance(following, Cells):
+            return None
+        firsts, seconds = np.concatenate([self._cells, following._cells], axis=1)
+        return Cells(firsts, seconds, self._signals)
+
+
+def _cells(lags: Sequence[int], names: Sequence[str], signals: List[str]) -> np.ndarray:
+    """[lags, names]"""
+    return rows_of(lags)[:, None] * len(signals) + columns_of(names, signals)
+
+
+class Window(Cells):
     """The last `length` steps of some signals, step by step, oldest first."""
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
-        self._columns = columns_of(spec["signals"], signals)
-        self.length = spec["length"]
-        self.width = self.length * len(self._columns)
-
-    def compute(self, recent: Recent) -> np.ndarray:
-        steps = recent.windows[:, -self.length :]
-        return steps[:, :, self._columns].reshape(len(steps), self.width)
+        cells = _cells(range(spec["length"])[::-1], spec["signals"], signals)
+        super().__init__(cells, cells, len(signals))
 
 
-class Changes(Block):
+class Changes(Cells):
     """How some signals moved between each lag and the next: with [0, 1, 3], two features each."""
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
-        self._columns = columns_of(spec["signals"], signals)
-        self._rows = rows_of(spec["lags"])[:, None]
-        self.length = max(spec["lags"]) + 1
-        self.width = (len(self._rows) - 1) * len(self._columns)
-
-    def compute(self, recent: Recent) -> np.ndarray:
-        values = recent.windows[:, self._rows, self._columns]
-        return (values[:, :-1] - values[:, 1:]).reshape(len(values), self.width)
+        cells = _cells(spec["lags"], spec["signals"], signals)
+        super().__init__(cells[:-1], cells[1:], len(signals))
 
 
 class Spans(Block):
@@ -43,14 +62,18 @@ class Spans(Block):
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         first, last = np.array(spec["spans"], dtype=int).T
         lags = np.arange(last.max(), -1, -1)[:, None]
-        self._members = ((first <= lags) & (lags <= last)).astype(float)
-        self.length, self.width = self._members.shape
+        members = (first <= lags) & (lags <= last)
+        self._shares = members / np.maximum(members.sum(axis=0), 1)
+        self.length, self.width = members.shape
 
     def _average(self, values: np.ndarray) -> np.ndarray:
+        means = values.dot(self._shares)
+        if len(means) == 1 and not math.isnan(sum(means[0].tolist())):
+            return means  # The device's usual case: one origin, and no gap.
         present = values == values
-        counts = present.dot(self._members)
-        counts[counts == 0] = np.nan
-        return np.where(present, values, 0.0).dot(self._members) / counts
+        shares = present.dot(self._shares)
+        shares[shares == 0] = np.nan
+        return np.where(present, values, 0.0).dot(self._shares) / shares
 
 
 class Means(Spans):

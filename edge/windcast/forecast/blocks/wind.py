@@ -27,13 +27,14 @@ class Staleness(Block):
     bounded = True
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
-        self._rows = -1 - np.array(spec["lags"], dtype=int)
+        self._rows = rows_of([0, *spec["lags"]])  # The first holds the place of the age.
         self.length = max(spec["lags"]) + 1
-        self.width = 1 + len(self._rows)
+        self.width = len(self._rows)
 
     def compute(self, recent: Recent) -> np.ndarray:
-        missing = np.isnan(recent.windows[:, self._rows, 0])
-        return np.concatenate([np.log1p(recent.age)[:, None], missing], axis=1)
+        features = np.isnan(recent.windows[:, -self.length :, 0].take(self._rows, 1)).astype(float)
+        features[:, 0] = np.log1p(recent.age)
+        return features
 
 
 class WindMeans(Spans):
