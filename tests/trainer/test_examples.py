@@ -35,6 +35,22 @@ def test_the_device_makes_the_same_features_through_every_kind_of_gap(monkeypatc
     np.testing.assert_allclose(np.array(list(live.values())), examples.inputs, atol=1e-5)
 
 
+@pytest.mark.parametrize("limit", [90, 300, 700])
+def test_thinned_origins_keep_their_own_features_and_every_hour_of_the_day(monkeypatch, limit):
+    series = windy_series(1200)
+    series = replace(series, values=damage.with_faults(series, seed=3))
+    spec = Dataset(site := Site(series, 6, 0.9, 1200), inputs.tabular(site)).features.spec
+    every = Dataset(site, spec).train
+    monkeypatch.setattr("windcast_trainer.examples.MAX_ORIGINS", limit)
+    monkeypatch.setattr("windcast_trainer.examples.CHUNK", 7)
+    thinned = Dataset(Site(series, 6, 0.9, 1200), spec).train
+    assert limit / 2 < len(thinned) < 1.1 * limit
+    assert len(set(thinned.rows % 24)) > 20
+    same = every.take(np.isin(every.rows, thinned.rows))
+    np.testing.assert_allclose(thinned.inputs, same.inputs, atol=1e-5)
+    np.testing.assert_array_equal(thinned.targets, same.targets)
+
+
 def test_training_examples_know_nothing_of_the_validation_part():
     series, changed = windy_series(), windy_series()
     changed.values[560:] *= 1.5

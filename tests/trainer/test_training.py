@@ -1,6 +1,7 @@
 import json
 import zipfile
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import onnx
@@ -10,9 +11,13 @@ from tests.trainer.sites import windy_series, write_csv
 from windcast.bundles.format import load_bundle, pack_bundle
 from windcast.cli import main
 from windcast.forecast.steps import Grid
+from windcast_trainer import jobs
+from windcast_trainer.candidates import Candidate
 from windcast_trainer.evaluation import backtest
+from windcast_trainer.schedule import screening_deadline
 from windcast_trainer.settings import Settings
 from windcast_trainer.training import train
+from windcast_trainer.workers import Deadline, Workers
 
 QUICK = Settings(site="roof", max_size=8000, trials=1, jobs=1, family="mlp", refit=False)
 FLAGS = ["--max-size", "8kB", "--trials", "1", "--family", "mlp"]
@@ -78,6 +83,20 @@ def test_a_limit_that_is_already_over_still_ends_with_a_bundle_of_any_shape():
     bundle = train(series, Settings("x", 16_000, time_limit=0.01, jobs=1, horizon=1, coverage=0.8))
     assert bundle.selftest_outputs.shape[1:] == (3, 1)
     assert bundle.training["trial_count"] == 0
+
+
+@pytest.mark.parametrize(
+    "pace, chosen, seconds",
+    [(1, {}, 200), (360, {}, 100), (500, {}, 0), (500, {"search": "asar"}, 200)],
+)
+def test_screening_gets_what_the_start_can_spare_unless_a_search_is_asked_for(
+    monkeypatch, pace, chosen, seconds
+):
+    monkeypatch.setattr(jobs, "train_member", lambda *_: jobs.Member({}, None, 1.0, pace))
+    monkeypatch.setattr("windcast_trainer.workers.time", SimpleNamespace(monotonic=lambda: 0.0))
+    start, settings = Candidate("mlp", {"members": 2}), Settings("x", **chosen)
+    deadline = screening_deadline(None, start, settings, Workers(None, 2), Deadline(1000))
+    assert deadline.left == pytest.approx(seconds)
 
 
 @pytest.mark.parametrize(

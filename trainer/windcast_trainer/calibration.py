@@ -1,6 +1,7 @@
 """What a device starts from: the intervals' quantiles, and how stale the wind may be."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ import numpy as np
 from windcast.backends.onnx_runtime import CpuBackend
 from windcast.forecast.blocks.base import Recent
 from windcast.forecast.climatology import Climatology
-from windcast.forecast.features import Features
+from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.intervals import MIN_SPREAD
 from windcast.forecast.model import ABOVE, BELOW, CHANGE
-from windcast_trainer.examples import Site, Timeline, columns_of
+from windcast_trainer.examples import Site, Timeline, columns_of, evenly
 
 AGES = (1, 2, 3, 4, 6, 9, 12, 18, 24)
 """The ages of the last reading, in steps, at which the model is tried against climatology."""
@@ -25,7 +26,10 @@ class Validation:
     """An exported model on a site's validation part."""
 
     def __init__(self, site: Site, spec: dict[str, Any], model: bytes) -> None:
-        self._site = site
+        # Of the training part, only the first origin's history is needed.
+        first = max(site.train_end - 2 * MAX_WINDOW, 0)
+        tail = site.series.rows(first, len(site.series))
+        self._site = site = replace(site, series=tail, train_end=site.train_end - first)
         self._features = Features(spec)
         self._backend = CpuBackend(model)
         series = site.series.select(spec["channels"])
@@ -94,8 +98,7 @@ class Validation:
         return columns[:MAX_ADAPTED]
 
     def _rows(self, limit: int) -> np.ndarray:
-        rows = self._site.validation_rows
-        return rows[np.linspace(0, len(rows) - 1, min(limit, len(rows))).astype(int)]
+        return evenly(self._site.validation_rows, limit)
 
     def _leads(self) -> np.ndarray:
         return 1 + np.arange(self._site.horizon)
@@ -104,8 +107,7 @@ class Validation:
         return self._site.series.speed[rows[:, None] + self._leads()]
 
     def _outputs(self, rows: np.ndarray) -> np.ndarray:
-        raw = self._timeline.raw_features(self._features, rows)
-        return self._run(self._features.standardise(raw))
+        return self._run(self._timeline.inputs(self._features, rows))
 
     def _run(self, inputs: np.ndarray) -> np.ndarray:
         return np.concatenate([self._backend.run(case[None]) for case in inputs])

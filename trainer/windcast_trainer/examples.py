@@ -1,6 +1,7 @@
 """Training examples: the device's own features at many origins, and what the wind then did."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,9 +17,11 @@ from windcast_trainer import damage
 from windcast_trainer.series import Series
 
 MAX_ORIGINS = 150_000
-"""Beyond this many, origins are thinned evenly: neighbouring ones say much the same."""
+"""Beyond this many, origins are thinned: neighbouring ones say much the same."""
 MAX_COSTLY_ORIGINS = 8000
-CHUNK = 2048
+SCALING_ORIGINS = 20_000
+CHUNK = 512
+"""Origins whose features are made at once: few enough to stay in the processor's cache."""
 
 Spec = dict[str, Any]
 
@@ -93,7 +96,16 @@ class Site:
             return np.zeros(0, dtype=int)
         ahead = sliding_window_view(seen[1:], self.horizon).sum(axis=1) > 0
         rows = first + np.flatnonzero(seen[: len(ahead)] & ahead)
-        return evenly(rows, MAX_ORIGINS)
+        return _strided(rows, MAX_ORIGINS)
+
+
+def _strided(rows: np.ndarray, limit: int) -> np.ndarray:
+    """Every nth of the rows, to leave about `limit` at most, so that their windows are views.
+
+    The phase moves on after each chunk, or else some hours of the day would never be origins.
+    """
+    stride = -(-len(rows) // limit)
+    return rows[rows % stride == rows // (stride * CHUNK) % stride] if stride > 1 else rows
 
 
 def evenly(rows: np.ndarray, limit: int) -> np.ndarray:
@@ -118,16 +130,28 @@ class Timeline:
         return sliding_window_view(padded, length, axis=0).transpose(0, 2, 1)
 
     def raw_features(self, features: Features, rows: np.ndarray) -> np.ndarray:
+        return np.concatenate([np.empty((0, features.width)), *self._chunks(features, rows)])
+
+    def inputs(self, features: Features, rows: np.ndarray) -> np.ndarray:
+        """float32 [rows, features], standardised."""
+        inputs, done = np.empty((len(rows), features.width), np.float32), 0
+        for raw in self._chunks(features, rows):
+            inputs[done : done + len(raw)] = features.standardise(raw)
+            done += len(raw)
+        return inputs
+
+    def _chunks(self, features: Features, rows: np.ndarray) -> Iterator[np.ndarray]:
         windows = self.windows(features.length)
-        raw = np.empty((len(rows), features.width))
-        # Slices of the windows are views, so a long window costs only the blocks that read it.
-        for first in np.unique(rows // CHUNK) * CHUNK:
-            wanted = slice(*np.searchsorted(rows, [first, first + CHUNK]))
-            part = rows[wanted] if features.costly else slice(first, first + CHUNK)
+        spacing = max(int(np.median(np.diff(rows))), 1) if len(rows) > 1 else 1
+        for chunk in np.split(rows, np.flatnonzero(np.diff(rows // (spacing * CHUNK))) + 1):
+            if not len(chunk):
+                continue
+            # Slices of the windows are views, so a long window costs only the blocks that read it.
+            stride = int(np.gcd.reduce(np.diff(chunk))) or 1
+            part = chunk if features.costly else slice(chunk[0], chunk[-1] + 1, stride)
             recent = Recent(windows[part], self.anchor[part], self.age[part], self._times[part])
-            computed = features.raw(recent)
-            raw[wanted] = computed if features.costly else computed[rows[wanted] - first]
-        return raw
+            raw = features.raw(recent)
+            yield raw if len(raw) == len(chunk) else raw[(chunk - chunk[0]) // stride]
 
 
 class Dataset:
@@ -138,12 +162,12 @@ class Dataset:
         self._series = site.series.select(spec["channels"])
         self.features = Features(spec)
         self._whole = self.timeline(self._series.values)
-        self._limit = MAX_COSTLY_ORIGINS if self.features.costly else MAX_ORIGINS
-        rows = evenly(site.train_rows, self._limit)
-        raw = self._whole.raw_features(self.features, rows)
         if "mean" not in spec:
-            self.features = Features({**spec, **_scaling(self.features, raw)})
-        self.train = self._examples(self._whole, rows, raw)
+            rows = self._affordable(site.train_rows)
+            rows = rows[np.arange(len(rows)) // CHUNK % max(len(rows) // SCALING_ORIGINS, 1) == 0]
+            scaling = _scaling(self.features, self._whole.raw_features(self.features, rows))
+            self.features = Features({**spec, **scaling})
+        self.train = self.examples(self._whole, site.train_rows)
 
     @property
     def signals(self) -> np.ndarray:
@@ -172,17 +196,17 @@ class Dataset:
         return Timeline(self.features.signals, values, self._series.times)
 
     def examples(self, timeline: Timeline, rows: np.ndarray) -> Examples:
-        rows = evenly(rows[~np.isnan(timeline.anchor[rows])], self._limit)
-        return self._examples(timeline, rows, timeline.raw_features(self.features, rows))
-
-    def _examples(self, timeline: Timeline, rows: np.ndarray, raw: np.ndarray) -> Examples:
+        rows = self._affordable(rows[~np.isnan(timeline.anchor[rows])])
         names = self.features.signals.names
         columns = [0, *(names.index(name) for name in (WIND_U, WIND_V) if name in names)]
-        now = timeline.signals[:, columns][rows]
+        now = timeline.signals[rows][:, columns]
         now[:, 0] = timeline.anchor[rows]
         ahead = self._whole.signals[:, columns][rows[:, None] + 1 + np.arange(self.site.horizon)]
         targets = (ahead.transpose(0, 2, 1) - now[:, :, None]).astype(np.float32, order="C")
-        return Examples(rows, self.features.standardise(raw), targets, timeline.anchor[rows])
+        return Examples(rows, timeline.inputs(self.features, rows), targets, timeline.anchor[rows])
+
+    def _affordable(self, rows: np.ndarray) -> np.ndarray:
+        return evenly(rows, MAX_COSTLY_ORIGINS) if self.features.costly else rows
 
 
 def columns_of(features: Features, kind: str) -> list[int]:
@@ -193,12 +217,18 @@ def columns_of(features: Features, kind: str) -> list[int]:
 
 
 def _scaling(features: Features, raw: np.ndarray) -> Spec:
-    known = np.ma.masked_invalid(raw[:: max(len(raw) // 20_000, 1)])
+    """Overwrites `raw`, which is large."""
+    unknown = ~np.isfinite(raw)
+    counts = np.maximum(len(raw) - unknown.sum(axis=0), 1)
+    raw[unknown] = 0
+    mean = raw.sum(axis=0) / counts
+    raw -= mean
+    raw[unknown] = 0
+    spread = np.sqrt(np.einsum("ij,ij->j", raw, raw) / counts)
     bounded = np.repeat(
         [block.bounded for block in features.blocks], [block.width for block in features.blocks]
     )
-    spread = known.std(axis=0).filled(0)
-    mean = np.where(bounded, 0, known.mean(axis=0).filled(0))
+    mean = np.where(bounded, 0, mean)
     scale = np.where(bounded | (spread < 1e-6), 1, spread)
     return {
         "mean": [float(f"{value:.5g}") for value in mean],

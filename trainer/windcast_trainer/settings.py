@@ -58,5 +58,11 @@ class Settings:
                 raise WindcastError(complaint)
 
     @property
+    def asks_for_search(self) -> bool:
+        """Whether the trials are wanted for their own sake, and not only for a better model."""
+        names = ("trials", "family", "search", "objective", "select", "measure_with")
+        return any(getattr(self, name) != getattr(Settings, name) for name in names)
+
+    @property
     def seconds(self) -> float:
         return self.time_limit or (DEFAULT_SECONDS if self.trials is None else float("inf"))

@@ -15,6 +15,7 @@ from windcast_trainer.ensembles import Order, affordable, train_members
 from windcast_trainer.examples import Site
 from windcast_trainer.models import automatic
 from windcast_trainer.pins import pinned_starts
+from windcast_trainer.schedule import finalists_share, screening_deadline, seconds_for
 from windcast_trainer.search import selection
 from windcast_trainer.search.screening import screen
 from windcast_trainer.search.trial import Trial
@@ -25,9 +26,7 @@ from windcast_trainer.workers import Deadline, Workers, open_workers
 
 log = logging.getLogger(__name__)
 
-SCREENING_SHARE = 0.2
-FINALISTS_SHARE = 0.4
-"""Each of what is left of the time by then; the refit gets the rest."""
+FULLY_TRAINED = 0.9
 CLOSING_SECONDS = 1.0
 
 
@@ -42,8 +41,9 @@ def train(
     parts = split(series, settings)
     with open_workers(settings.jobs, executor) as workers:
         starts = _starts(parts.site, settings)
-        trials = screen(parts.site, settings, starts, workers, deadline.share(SCREENING_SHARE))
-        share = FINALISTS_SHARE if settings.refit else 0.85
+        screening = screening_deadline(parts.site, starts[0], settings, workers, deadline)
+        trials = screen(parts.site, settings, starts, workers, screening)
+        share = finalists_share(settings)
         finalists = selection.finalists(
             trials, starts[0], parts.site, settings, deadline.left * share, workers.count
         )
@@ -111,14 +111,15 @@ def _refit(
     workers: Workers,
     deadline: Deadline,
 ) -> jobs.Exported:
-    """The winner's recipe on all the data: afresh, or onwards if time cut its training short.
+    """The winner's recipe on all the data: afresh, or onwards if there is no time for that.
 
     `sized` is the winner with as many members as fit in the size bound.
     """
-    if statistics.fmean(member.completed for member in best.members) < 0.5:
+    pace = statistics.fmean(member.full_seconds for member in best.members)
+    was_cut_short = statistics.fmean(member.completed for member in best.members) < FULLY_TRAINED
+    if was_cut_short and deadline.left < seconds_for(best.candidate, pace, workers):
         order = Order(best.candidate, [member.weights for member in best.members], best.spec)
     else:
-        pace = statistics.fmean(member.full_seconds for member in best.members)
         seconds = deadline.left * workers.count
         order = Order(affordable(sized, pace, seconds, workers.count), spec=best.spec)
     log.info("learning from all the data: %s", _describe(order.candidate))

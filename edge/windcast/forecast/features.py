@@ -37,6 +37,7 @@ class Features:
             raise ValueError(f"the features look at more than {MAX_WINDOW} steps")
         if not (self.mean.shape == self.scale.shape == (self.width,) and self.scale.min() > 0):
             raise ValueError("the features' scaling does not fit them")
+        self._gain = 1 / (self.scale * (self._soft_limit or 1))
 
     def raw(self, recent: Recent) -> np.ndarray:
         parts = []
@@ -46,10 +47,11 @@ class Features:
         return np.concatenate(parts, axis=1)
 
     def standardise(self, raw: np.ndarray) -> np.ndarray:
-        scaled = (raw - self.mean) / self.scale
+        scaled = raw - self.mean
+        scaled *= self._gain
         scaled[scaled != scaled] = 0
         if self._soft_limit:
-            return (np.tanh(scaled / self._soft_limit) * self._soft_limit).astype(np.float32)
+            return np.tanh(scaled.astype(np.float32)) * self._soft_limit
         return np.minimum(np.maximum(scaled, -LIMIT), LIMIT).astype(np.float32)
 
     def compute(self, recent: Recent) -> np.ndarray:

@@ -4,6 +4,7 @@ It reports accuracy on the last tenth of the data, then lets the model learn fro
 """
 
 import argparse
+import gc
 import os
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -40,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    # Or the collector would walk all of torch again and again while a long file is read.
+    gc.freeze()
     _check_destination(args.out, args.data)
     journal = args.journal or args.out.with_name(args.out.name + ".journal")
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)

@@ -1,21 +1,21 @@
 """Training a network by gradient descent, with faults in some of its inputs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
+from torch.optim.adamw import adamw
 
-from windcast_trainer.examples import Dataset, Examples
+from windcast_trainer.examples import Dataset
+from windcast_trainer.models.batches import mixed_batches
 from windcast_trainer.models.budget import Budget
 from windcast_trainer.models.head import Loss, target_scales
 from windcast_trainer.models.side_task import SideTask
 
 WARM_UP = 0.03
-FAULTY_SHARE = 0.06
-ALONE_SHARE = 0.1
 MIN_UPDATES = 300
 MAX_EPOCH = 50_000
 """Examples. Beyond this many, more data means fewer passes and not a longer training."""
@@ -46,49 +46,55 @@ def fit(network: nn.Module, dataset: Dataset, recipe: Recipe, budget: Budget) ->
 
     A network may have a method `penalty`, whose value is added to the loss.
     """
-    scales = target_scales(dataset)
-    loss = Loss(scales, dataset.site.coverage, recipe.direction_weight)
+    loss = Loss(target_scales(dataset), dataset.site.coverage, recipe.direction_weight)
     trained = [parameter for parameter in network.parameters() if parameter.requires_grad]
     side = None
     if recipe.side_weight:
         side = SideTask(cast(nn.Linear, network.output), dataset)
         trained += side.parameters()
-    optimiser = torch.optim.AdamW(
-        trained, betas=(0.9, 0.99), weight_decay=recipe.weight_decay, fused=True
-    )
+    optimiser = _AdamW(trained, recipe.weight_decay)
     batches = mixed_batches(dataset, recipe.batch)
     updates = math.ceil(recipe.epochs * min(len(dataset.train), MAX_EPOCH) / recipe.batch)
     penalty = getattr(network, "penalty", float)
     network.train()
     for progress in budget.progress(max(updates, MIN_UPDATES)):
         rate = min((progress + 1e-3) / WARM_UP, (1 - progress) / (1 - WARM_UP))
-        optimiser.param_groups[0]["lr"] = recipe.learning_rate * rate
         inputs, targets, rows = next(batches)
-        optimiser.zero_grad()
-        known = (targets == targets).float()
-        total = loss(network(inputs), (targets / scales).nan_to_num(), known) + penalty()
+        total = loss(network(inputs), targets) + penalty()
         if side:
             total = total + recipe.side_weight * side.loss(rows)
-        total.backward()
-        optimiser.step()
+        optimiser.descend(total, recipe.learning_rate * rate)
     if side:
         side.hook.remove()
     network.eval()
 
 
-def mixed_batches(dataset: Dataset, size: int) -> Iterator[list[Tensor]]:
-    """Endless batches of inputs, targets and rows: most are whole, some have faults."""
-    damaged = [(dataset.faulty, FAULTY_SHARE), (dataset.alone, ALONE_SHARE)]
-    parts = [(examples, round(share * size)) for examples, share in damaged if examples]
-    parts.append((dataset.train, size - sum(count for _, count in parts)))
-    for pieces in zip(*(_shuffled(examples, count) for examples, count in parts), strict=False):
-        yield [torch.cat(same) for same in zip(*pieces, strict=True)]
+class _AdamW:
+    """Torch's own update. Its class around that would add a tenth to each of them, and import
+    the compiler, which takes two seconds in every worker."""
 
+    def __init__(self, parameters: Sequence[Tensor], weight_decay: float) -> None:
+        self._parameters, self._weight_decay = list(parameters), weight_decay
+        self._means = [torch.zeros_like(one) for one in parameters]
+        self._squares = [torch.zeros_like(one) for one in parameters]
+        self._steps = [torch.zeros(()) for _ in parameters]
 
-def _shuffled(examples: Examples, count: int) -> Iterator[list[Tensor]]:
-    arrays = [torch.from_numpy(one) for one in (examples.inputs, examples.targets, examples.rows)]
-    count = max(min(count, len(examples)), 1)
-    while True:
-        order = torch.randperm(len(examples))
-        for chosen in order[: len(order) // count * count].view(-1, count):
-            yield [array.index_select(0, chosen) for array in arrays]
+    def descend(self, loss: Tensor, rate: float) -> None:
+        gradients = torch.autograd.grad(loss, self._parameters, materialize_grads=True)
+        with torch.no_grad():
+            adamw(
+                self._parameters,
+                [gradient.contiguous() for gradient in gradients],
+                self._means,
+                self._squares,
+                [],
+                self._steps,
+                fused=True,
+                amsgrad=False,
+                beta1=0.9,
+                beta2=0.99,
+                lr=rate,
+                weight_decay=self._weight_decay,
+                eps=1e-8,
+                maximize=False,
+            )

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from windcast.forecast.model import ABOVE, BELOW, CHANGE, CHANGE_U
+from windcast.forecast.model import ABOVE, BELOW
 from windcast_trainer.examples import Dataset
 
 SPREAD_WEIGHT = 2.0
@@ -54,29 +54,38 @@ class Head(nn.Module):
 
 
 class Loss:
-    """Squared error for the speed, pinball for the interval, and distance for the wind vector."""
+    """Squared error for the speed, pinball for the interval, and distance for the wind vector.
+
+    It works on [rows, horizon, batch]: torch is several times slower along a short last axis.
+    """
 
     def __init__(self, scales: Tensor, coverage: float, direction_weight: float) -> None:
+        self._scales = scales[:, :, None]
         self._direction_weight = direction_weight
         # Halfway to the error in m/s, which the far steps would rule: the near ones teach more.
-        self._weights = scales[0] / scales[0].mean()
+        self._weights = self._scales[0] / scales[0].mean()
         self._tail = (1 - coverage) / 2
-        self._sides = torch.tensor([[-1.0], [1.0]])
+        self._sides = torch.tensor([-1.0, 1.0]).view(2, 1, 1)
 
-    def __call__(self, raw: Tensor, targets: Tensor, known: Tensor) -> Tensor:
-        """`targets` are in units of their scales, and `known` is 1 where they were observed."""
-        raw = raw.view(len(raw), -1, targets.shape[2])
-        errors = targets[:, 0] - raw[:, CHANGE]
-        spreads = F.softplus(raw[:, BELOW : ABOVE + 1])
+    def __call__(self, raw: Tensor, targets: Tensor) -> Tensor:
+        """For a network's [batch, outputs], and targets as `Examples` has them."""
+        targets = targets.permute(1, 2, 0).contiguous() / self._scales
+        known = (targets == targets).float()
+        targets.nan_to_num_()
+        rows = raw.t().contiguous().view(-1, *targets.shape[1:])
+        changes, spreads, vectors = rows.split([1, 2, len(targets) - 1])
+        errors = targets[:1] - changes
+        spreads = F.softplus(spreads)
         # Detached: the interval goes around the mean, and must not pull it.
-        beyond = F.relu(errors.detach()[:, None] * self._sides - spreads)
-        pinball = (beyond + self._tail * spreads).mean(dim=1)
+        pinball = F.relu(errors.detach() * self._sides - spreads).add(spreads, alpha=self._tail)
         # An error counts for less where a large one was foreseen, as in a storm or with a dead
         # sensor. Such cases are mostly noise, and would drown the others.
-        trust = (spreads.detach().sum(dim=1) + 0.2) ** -TRUST_POWER
-        squares = errors.square() * (self._weights * trust / trust.mean(dim=0))
-        loss = ((squares + SPREAD_WEIGHT * pinball) * known[:, 0]).mean()
-        if targets.shape[1] == 1:
-            return loss
-        distances = ((targets[:, 1:] - raw[:, CHANGE_U:]).square().sum(dim=1) + 0.05).sqrt()
-        return loss + self._direction_weight * (distances * known[:, 1]).mean()
+        trust = (spreads.detach().sum(dim=0) + 0.2) ** -TRUST_POWER
+        weights = trust * known[0] * (self._weights / trust.mean(dim=1, keepdim=True))
+        total = (errors * errors * weights).sum()
+        total = total.add((pinball * known[0]).sum(), alpha=SPREAD_WEIGHT / 2)
+        if len(vectors):
+            misses = targets[1:] - vectors
+            distances = ((misses * misses).sum(dim=0) + 0.05).sqrt()
+            total = total.add((distances * known[1]).sum(), alpha=self._direction_weight)
+        return total / errors.numel()

@@ -11,8 +11,9 @@ from windcast_trainer.examples import Dataset, Site, Spec
 from windcast_trainer.models import random_maps as maps
 from windcast_trainer.models import windows
 from windcast_trainer.models.base import Family, Params, Shape, Space
+from windcast_trainer.models.batches import mixed_batches
 from windcast_trainer.models.budget import MIN_UPDATES, Budget
-from windcast_trainer.models.descent import MAX_EPOCH, mixed_batches
+from windcast_trainer.models.descent import MAX_EPOCH
 from windcast_trainer.models.head import target_scales
 from windcast_trainer.models.sequence import signals_space
 from windcast_trainer.models.shrinking import between, step_down, weights_within
