@@ -12,7 +12,7 @@ from site_runs import WINDCAST, markdown
 from windcast_trainer.sample import SAMPLE
 
 HOURS = 1000
-RUNS = [(1, 50), (2, 50), (2, 10), (2, 100)]
+RUNS = [(1, 100), (2, 100), (2, 10)]
 """Workers, and sites."""
 
 
@@ -33,7 +33,7 @@ def main() -> None:
     used = {run: fleet(*run) for run in RUNS}
     rows = [[*run, f"{one.seconds:.0f} s", f"{one.megabytes:.0f} MB"] for run, one in used.items()]
     print(markdown(["Workers", "Sites", "Time", "Peak memory"], rows))
-    print(f"Two workers: {used[1, 50].seconds / used[2, 50].seconds:.2f} times as fast as one")
+    print(f"Two workers: {used[1, 100].seconds / used[2, 100].seconds:.2f} times as fast as one")
     few, many = used[2, 10], used[2, 100]
     print(
         f"Ten times the sites: {many.seconds / few.seconds:.1f} times the time, "

@@ -19,6 +19,12 @@ T = TypeVar("T")
 _DASK_SETTINGS = {
     "distributed.admin.large-graph-warning-threshold": "10GB",  # Data travels with its job.
     "distributed.worker.profile.enabled": False,  # Sampling stacks only slows training down.
+    # Dask's watching of itself would take an eighth of a core from the workers.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # With Dask's 64 kB, every batch's memory goes back to the system and is asked for again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 log = logging.getLogger(__name__)
