@@ -1,7 +1,7 @@
 """windcast beside its peers, on the same sites and origins: the table of docs/performance.md.
 
 python3 -m venv .venv-peers && .venv-peers/bin/pip install -r scripts/peers/requirements.txt
-python scripts/bench_peers.py SHARED mace-head
+python scripts/bench_peers.py SHARED mace-head chile
 """
 
 import argparse
@@ -9,13 +9,16 @@ import json
 import os
 import subprocess
 import sys
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 from peers.__main__ import PEERS
 from site_runs import Sites, markdown
 
 from windcast.quantities import format_size
 
+ROUNDS = 3
 HEADER = ["Model", "RMSE", "Interval score", "Size", "Training", "Per forecast", "Memory"]
 
 
@@ -27,6 +30,14 @@ def figures(python: Path, *arguments: object, threads: int = 1) -> dict[str, flo
     return json.loads(output.splitlines()[-1])
 
 
+def timings(commands: dict[str, list[Any]]) -> dict[str, dict[str, float]]:
+    """In turns, and each one's quickest round: a shared machine's pace drifts by a fifth."""
+    rounds = [{name: figures(*words) for name, words in commands.items()} for _ in range(ROUNDS)]
+    return {
+        name: min((one[name] for one in rounds), key=itemgetter("seconds")) for name in commands
+    }
+
+
 def compare(sites: Sites, site: str, python: Path) -> str:
     path, own = sites.path(site), sites.train(sites.past(site))
     scores = {"windcast": sites.score(own, site)}
@@ -35,9 +46,10 @@ def compare(sites: Sites, site: str, python: Path) -> str:
     for name, folder in folders.items():
         fits[name] = figures(python, "peers", "fit", name, path, folder, threads=2)
         scores[name] = sites.score_messages(folder.with_suffix(".jsonl").read_text(), site)
-    # One after the other, so that the machine is in the same state for all.
-    runs = {"windcast": figures(Path(sys.executable), "peers.own", own.bundle, path)}
-    runs |= {name: figures(python, "peers", "time", name, path, folders[name]) for name in PEERS}
+    runs = timings(
+        {"windcast": [Path(sys.executable), "peers.own", own.bundle, path]}
+        | {name: [python, "peers", "time", name, path, folders[name]] for name in PEERS}
+    )
     rows = [["Persistence", sites.reference[site]["persistence"], *[""] * 5]]
     for name, run in runs.items():
         accuracy = scores[name]["rmse"], f"{scores[name]['interval_score']:.2f}"
