@@ -14,8 +14,11 @@ from windcast.forecast.steps import Grid
 from windcast_trainer import jobs
 from windcast_trainer.candidates import Candidate
 from windcast_trainer.evaluation import backtest
+from windcast_trainer.models import FAMILIES
 from windcast_trainer.schedule import screening_deadline
+from windcast_trainer.search.screening import screen
 from windcast_trainer.settings import Settings
+from windcast_trainer.splitting import split
 from windcast_trainer.training import train
 from windcast_trainer.workers import Deadline, Workers
 
@@ -87,16 +90,26 @@ def test_a_limit_that_is_already_over_still_ends_with_a_bundle_of_any_shape():
 
 @pytest.mark.parametrize(
     "pace, chosen, seconds",
-    [(1, {}, 200), (360, {}, 100), (500, {}, 0), (500, {"search": "asar"}, 200)],
+    [(1, {}, 200), (360, {}, 100), (500, {}, 1), (500, {"search": "asar"}, 200)],
 )
 def test_screening_gets_what_the_start_can_spare_unless_a_search_is_asked_for(
     monkeypatch, pace, chosen, seconds
 ):
     monkeypatch.setattr(jobs, "train_member", lambda *_: jobs.Member({}, None, 1.0, pace))
-    monkeypatch.setattr("windcast_trainer.workers.time", SimpleNamespace(monotonic=lambda: 0.0))
+    for module in ("workers", "schedule"):
+        monkeypatch.setattr(f"windcast_trainer.{module}.time", SimpleNamespace(monotonic=float))
     start, settings = Candidate("mlp", {"members": 2}), Settings("x", **chosen)
     deadline = screening_deadline(None, start, settings, Workers(None, 2), Deadline(1000))
     assert deadline.left == pytest.approx(seconds)
+
+
+def test_the_briefest_screening_still_tries_the_start(monkeypatch):
+    monkeypatch.setattr(Deadline, "left", 0.01)
+    settings = Settings("x", 16_000)
+    site = split(windy_series(), settings).site
+    start = Candidate("nar", FAMILIES["nar"].starts(site)[0])
+    [trial] = screen(site, settings, [start], Workers(None, 2), Deadline())
+    assert trial.candidate == start
 
 
 @pytest.mark.parametrize(

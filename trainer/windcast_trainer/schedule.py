@@ -1,6 +1,7 @@
 """How the stages of training share a time limit. Each takes a share of what is left by then."""
 
 import math
+import time
 
 from windcast_trainer import jobs
 from windcast_trainer.candidates import Candidate
@@ -9,6 +10,7 @@ from windcast_trainer.settings import Settings
 from windcast_trainer.workers import Deadline, Workers
 
 SCREENING_SHARE = 0.2
+LEAST_SCREENING_SECONDS = 1.0
 FINALISTS_SHARE = 0.4
 """The refit gets the rest."""
 SHARE_WITHOUT_REFIT = 0.85
@@ -28,7 +30,8 @@ def screening_deadline(
     ]
     pace = min(probe.result().full_seconds for probe in probes)
     needed = seconds_for(start, pace, workers) / finalists_share(settings)
-    return Deadline(min(deadline.share(SCREENING_SHARE).at, deadline.less(needed).at))
+    spare = max(deadline.left - needed, LEAST_SCREENING_SECONDS)
+    return Deadline(min(deadline.share(SCREENING_SHARE).at, time.monotonic() + spare))
 
 
 def finalists_share(settings: Settings) -> float:

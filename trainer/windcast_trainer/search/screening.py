@@ -104,11 +104,12 @@ class _Screening:
             self._judge(self.running.popleft())
 
     def _wants_more(self) -> bool:
-        return (
-            len(self.trials) + len(self.running) < (self.settings.trials or math.inf)
-            and self.refusals < MAX_REFUSALS
-            and self.deadline.left >= max(self.trial_seconds / 2, MIN_SECONDS)
-        )
+        begun = len(self.trials) + len(self.running)
+        left = self.deadline.left
+        # Any time will do for the first, so that a bundle has a trial to show.
+        has_time = left >= max(self.trial_seconds / 2, MIN_SECONDS) if begun else left > 0
+        is_wanted = begun < (self.settings.trials or math.inf) and self.refusals < MAX_REFUSALS
+        return has_time and is_wanted
 
     def _begin(self) -> None:
         proposal = self.proposer.propose()
