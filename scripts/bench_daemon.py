@@ -22,7 +22,7 @@ from tests.support.broker import Broker
 from tests.support.daemon import DaemonProcess
 from tests.support.simulation import START
 from windcast.bundles.format import load_bundle
-from windcast.outputs.mqtt import Topics
+from windcast.outputs.topics import Topics
 
 IMPORTS = "import numpy, onnxruntime, paho.mqtt.client, serial"
 STEPS = 300

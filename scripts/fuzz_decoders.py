@@ -19,7 +19,8 @@ from typing import Any
 import atheris
 
 with atheris.instrument_imports(include=["windcast"]):
-    from windcast.broker import BrokerSettings, Message
+    from windcast.broker import Message
+    from windcast.broker_settings import BrokerSettings
     from windcast.channels import Reading, is_channel
     from windcast.sensors.decoders import DECODERS, decoder_class
     from windcast.sensors.modbus.framing import RtuFraming, TcpFraming

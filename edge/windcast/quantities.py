@@ -47,6 +47,12 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:g} s"
 
 
+def format_roughly(seconds: float) -> str:
+    """In whole numbers of the largest unit that it holds twice."""
+    unit = next((name for name in ("d", "h", "min") if seconds >= 2 * _SECONDS[name]), "s")
+    return f"{seconds // _SECONDS[unit]:.0f} {unit}"
+
+
 def _parse(text: str, units: Dict[str, float], expected: str) -> float:
     match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([a-z]*)", text.strip().lower())
     if not match or match.group(2) not in units or not 0 < float(match.group(1)) < math.inf:

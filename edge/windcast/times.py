@@ -1,8 +1,13 @@
-"""ISO 8601 text to and from Unix seconds. Python 3.6 has no `datetime.fromisoformat`."""
+"""Lengths of time, and ISO 8601 text. Python 3.6 has no `datetime.fromisoformat`."""
 
 import re
 import time
 from datetime import datetime, timedelta, timezone
+
+HOUR_SECONDS = 3600
+DAY_SECONDS = 86400
+YEAR_SECONDS = 31_556_952
+HOURS = 24
 
 _ISO = re.compile(
     r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)([.,]\d+)?)?)?"

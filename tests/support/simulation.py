@@ -5,7 +5,7 @@ import json
 import threading
 from contextlib import ExitStack
 
-from windcast.broker import BrokerSettings
+from windcast.broker_settings import BrokerSettings
 from windcast.channels import UNITS, Reading
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import load_config

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,26 @@ def test_device_code_imports_nothing_from_above(folder, forbidden):
     }
     allowed = {("export.py", "torch"), ("export.py", "onnx"), ("operators.py", "onnx")}
     assert sources and found <= allowed
+
+
+def modules():
+    for folder in ("edge", "converters", "trainer"):
+        for path in (ROOT / folder).rglob("*.py"):
+            parts = path.relative_to(ROOT / folder).with_suffix("").parts
+            yield ".".join(parts).removesuffix(".__init__"), path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = dict(modules())
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                members = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[name] |= {member if member in paths else node.module for member in members}
+        graph[name].discard(name)
+    assert "windcast.daemon.health" in graph["windcast.daemon.loop"]
+    TopologicalSorter(graph).prepare()
 
 
 def test_help_lists_every_command_and_imports_nothing_heavy():

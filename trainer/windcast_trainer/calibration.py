@@ -12,7 +12,8 @@ from windcast.forecast.climatology import Climatology
 from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.intervals import MIN_SPREAD
 from windcast.forecast.model import ABOVE, BELOW, CHANGE
-from windcast_trainer.examples import Site, Timeline, columns_of, evenly
+from windcast_trainer.examples import Site, evenly
+from windcast_trainer.features import Timeline, columns_of_kind
 
 AGES = (1, 2, 3, 4, 6, 9, 12, 18, 24)
 """The ages of the last reading, in steps, at which the model is tried against climatology."""
@@ -87,7 +88,7 @@ class Validation:
         """The site's own wind and the time, which any sensor can feed; then its other signals."""
         features = self._features
         kinds = ("anchor", "wind_means", "clock")
-        columns = [column for kind in kinds for column in columns_of(features, kind)]
+        columns = [column for kind in kinds for column in columns_of_kind(features, kind)]
         first = 0
         for spec, block in zip(features.spec["blocks"], features.blocks, strict=True):
             if spec["kind"] in ("window", "changes"):

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from windcast.forecast.blocks.plain import DAY_SECONDS, YEAR_SECONDS
-from windcast.forecast.climatology import HOURS, SEASONS
+from windcast.forecast.climatology import SEASONS
+from windcast.times import DAY_SECONDS, HOURS, YEAR_SECONDS
 from windcast_trainer.series import Series
 
 BINS = 200

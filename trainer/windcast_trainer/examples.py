@@ -1,7 +1,6 @@
 """Training examples: the device's own features at many origins, and what the wind then did."""
 
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,18 +9,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from windcast.channels import WIND_DIRECTION
-from windcast.forecast.blocks.base import Recent
-from windcast.forecast.features import MAX_WINDOW, Features
-from windcast.forecast.signals import WIND_U, WIND_V, Signals
+from windcast.forecast.features import Features
+from windcast.forecast.signals import WIND_U, WIND_V
 from windcast_trainer import damage
+from windcast_trainer.features import CHUNK, Timeline
 from windcast_trainer.series import Series
 
 MAX_ORIGINS = 150_000
 """Beyond this many, origins are thinned: neighbouring ones say much the same."""
 MAX_COSTLY_ORIGINS = 8000
 SCALING_ORIGINS = 20_000
-CHUNK = 512
-"""Origins whose features are made at once: few enough to stay in the processor's cache."""
 
 Spec = dict[str, Any]
 
@@ -112,48 +109,6 @@ def evenly(rows: np.ndarray, limit: int) -> np.ndarray:
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), limit)).round().astype(int)]
 
 
-class Timeline:
-    """One version of a series, as a device would have known it at each step."""
-
-    def __init__(self, signals: Signals, values: np.ndarray, times: np.ndarray) -> None:
-        self.signals = signals.compute(values)
-        self._times = times
-        steps = np.arange(len(values))
-        last = np.maximum.accumulate(np.where(np.isnan(values[:, 0]), -MAX_WINDOW, steps))
-        self.age = (steps - last).astype(float)
-        self.anchor = np.where(self.age < MAX_WINDOW, values[np.maximum(last, 0), 0], np.nan)
-
-    def windows(self, length: int) -> np.ndarray:
-        """A view of [steps, length, signals]."""
-        padding = np.full((length - 1, self.signals.shape[1]), np.nan)
-        padded = np.concatenate([padding, self.signals])
-        return sliding_window_view(padded, length, axis=0).transpose(0, 2, 1)
-
-    def raw_features(self, features: Features, rows: np.ndarray) -> np.ndarray:
-        return np.concatenate([np.empty((0, features.width)), *self._chunks(features, rows)])
-
-    def inputs(self, features: Features, rows: np.ndarray) -> np.ndarray:
-        """float32 [rows, features], standardised."""
-        inputs, done = np.empty((len(rows), features.width), np.float32), 0
-        for raw in self._chunks(features, rows):
-            inputs[done : done + len(raw)] = features.standardise(raw)
-            done += len(raw)
-        return inputs
-
-    def _chunks(self, features: Features, rows: np.ndarray) -> Iterator[np.ndarray]:
-        windows = self.windows(features.length)
-        spacing = max(int(np.median(np.diff(rows))), 1) if len(rows) > 1 else 1
-        for chunk in np.split(rows, np.flatnonzero(np.diff(rows // (spacing * CHUNK))) + 1):
-            if not len(chunk):
-                continue
-            # Slices of the windows are views, so a long window costs only the blocks that read it.
-            stride = int(np.gcd.reduce(np.diff(chunk))) or 1
-            part = chunk if features.costly else slice(chunk[0], chunk[-1] + 1, stride)
-            recent = Recent(windows[part], self.anchor[part], self.age[part], self._times[part])
-            raw = features.raw(recent)
-            yield raw if len(raw) == len(chunk) else raw[(chunk - chunk[0]) // stride]
-
-
 class Dataset:
     """A site's examples under one choice of features, scaled by the training part alone."""
 
@@ -207,13 +162,6 @@ class Dataset:
 
     def _affordable(self, rows: np.ndarray) -> np.ndarray:
         return evenly(rows, MAX_COSTLY_ORIGINS) if self.features.costly else rows
-
-
-def columns_of(features: Features, kind: str) -> list[int]:
-    """Where the features of all blocks of one kind are in the input."""
-    kinds = [block["kind"] for block in features.spec["blocks"]]
-    widths = [block.width for block in features.blocks]
-    return np.flatnonzero(np.repeat(kinds, widths) == kind).tolist()
 
 
 def _scaling(features: Features, raw: np.ndarray) -> Spec:

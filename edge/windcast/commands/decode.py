@@ -92,7 +92,7 @@ def _by_protocol(args: argparse.Namespace) -> Sensor:
 
 
 def _configured(args: argparse.Namespace, port: bool) -> Sensor:
-    from windcast.broker import BrokerSettings  # Late: it brings in ssl.
+    from windcast.broker_settings import BrokerSettings  # Late: it brings in ssl.
 
     if port or args.baud is not None:
         raise WindcastError(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Dict, Iterator, Tuple
 
 from windcast.daemon.status_socket import ask_health, state_dir_of
-from windcast.quantities import format_duration
+from windcast.quantities import format_duration, format_roughly
 from windcast.settings import load_table
 from windcast.times import parse_time
 
@@ -53,7 +53,7 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
     if "site" not in health:
         return
     yield "site", health["site"]
-    uptime = _roughly(health["uptime_seconds"])
+    uptime = format_roughly(health["uptime_seconds"])
     yield "daemon", f"windcast {health['version']}, pid {health['pid']}, up {uptime}"
     if health["model"]:
         step, backend = format_duration(health["step_seconds"]), health["backend"]["name"]
@@ -97,7 +97,7 @@ def _accuracy(scores: Json) -> str:
 def _sensor(sensor: Json) -> str:
     text = f"{sensor['name']}: {_link(sensor)}, {sensor['readings']} readings"
     if sensor.get("age_seconds") is not None:
-        text += f", the last {_roughly(sensor['age_seconds'])} ago"
+        text += f", the last {format_roughly(sensor['age_seconds'])} ago"
     return text + (f"; rejected: {_counts(sensor['rejected'])}" if sensor["rejected"] else "")
 
 
@@ -107,8 +107,3 @@ def _link(part: Json) -> str:
 
 def _counts(counts: Dict[str, int]) -> str:
     return ", ".join(f"{count} {name}" for name, count in counts.items() if count)
-
-
-def _roughly(seconds: float) -> str:
-    unit = next((size for size in (86400, 3600, 60) if seconds >= 2 * size), 1)
-    return format_duration(seconds // unit * unit)

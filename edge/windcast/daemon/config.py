@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Dict, FrozenSet, List, Optional
 
 from windcast import sensors
 from windcast.backends.serving import CHOICES, PRECISIONS
-from windcast.broker import BrokerSettings
+from windcast.broker_settings import BrokerSettings
 from windcast.daemon.clocks import CLOCKS
 from windcast.daemon.status_socket import state_dir_of
 from windcast.sensors.base import Sensor

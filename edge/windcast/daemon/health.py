@@ -2,18 +2,21 @@
 
 import os
 from collections import Counter
-from typing import TYPE_CHECKING, Any, Dict, Iterator, List, Optional
+from typing import Iterator, List, NamedTuple, Optional
 
+from windcast.daemon.config import Config
+from windcast.daemon.inbox import Inbox
+from windcast.daemon.models import Models
+from windcast.daemon.outlets import Outlets
+from windcast.daemon.sensor_threads import SensorThreads
+from windcast.daemon.station import Station
+from windcast.daemon.storage import Storage
 from windcast.forecast.message import MODEL_ERROR, NO_DATA
+from windcast.outputs.base import Json
 from windcast.times import format_time
 from windcast.version import __version__
 
-if TYPE_CHECKING:
-    from windcast.daemon.loop import Daemon
-
 SCHEMA = 1
-
-Health = Dict[str, Any]
 
 _STAMP_REMEDIES = {
     "system": "its stamps are far from this device's clock; set whichever clock is wrong",
@@ -22,7 +25,18 @@ _STAMP_REMEDIES = {
 }
 
 
-def describe(daemon: "Daemon", wall: float, uptime: float, faults: List[Optional[str]]) -> Health:
+class Parts(NamedTuple):
+    site: str
+    config: Config
+    station: Optional[Station]
+    models: Models
+    sensors: SensorThreads
+    inbox: Inbox
+    outlets: Outlets
+    storage: Storage
+
+
+def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[str]]) -> Json:
     """A problem's text stays the same while it lasts, so that a change of text is news."""
     station, model = daemon.station, daemon.models.serving
     bundle = station.forecaster.bundle if station else None
@@ -65,11 +79,11 @@ def describe(daemon: "Daemon", wall: float, uptime: float, faults: List[Optional
     return {"schema": SCHEMA, "status": status, "problems": problems, **facts}
 
 
-def summary(health: Health) -> str:
+def summary(health: Json) -> str:
     return ": ".join([health["status"], *health["problems"][:1]])
 
 
-def _problems(facts: Health) -> Iterator[Optional[str]]:
+def _problems(facts: Json) -> Iterator[Optional[str]]:
     if facts["model"] is None:
         yield "there is no bundle yet; waiting for one from the [update] table's `url`"
     if not facts["clock"]["trusted"]:

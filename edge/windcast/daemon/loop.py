@@ -11,7 +11,7 @@ from windcast.bell import Bell
 from windcast.channels import WIND_SPEED
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import Config, load_config
-from windcast.daemon.health import describe, summary
+from windcast.daemon.health import Parts, describe, summary
 from windcast.daemon.heap import trim_heap, use_one_heap
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.logs import LogGuard
@@ -187,7 +187,17 @@ class Daemon:
             "a sensor floods the daemon, and readings are dropped" if flooded else None,
             self._reload_error,
         ]
-        health = describe(self, now.wall, now.monotonic - self._started_at, faults)
+        parts = Parts(
+            self.site,
+            self.config,
+            self.station,
+            self.models,
+            self.sensors,
+            self.inbox,
+            self.outlets,
+            self.storage,
+        )
+        health = describe(parts, now.wall, now.monotonic - self._started_at, faults)
         steps = list(self.station.recent) if self.station else []
         self.outlets.send_health(health, steps, now.monotonic)
         self._notifier.status(summary(health))

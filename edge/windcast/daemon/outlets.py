@@ -6,7 +6,6 @@ import os
 from typing import TYPE_CHECKING, Any, Callable, Dict, List, Optional
 
 from windcast.daemon.config import Config
-from windcast.daemon.health import Health
 from windcast.errors import WindcastError
 from windcast.forecast.steps import Step
 from windcast.outputs.base import Json, Output
@@ -38,7 +37,7 @@ class Outlets:
     output: Output
 
     def __init__(self, opener: OpenOutput, wake: Callable[[], None]) -> None:
-        self.health: Health = {}
+        self.health: Json = {}
         self.forecast: Optional[Json] = None
         self.page_error: Optional[str] = None
         self._opener = opener
@@ -62,7 +61,7 @@ class Outlets:
         self.forecast = message
         self.output.send_forecast(message)
 
-    def send_health(self, health: Health, steps: List[Step], monotonic: float) -> None:
+    def send_health(self, health: Json, steps: List[Step], monotonic: float) -> None:
         # Replaced whole, never changed, so other threads need no lock to read them.
         self.health = health
         self._snapshot = {"health": health, "forecast": self.forecast, "steps": steps}

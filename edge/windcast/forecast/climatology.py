@@ -2,11 +2,10 @@
 
 from typing import Any, Dict, List, Tuple
 
-from windcast.forecast.blocks.plain import DAY_SECONDS, YEAR_SECONDS
 from windcast.forecast.stored import array, numbers
+from windcast.times import DAY_SECONDS, HOURS, YEAR_SECONDS
 
 SEASONS = 24
-HOURS = 24
 MEMORY_DAYS = 120
 PRIOR_DAYS = 20
 """The bundle's level counts as this many days of readings, so one windy week moves it little."""

@@ -19,14 +19,14 @@ from windcast.channels import (
     quantity_of,
 )
 from windcast.forecast.stored import numbers
+from windcast.times import HOUR_SECONDS
 
-HOUR = 3600
 MAX_CHANNELS = 256
 """Further channels are dropped, so that a feed of ever new names cannot fill the memory."""
 MISSING_CODES = frozenset(
     sign * code for sign in (1, -1) for code in (99, 99.9, 999, 999.9, 6999, 7999, 9999, 9999.9)
 )
-SPIKE_SECONDS = HOUR
+SPIKE_SECONDS = HOUR_SECONDS
 """A reading is compared with none older than this."""
 NEVER = -1e18
 FREEZING = 1.0
@@ -163,7 +163,7 @@ class StuckCheck:
 
     def _is_stuck(self, channel: str, values: Values) -> bool:
         value, steps, before = self.runs[channel]
-        hours = steps * self._step_seconds / HOUR
+        hours = steps * self._step_seconds / HOUR_SECONDS
         quantity = quantity_of(channel)
         station = channel[: -len(quantity)]
         if quantity == WIND_SPEED and value < 1:

@@ -2,14 +2,12 @@
 
 import hashlib
 import re
-from typing import TYPE_CHECKING, Dict
+from typing import Dict
 
 from windcast.forecast.message import VALID_STEPS
 from windcast.outputs.base import Json
+from windcast.outputs.topics import Topics
 from windcast.version import __version__
-
-if TYPE_CHECKING:
-    from windcast.outputs.mqtt import Topics
 
 _SPEED = {"device_class": "wind_speed", "unit_of_measurement": "m/s"}
 # object id: name, the value within the message's list `forecast`, and further keys.
@@ -22,7 +20,7 @@ _ENTITIES = {
 }
 
 
-def discovery(site: str, step_seconds: int, topics: "Topics") -> Dict[str, Json]:
+def discovery(site: str, step_seconds: int, topics: Topics) -> Dict[str, Json]:
     """Each entity's configuration, by the topic that it goes to."""
     entities: Dict[str, Json] = {
         key: {

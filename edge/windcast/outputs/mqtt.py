@@ -4,28 +4,19 @@ import hashlib
 import logging
 import threading
 import time
-from typing import Callable, NamedTuple, Optional
+from typing import Callable, Optional
 
-from windcast.broker import BrokerClient, BrokerSettings, Message
-from windcast.names import topic_level
+from windcast.broker import BrokerClient, Message
+from windcast.broker_settings import BrokerSettings
 from windcast.outputs.base import Json, Output, encode
 from windcast.outputs.outbox import Outbox
+from windcast.outputs.topics import Topics
 
 SENSOR_WAIT_SECONDS = 15.0
 """How long `online` waits for a sensor to subscribe, which is more than its pause between tries."""
 FAREWELL_SECONDS = 3.0
 
 log = logging.getLogger(__name__)
-
-
-class Topics(NamedTuple):
-    forecast: str
-    availability: str
-    health: str
-
-    @classmethod
-    def of(cls, site: str) -> "Topics":
-        return cls(*(f"windcast/{topic_level(site)}/{name}" for name in cls._fields))
 
 
 class MqttOutput(Output):

@@ -7,9 +7,9 @@ from windcast.sensors.base import Sensor
 from windcast.settings import Table
 
 if TYPE_CHECKING:
-    from windcast.broker import BrokerSettings
+    from windcast.broker_settings import BrokerSettings
 
-# type: the module whose `build(table, broker)` makes it. Only those in use are imported.
+# For each type, the module whose `build(table, broker)` makes it. It is imported on use.
 TYPES = {
     "serial": "stream",
     "tcp": "stream",

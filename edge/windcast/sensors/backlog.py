@@ -10,7 +10,7 @@ MAX_BYTES = 16_000_000
 _OVERHEAD_BYTES = 200  # What Python needs to hold one message, beside its text.
 
 
-class Inbox:
+class Backlog:
     """A broker drops what a subscriber is slow to take. So a burst is taken at once, and waits
     here while the daemon works through it. Beyond `MAX_BYTES` the oldest messages go."""
 

@@ -5,12 +5,13 @@ import threading
 import time
 from typing import Any, Dict, Optional
 
-from windcast.broker import BrokerClient, BrokerSettings, Message
+from windcast.broker import BrokerClient, Message
+from windcast.broker_settings import BrokerSettings
 from windcast.channels import Reading
+from windcast.sensors.backlog import Backlog
 from windcast.sensors.base import Emit, Sensor
 from windcast.sensors.configured import ConfiguredSensor
 from windcast.sensors.fields import FieldMap, parse_object
-from windcast.sensors.inbox import Inbox
 from windcast.sensors.repeats import Repeats
 from windcast.sensors.tally import Rejected
 from windcast.sensors.transports.base import WAIT_SECONDS
@@ -35,7 +36,7 @@ class MqttSensor(ConfiguredSensor):
         self._fields = FieldMap(table, self.tally)
         self._offer(self._fields.channels)
         self._repeats = Repeats(self.tally, self._fields.radio)
-        self._inbox = Inbox()
+        self._backlog = Backlog()
         self._client = BrokerClient(broker, dict.fromkeys(topics, self._receive), tried=self.tried)
 
     def can_deliver(self, channel: str) -> bool:
@@ -47,7 +48,7 @@ class MqttSensor(ConfiguredSensor):
         network.start()
         try:
             while not stop.is_set():
-                message = self._inbox.take(WAIT_SECONDS)
+                message = self._backlog.take(WAIT_SECONDS)
                 if message is not None:
                     self.deliver(self.decode(message), emit)
                 elif not network.is_alive():
@@ -85,7 +86,7 @@ class MqttSensor(ConfiguredSensor):
         elif len(message.payload) > MAX_PAYLOAD_BYTES:
             self.tally.reject("payload too large")
         else:
-            for _ in range(self._inbox.put(message)):
+            for _ in range(self._backlog.put(message)):
                 self.tally.reject("too many messages")
 
 

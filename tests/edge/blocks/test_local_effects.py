@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from windcast.forecast.blocks.base import Recent
-from windcast.forecast.blocks.plain import YEAR_SECONDS
 from windcast.forecast.features import Features
+from windcast.times import YEAR_SECONDS
 
 
 def computed(block, rows, time=0):

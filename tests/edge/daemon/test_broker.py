@@ -8,7 +8,8 @@ import pytest
 from tests.support.broker import Broker, free_port, wait_until
 from tests.support.web import write_certificate
 from windcast import broker as module
-from windcast.broker import BrokerClient, BrokerError, BrokerSettings
+from windcast.broker import BrokerClient, BrokerError
+from windcast.broker_settings import BrokerSettings
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from tests.edge.daemon.helpers import AVAILABILITY, BREEZE, FORECAST, HEALTH, MQ
 from tests.support.broker import TIMEOUT, wait_until
 from tests.support.daemon import DaemonProcess
 from windcast.outputs.home_assistant import discovery
-from windcast.outputs.mqtt import Topics
+from windcast.outputs.topics import Topics
 
 PAGE = (ROOT / "docs/mqtt.md").read_text(encoding="utf-8")
 SCHEMA = json.loads((ROOT / "docs/forecast.schema.json").read_text())

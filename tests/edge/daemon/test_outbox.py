@@ -3,8 +3,8 @@ import pytest
 from tests.edge.daemon.helpers import BREEZE, origins
 from tests.support.simulation import START
 from windcast.broker import Message
-from windcast.outputs.mqtt import Topics
 from windcast.outputs.outbox import CAPACITY, Outbox
+from windcast.outputs.topics import Topics
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.sensors import make_sensor
 from windcast import sensors
-from windcast.broker import BrokerSettings
+from windcast.broker_settings import BrokerSettings
 from windcast.errors import ConfigError
 from windcast.settings import load_table
 

@@ -5,8 +5,9 @@ import pytest
 
 from tests.support.broker import TIMEOUT, wait_until
 from tests.support.sensors import make_sensor, running, wind
-from windcast.broker import BrokerSettings, Message
-from windcast.sensors import inbox
+from windcast.broker import Message
+from windcast.broker_settings import BrokerSettings
+from windcast.sensors import backlog
 from windcast.sensors.mqtt import MAX_PAYLOAD_BYTES
 from windcast.sensors.repeats import MEMORY_SECONDS, Repeats
 from windcast.sensors.tally import Tally
@@ -136,9 +137,9 @@ def test_a_sender_whose_clock_has_stopped_is_still_heard():
     assert heard == [{"power": 1}, {}, {"power": 1}]
 
 
-def test_a_full_inbox_drops_the_oldest(monkeypatch):
-    monkeypatch.setattr(inbox, "MAX_BYTES", 3000)
-    box = inbox.Inbox()
+def test_a_full_backlog_drops_the_oldest(monkeypatch):
+    monkeypatch.setattr(backlog, "MAX_BYTES", 3000)
+    box = backlog.Backlog()
     dropped = sum(box.put(Message(str(n), b"x" * 700)) for n in range(10))
     assert (dropped, [box.take(0).topic for _ in range(3)], box.take(0)) == (7, list("789"), None)
 

@@ -8,7 +8,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.support.sensors import decode, decode_values, gill, make_sensor, nmea, wind
-from windcast.broker import BrokerSettings, Message
+from windcast.broker import Message
+from windcast.broker_settings import BrokerSettings
 from windcast.channels import is_channel
 from windcast.sensors.checksums import crc16
 from windcast.sensors.decoders import DECODERS

@@ -9,8 +9,8 @@ import torch
 from tests.trainer.sites import windy_series
 from windcast_trainer.examples import Dataset, Site
 from windcast_trainer.models import inputs
+from windcast_trainer.models.adamw import AdamW
 from windcast_trainer.models.batches import mixed_batches
-from windcast_trainer.models.descent import _AdamW
 from windcast_trainer.models.head import Loss
 
 
@@ -18,7 +18,7 @@ def test_the_update_is_that_of_torchs_optimiser():
     torch.manual_seed(0)
     ours, given = torch.nn.Linear(5, 3), torch.randn(8, 5)
     theirs = copy.deepcopy(ours)
-    quick = _AdamW(list(ours.parameters()), 0.1)
+    quick = AdamW(list(ours.parameters()), 0.1)
     plain = torch.optim.AdamW(theirs.parameters(), 0.01, (0.9, 0.99), weight_decay=0.1)
     for _ in range(10):
         quick.descend(ours(given).square().mean(), 0.01)
@@ -34,7 +34,7 @@ def test_the_loss_is_least_at_the_mean_the_quantiles_and_the_wind_vector_despite
     targets = (torch.randn(4000, 3, 2) + torch.tensor([[1.0], [2.0], [-1.0]])) * scales
     targets[::3, 0], targets[::5, 1:] = torch.nan, torch.nan
     raw, loss = torch.zeros(1, 10, requires_grad=True), Loss(scales, 0.9, 1.0)
-    optimiser = _AdamW([raw], 0.0)
+    optimiser = AdamW([raw], 0.0)
     for update in range(300):
         optimiser.descend(loss(raw.expand(4000, -1), targets), 0.2 * (1 - update / 300))
     change, below, above, u, v = raw.detach().view(5, 2)

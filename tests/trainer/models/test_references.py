@@ -10,7 +10,8 @@ from scipy import signal
 from tests.trainer.sites import windy_series
 from windcast.forecast.blocks.emd import decompose
 from windcast.forecast.features import Features
-from windcast_trainer.examples import Site, Timeline, columns_of
+from windcast_trainer.examples import Site
+from windcast_trainer.features import Timeline, columns_of_kind
 from windcast_trainer.models import inputs
 from windcast_trainer.models.input_options import with_options
 
@@ -28,7 +29,9 @@ def computed(options, kind, series=SERIES):
     features = Features(spec)
     timeline = Timeline(features.signals, series.values, series.times)
     raw = timeline.raw_features(features, np.arange(len(series)))
-    return raw[:, columns_of(features, kind)], next(b for b in spec["blocks"] if b["kind"] == kind)
+    return raw[:, columns_of_kind(features, kind)], next(
+        b for b in spec["blocks"] if b["kind"] == kind
+    )
 
 
 def filtered():

@@ -8,7 +8,8 @@ import signal
 from contextlib import nullcontext
 from pathlib import Path
 
-from windcast.broker import BrokerClient, BrokerSettings
+from windcast.broker import BrokerClient
+from windcast.broker_settings import BrokerSettings
 from windcast.bundles.format import save_bundle
 from windcast.errors import WindcastError
 from windcast.files import write_atomically

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from windcast.broker import BrokerSettings
+from windcast.broker_settings import BrokerSettings
 from windcast.errors import WindcastError
 
 HOST = "127.0.0.1"

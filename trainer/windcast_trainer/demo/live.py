@@ -13,11 +13,12 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from windcast.broker import BrokerClient, BrokerSettings, Message
+from windcast.broker import BrokerClient, Message
+from windcast.broker_settings import BrokerSettings
 from windcast.errors import WindcastError
 from windcast.forecast.steps import Step
-from windcast.outputs.mqtt import Topics
 from windcast.outputs.outbox import Outbox
+from windcast.outputs.topics import Topics
 from windcast.times import format_time, parse_time
 
 SITE = "demo"

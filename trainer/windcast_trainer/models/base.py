@@ -1,4 +1,4 @@
-"""What a family of models must offer. docs/architecture.md shows how to add one."""
+"""What a family of models must offer. docs/extending.md shows how to add one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ from torch import nn
 
 from windcast.bundles.format import MAX_BUNDLE_BYTES
 from windcast.forecast.features import Features
-from windcast_trainer.examples import Dataset, Site, Spec, columns_of
+from windcast_trainer.examples import Dataset, Site, Spec
+from windcast_trainer.features import columns_of_kind
 from windcast_trainer.models import descent
 from windcast_trainer.models.budget import Budget
 
@@ -37,7 +38,7 @@ class Shape:
 
     def span(self, kind: str) -> slice:
         """Where the blocks of one kind are in the input. They must lie side by side."""
-        columns = columns_of(self.features, kind)
+        columns = columns_of_kind(self.features, kind)
         return slice(columns[0], columns[-1] + 1)
 
 

@@ -15,14 +15,12 @@ from windcast_trainer.models import windows
 from windcast_trainer.models.base import Family, Params, Shape, Space
 from windcast_trainer.models.budget import Budget
 from windcast_trainer.models.mlp import Mlp
-from windcast_trainer.models.recurrent import MIN_UNITS, Recurrent, units_space
-from windcast_trainer.models.sequence import RECIPE, signals_space
+from windcast_trainer.models.recurrent import MIN_UNITS, USUAL_LAYERS, Recurrent, units_space
+from windcast_trainer.models.sequence import RECIPE, USUAL_WINDOW, signals_space
 from windcast_trainer.models.shrinking import step_down, weights_within
 
 GRU_SHARE = 0.3
 """Of the forecast, and of the time when that is short."""
-WINDOW = 4
-SEQUENCE_BLOCKS = 2
 _MLP, _GRU = Mlp(), Recurrent("gru")
 
 
@@ -46,7 +44,7 @@ class Blend(Family):
 
     def features(self, site: Site, params: Params) -> Spec:
         spec = _MLP.features(site, params)
-        sequence = _GRU.features(site, _gru_params(params))["blocks"][-SEQUENCE_BLOCKS:]
+        sequence = windows.steps(site, USUAL_WINDOW, params["signals"])
         return {**spec, "blocks": spec["blocks"] + sequence}
 
     def network(self, params: Params, shape: Shape) -> nn.Module:
@@ -61,8 +59,8 @@ class Blend(Family):
 
 
 def _gru_params(params: Params) -> Params:
-    layers = {"layers": 1, "units_1": params["state"], "dropout": 0.05, "activation": "tanh"}
-    return {**layers, "window": WINDOW, "signals": params["signals"], **RECIPE}
+    own = {"units_1": params["state"], "window": USUAL_WINDOW, "signals": params["signals"]}
+    return USUAL_LAYERS | RECIPE | own
 
 
 class _Network(nn.Module):
@@ -70,10 +68,9 @@ class _Network(nn.Module):
 
     def __init__(self, params: Params, shape: Shape) -> None:
         super().__init__()
-        blocks = shape.features.spec["blocks"]
-        table, sequence = blocks[:-SEQUENCE_BLOCKS], blocks[-SEQUENCE_BLOCKS:]
+        *table, levels, changes = shape.features.spec["blocks"]
         context = list(takewhile(lambda block: block["kind"] != "window", table))
-        mlp, gru = _part(shape, table), _part(shape, context + sequence)
+        mlp, gru = _part(shape, table), _part(shape, [*context, levels, changes])
         self.mlp, self.gru = _MLP.network(params, mlp), _GRU.network(_gru_params(params), gru)
         # Hooks and not wrappers, so that training finds each network as its own family made it.
         end, shared = mlp.inputs, _part(shape, context).inputs

@@ -1,15 +1,13 @@
 """Training a network by gradient descent, with faults in some of its inputs."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, cast
 
-import torch
-from torch import Tensor, nn
-from torch.optim.adamw import adamw
+from torch import nn
 
 from windcast_trainer.examples import Dataset
+from windcast_trainer.models.adamw import AdamW
 from windcast_trainer.models.batches import mixed_batches
 from windcast_trainer.models.budget import Budget
 from windcast_trainer.models.head import Loss, target_scales
@@ -52,7 +50,7 @@ def fit(network: nn.Module, dataset: Dataset, recipe: Recipe, budget: Budget) ->
     if recipe.side_weight:
         side = SideTask(cast(nn.Linear, network.output), dataset)
         trained += side.parameters()
-    optimiser = _AdamW(trained, recipe.weight_decay)
+    optimiser = AdamW(trained, recipe.weight_decay)
     batches = mixed_batches(dataset, recipe.batch)
     updates = math.ceil(recipe.epochs * min(len(dataset.train), MAX_EPOCH) / recipe.batch)
     penalty = getattr(network, "penalty", float)
@@ -67,34 +65,3 @@ def fit(network: nn.Module, dataset: Dataset, recipe: Recipe, budget: Budget) ->
     if side:
         side.hook.remove()
     network.eval()
-
-
-class _AdamW:
-    """Torch's own update. Its class around that would add a tenth to each of them, and import
-    the compiler, which takes two seconds in every worker."""
-
-    def __init__(self, parameters: Sequence[Tensor], weight_decay: float) -> None:
-        self._parameters, self._weight_decay = list(parameters), weight_decay
-        self._means = [torch.zeros_like(one) for one in parameters]
-        self._squares = [torch.zeros_like(one) for one in parameters]
-        self._steps = [torch.zeros(()) for _ in parameters]
-
-    def descend(self, loss: Tensor, rate: float) -> None:
-        gradients = torch.autograd.grad(loss, self._parameters, materialize_grads=True)
-        with torch.no_grad():
-            adamw(
-                self._parameters,
-                [gradient.contiguous() for gradient in gradients],
-                self._means,
-                self._squares,
-                [],
-                self._steps,
-                fused=True,
-                amsgrad=False,
-                beta1=0.9,
-                beta2=0.99,
-                lr=rate,
-                weight_decay=self._weight_decay,
-                eps=1e-8,
-                maximize=False,
-            )

@@ -6,7 +6,8 @@ from torch import Tensor, nn
 from windcast.forecast.blocks.emd import components_of
 from windcast.forecast.features import MAX_WINDOW
 from windcast.forecast.signals import Signals
-from windcast_trainer.examples import Site, Spec, Timeline, evenly
+from windcast_trainer.examples import Site, Spec, evenly
+from windcast_trainer.features import Timeline
 from windcast_trainer.models import recurrent, windows
 from windcast_trainer.models.base import Family, Params, Shape, Space
 from windcast_trainer.models.layers import add_to_changes, output_layer

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from windcast.forecast.blocks.filters import cascade
-from windcast.forecast.blocks.gaps import HOURS, hours_of
+from windcast.forecast.blocks.gaps import hours_of
 from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.signals import Signals
+from windcast.times import HOURS
 from windcast_trainer.examples import Site, Spec
 from windcast_trainer.models.memory import per_site
 

@@ -16,6 +16,12 @@ from windcast_trainer.models.shrinking import between, step_down, weights_within
 CELLS: dict[str, type[nn.LSTM] | type[nn.GRU]] = {"lstm": nn.LSTM, "gru": nn.GRU}
 MIN_UNITS, MAX_UNITS = 2, 384
 UNITS = ("units_1", "units_2", "units_3")
+USUAL_LAYERS: Params = {
+    "layers": 1,
+    **dict.fromkeys(UNITS, 48),
+    "dropout": 0.05,
+    "activation": "tanh",
+}
 
 
 def units_space(weights: float) -> IntDistribution:
@@ -37,8 +43,7 @@ class Recurrent(SequenceFamily):
         }
 
     def starts(self, site: Site) -> list[Params]:
-        layers = {"layers": 1, **dict.fromkeys(UNITS, 48), "dropout": 0.05, "activation": "tanh"}
-        return [{**layers, **self.usual(site)}]
+        return [{**USUAL_LAYERS, **self.usual(site)}]
 
     def shrink(self, params: Params) -> Params | None:
         def units(floor: int) -> list[tuple[str, int]]:

@@ -19,7 +19,7 @@ ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "tanh": torch.tanh,
     "sigmoid": torch.sigmoid,
 }
-MIN_WINDOW, MAX_WINDOW = 2, 24
+MIN_WINDOW, USUAL_WINDOW, MAX_WINDOW = 2, 4, 24
 MIN_DENSE, MAX_DENSE = 4, 96
 RECIPE = {"epochs": 10, "learning_rate": 8e-3, "weight_decay": 0.1}
 
@@ -56,7 +56,7 @@ class SequenceFamily(Family):
 
     def usual(self, site: Site) -> Params:
         """The part of a starting candidate that is the same for all encoders."""
-        return {"window": 4, "signals": windows.signal_count(site), **RECIPE}
+        return {"window": USUAL_WINDOW, "signals": windows.signal_count(site), **RECIPE}
 
     def features(self, site: Site, params: Params) -> Spec:
         return windows.sequence(site, params["window"], params["signals"])

@@ -15,16 +15,20 @@ MAX_SIGNALS = 32
 
 
 def sequence(site: Site, length: int, count: int) -> Spec:
-    """The context, then `length` steps of `count` signals, then their changes in those steps.
+    """The context, and then `steps`."""
+    return _spec(site, ranked_signals(site)[:count], steps(site, length, count))
+
+
+def steps(site: Site, length: int, count: int) -> list[Spec]:
+    """Two blocks: `length` steps of `count` signals, then their changes in those steps.
 
     The changes add little information, but a network would need long to find them in the levels.
     """
     chosen = ranked_signals(site)[:count]
-    blocks: list[Spec] = [
+    return [
         {"kind": "window", "signals": chosen, "length": length},
         {"kind": "changes", "signals": chosen, "lags": list(range(length, -1, -1))},
     ]
-    return _spec(site, chosen, blocks)
 
 
 def ending_in(site: Site, count: int, last: Spec) -> Spec:

@@ -24,7 +24,6 @@ class DeviceLatency:
     backend: str
     median_seconds: float
     p99_seconds: float
-    memory_bytes: int
 
 
 def measure_on_device(
@@ -40,10 +39,10 @@ def measure_on_device(
                 f"windcast reads {SCHEMA}; install the same release on both"
             )
         best = report["backends"][report["best"]]
-        median, p99, memory = (float(best[key]) for key in ("median_ms", "p99_ms", "memory_mb"))
-        if not all(0 <= figure < math.inf for figure in (median, p99, memory)):
+        median, p99 = float(best["median_ms"]), float(best["p99_ms"])
+        if not all(0 <= figure < math.inf for figure in (median, p99)):
             raise ValueError("a figure is out of range")
-        return DeviceLatency(report["best"], median / 1e3, p99 / 1e3, round(memory * 1e6))
+        return DeviceLatency(report["best"], median / 1e3, p99 / 1e3)
     except (KeyError, OverflowError, TypeError, ValueError) as error:
         raise WindcastError(
             f"--measure-with: the command printed {output.strip()[:80]!r}, which is not the "

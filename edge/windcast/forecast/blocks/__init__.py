@@ -2,7 +2,7 @@
 
 from typing import Dict, Type
 
-from windcast.forecast.blocks import emd, filters, gaps, plain, wind
+from windcast.forecast.blocks import cells, emd, filters, gaps, plain, wind
 from windcast.forecast.blocks.base import Block
 
 BLOCKS: Dict[str, Type[Block]] = {
@@ -12,8 +12,8 @@ BLOCKS: Dict[str, Type[Block]] = {
     "roughness": wind.Roughness,
     "heading": wind.Heading,
     "echo": wind.Echo,
-    "window": plain.Window,
-    "changes": plain.Changes,
+    "window": cells.Window,
+    "changes": cells.Changes,
     "means": plain.Means,
     "absence": plain.Absence,
     "clock": plain.Clock,

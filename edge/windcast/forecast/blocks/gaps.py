@@ -5,9 +5,7 @@ from typing import List
 import numpy as np
 
 from windcast.forecast.blocks.base import Block, Recent, Spec
-
-HOUR_SECONDS = 3600
-HOURS = 24
+from windcast.times import HOUR_SECONDS, HOURS
 
 
 def held(values: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 from windcast.outputs.page.chart import Chart, clock_time
 from windcast.outputs.page.markup import Markup, join, table, tag
 from windcast.outputs.page.snapshot import Health, Snapshot, current_health, has_expired
+from windcast.quantities import format_roughly
 from windcast.times import parse_time
 
 _REASONS = {
@@ -98,7 +99,7 @@ def _sensor(sensor: Dict[str, Any]) -> Markup:
         state, kind = ("reading", "ok") if sensor["readings"] else ("waiting", "waiting")
     facts = f"Readings: {sensor['readings']:,}"
     if sensor["age_seconds"] is not None:
-        facts += f", the last {_span(sensor['age_seconds'])} ago"
+        facts += f", the last {format_roughly(sensor['age_seconds'])} ago"
     rejected = ", ".join(f"{reason} ({count:,})" for reason, count in sensor["rejected"].items())
     return tag(
         "div",
@@ -122,7 +123,7 @@ def _accuracy(scores: Optional[Dict[str, Any]]) -> Markup:
 
 
 def _footer(health: Health) -> Markup:
-    facts = [f"windcast {health['version']}", f"up {_span(health['uptime_seconds'])}"]
+    facts = [f"windcast {health['version']}", f"up {format_roughly(health['uptime_seconds'])}"]
     if health["model"]:
         facts.append(f"model {health['model']} on {health['backend']['name']}")
     facts.append("as of " + _date(health["time"]))
@@ -132,10 +133,3 @@ def _footer(health: Health) -> Markup:
 
 def _date(stamp: str) -> str:
     return stamp.replace("T", " ").replace("Z", " UTC")
-
-
-def _span(seconds: float) -> str:
-    for unit, length in (("d", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds // length:.0f} {unit}"
-    return f"{seconds:.0f} s"
