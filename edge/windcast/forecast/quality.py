@@ -29,6 +29,7 @@ MISSING_CODES = frozenset(
 SPIKE_SECONDS = HOUR_SECONDS
 """A reading is compared with none older than this."""
 NEVER = -1e18
+ICED_HOURS = 3
 FREEZING = 1.0
 BREEZE = 5.0
 """A cup anemometer does not come to a dead stop from this speed within one step."""
@@ -52,6 +53,11 @@ LIMITS = {
     HUMIDITY: _Limits(0, 105),
     POWER: _Limits(-900, 30_000),
 }
+
+
+def soonest_stuck_hours(channel: str) -> float:
+    quantity = quantity_of(channel)
+    return ICED_HOURS if quantity == WIND_SPEED else LIMITS[quantity].stuck_hours
 
 
 class _Track:
@@ -170,7 +176,9 @@ class StuckCheck:
             # Still cups read zero, or their calibration's offset. Is it a calm, or ice?
             sudden = before >= BREEZE
             freezing = values.get(station + TEMPERATURE, math.inf) <= FREEZING and value == 0
-            return hours >= (3 if sudden and freezing else 6 if sudden else 10 if freezing else 24)
+            if sudden and freezing:
+                return hours >= ICED_HOURS
+            return hours >= (6 if sudden else 10 if freezing else 24)
         if quantity == WIND_DIRECTION and values.get(station + WIND_SPEED, math.inf) < 1:
             return False
         return hours >= LIMITS[quantity].stuck_hours and steps >= LIMITS[quantity].stuck_steps
