@@ -26,7 +26,7 @@ def test_it_measures_through_the_real_command():
 def test_it_finds_the_report_among_a_logins_chatter():
     output = "Welcome {pi} {}\n" + json.dumps(REPORT) + "\nlogout"
     latency = measure_on_device(printing(output), bytes(1_000_000))
-    assert latency == DeviceLatency("tensorrt", 0.0005, 0.002, 700_000_000)
+    assert latency == DeviceLatency("tensorrt", 0.0005, 0.002)
 
 
 def test_no_shell_reads_the_command(tmp_path):

@@ -40,6 +40,15 @@ def test_the_model_learns_from_a_neighbour_and_survives_its_silence(tested):
     assert alone["all"]["skill_over_persistence"] > 0
 
 
+def test_a_backtest_that_is_out_of_time_scores_its_start(tested, monkeypatch):
+    monkeypatch.setattr("windcast_trainer.evaluation.MIN_SCORED", 50)
+    series = windy_series(300, seed=1)
+    whole, start = backtest(tested, series, 20), backtest(tested, series, 20, until=0)
+    assert 50 < len(start.times) < 60
+    np.testing.assert_array_equal(start.speed, whole.speed[: len(start.times)])
+    assert 45 < start.scores()["origins"] < 60
+
+
 def test_the_export_is_what_a_nano_reads(tested):
     model = onnx.load_from_string(tested.model)
     onnx.checker.check_model(model, full_check=True)

@@ -19,11 +19,13 @@ from windcast_trainer.settings import Settings
 from windcast_trainer.splitting import Split
 
 MAX_TEST_STEPS = 12_000
-"""Of a longer test part only the start is scored, so that the time limit holds."""
+"""Of a longer test part only the start is scored; and less of it, if the time runs out."""
 MAX_KEPT_TRIALS = 40
 
 
-def tested_bundle(parts: Split, best: jobs.Exported, settings: Settings) -> tuple[Bundle, Scores]:
+def tested_bundle(
+    parts: Split, best: jobs.Exported, settings: Settings, until: float
+) -> tuple[Bundle, Scores]:
     """A bundle from the training and validation parts alone, and its scores on the test part."""
     site = parts.site
     validation = Validation(site, best.spec, best.model)
@@ -46,7 +48,7 @@ def tested_bundle(parts: Split, best: jobs.Exported, settings: Settings) -> tupl
     )
     first = max(parts.test_start - MAX_WINDOW, 0)
     unseen = parts.observed.rows(first, parts.test_start + MAX_TEST_STEPS)
-    return bundle, backtest(bundle, unseen, parts.test_start - first).scores()
+    return bundle, backtest(bundle, unseen, parts.test_start - first, until=until).scores()
 
 
 def refitted(bundle: Bundle, parts: Split, refit: jobs.Exported, settings: Settings) -> Bundle:

@@ -1,5 +1,7 @@
 """Scoring a bundle by running the device's own Forecaster over a series."""
 
+import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +20,7 @@ from windcast_trainer.cleaning import clean
 from windcast_trainer.series import Series
 
 REASONS = (None, WIDE_INTERVAL, NO_DATA, MODEL_ERROR)
+MIN_SCORED = 1000
 Scores = dict[str, Any]
 
 
@@ -92,9 +95,16 @@ class Backtest:
 
 
 def backtest(
-    bundle: Bundle, series: Series, first_row: int = 0, forecaster: Forecaster | None = None
+    bundle: Bundle,
+    series: Series,
+    first_row: int = 0,
+    forecaster: Forecaster | None = None,
+    until: float = math.inf,
 ) -> Backtest:
-    """Forecast from every row from `first_row` on. The rows just before it fill the history."""
+    """Forecast from every row from `first_row` on. The rows just before it fill the history.
+
+    It ends early when `time.monotonic` passes `until`, once there are enough forecasts to score.
+    """
     if series.grid != (bundle.step_seconds, bundle.phase_seconds):
         raise DataError(
             f"the data is not on the bundle's grid of {format_duration(bundle.step_seconds)}; "
@@ -110,7 +120,10 @@ def backtest(
             (entry.speed, entry.lower, entry.upper, REASONS.index(entry.reason), entry.direction)
             for entry in forecast.steps
         ]
-    speed, lower, upper, reason, direction = made[warm_up:].transpose(2, 0, 1)
+        if time.monotonic() > until and np.isfinite(series.speed[warm_up:row]).sum() > MIN_SCORED:
+            series = series.rows(0, row + 1)
+            break
+    speed, lower, upper, reason, direction = made[warm_up : len(series)].transpose(2, 0, 1)
     wind = [name for name in series.channels if name.startswith("wind_") or name == "temperature"]
     observed = clean(series.select(wind))[0].rows(warm_up, len(series))
     angles = np.full(len(observed), np.nan)

@@ -51,7 +51,7 @@ def train(
             parts.site, finalists, trials, settings, workers, deadline.share(share)
         )
         with ThreadPoolExecutor(1) as aside:  # So that no worker waits for the test.
-            testing = aside.submit(bundling.tested_bundle, parts, best, settings)
+            testing = aside.submit(bundling.tested_bundle, parts, best, settings, deadline.at)
             if settings.refit:
                 sized = next(one for one in finalists if _same_but_for_members(one, best.candidate))
                 best = _refit(parts, best, sized, settings, workers, deadline.less(export_seconds))
