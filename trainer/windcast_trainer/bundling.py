@@ -1,5 +1,6 @@
 """Around a trained model, all else that a bundle holds."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +25,7 @@ MAX_KEPT_TRIALS = 40
 
 
 def tested_bundle(
-    parts: Split, best: jobs.Exported, settings: Settings, until: float
+    parts: Split, best: jobs.Exported, settings: Settings, until: float = math.inf
 ) -> tuple[Bundle, Scores]:
     """A bundle from the training and validation parts alone, and its scores on the test part."""
     site = parts.site
