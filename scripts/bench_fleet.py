@@ -5,6 +5,7 @@ python scripts/bench_fleet.py
 
 import tempfile
 from pathlib import Path
+from statistics import fmean
 
 from processes import Usage, watch
 from site_runs import WINDCAST, markdown
@@ -14,6 +15,8 @@ from windcast_trainer.sample import SAMPLE
 HOURS = 1000
 RUNS = [(1, 100), (2, 100), (2, 10)]
 """Workers, and sites."""
+ROUNDS = 3
+"""The runs take turns, since a shared machine's pace drifts by a fifth."""
 
 
 def fleet(workers: int, sites: int) -> Usage:
@@ -29,11 +32,21 @@ def fleet(workers: int, sites: int) -> Usage:
         return watch([*WINDCAST, "fleet", str(folder / "sites.toml"), *flags])
 
 
+def mean(runs: list[Usage]) -> Usage:
+    return Usage(*map(fmean, zip(*runs, strict=True)))
+
+
+def speed_up(used: dict[tuple[int, int], Usage]) -> str:
+    return f"{used[1, 100].seconds / used[2, 100].seconds:.2f}"
+
+
 def main() -> None:
-    used = {run: fleet(*run) for run in RUNS}
+    rounds = [{run: fleet(*run) for run in RUNS} for _ in range(ROUNDS)]
+    used = {run: mean([one[run] for one in rounds]) for run in RUNS}
     rows = [[*run, f"{one.seconds:.0f} s", f"{one.megabytes:.0f} MB"] for run, one in used.items()]
     print(markdown(["Workers", "Sites", "Time", "Peak memory"], rows))
-    print(f"Two workers: {used[1, 100].seconds / used[2, 100].seconds:.2f} times as fast as one")
+    each = ", ".join(map(speed_up, rounds))
+    print(f"Two workers: {speed_up(used)} times as fast as one; by round, {each}")
     few, many = used[2, 10], used[2, 100]
     print(
         f"Ten times the sites: {many.seconds / few.seconds:.1f} times the time, "

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 import psutil
 
+PROBE_SECONDS = 3
+"""Each look at the memory takes 30 ms of a core from what is being measured."""
+
 
 class Usage(NamedTuple):
     seconds: float
@@ -25,7 +28,7 @@ def watch(command: list[str]) -> Usage:
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_full_info().pss for member in family))
         with suppress(psutil.TimeoutExpired):
-            process.wait(1)
+            process.wait(PROBE_SECONDS)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     seconds = time.monotonic() - began
