@@ -15,6 +15,8 @@ from windcast_trainer.sample import SAMPLE
 HOURS = 1000
 RUNS = [(1, 100), (2, 100), (2, 10)]
 """Workers, and sites."""
+PROBE_SECONDS = 3
+"""A fleet's memory is steady, and two workers leave no core for the probe."""
 ROUNDS = 3
 """The runs take turns, since a shared machine's pace drifts by a fifth."""
 
@@ -29,7 +31,7 @@ def fleet(workers: int, sites: int) -> Usage:
             tables.append(f'[[site]]\nname = "site-{site}"\ndata = "{site}.csv"\n')
         (folder / "sites.toml").write_text("".join(tables))
         flags = ["--out", str(folder / "out"), "--workers", str(workers)]
-        return watch([*WINDCAST, "fleet", str(folder / "sites.toml"), *flags])
+        return watch([*WINDCAST, "fleet", str(folder / "sites.toml"), *flags], PROBE_SECONDS)
 
 
 def mean(runs: list[Usage]) -> Usage:

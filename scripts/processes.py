@@ -8,9 +8,6 @@ from typing import NamedTuple
 
 import psutil
 
-PROBE_SECONDS = 3
-"""Each look at the memory takes 30 ms of a core from what is being measured."""
-
 
 class Usage(NamedTuple):
     seconds: float
@@ -20,7 +17,8 @@ class Usage(NamedTuple):
     """The peak of the processes' sum, with shared pages counted once."""
 
 
-def watch(command: list[str]) -> Usage:
+def watch(command: list[str], probe_seconds: float = 1) -> Usage:
+    """Each look at the memory takes 30 ms of a core from what is being measured."""
     began, before, peak = time.monotonic(), _children_seconds(), 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
@@ -28,7 +26,7 @@ def watch(command: list[str]) -> Usage:
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_full_info().pss for member in family))
         with suppress(psutil.TimeoutExpired):
-            process.wait(PROBE_SECONDS)
+            process.wait(probe_seconds)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     seconds = time.monotonic() - began
