@@ -1,8 +1,19 @@
-"""Writing files so that a power cut leaves the old content or the new, never a mixture."""
+"""Files on a disk that may lose power or hold anything: whole writes, and bounded reads."""
 
 import contextlib
 import os
+import stat
 from pathlib import Path
+
+
+def read_bounded(path: Path, max_bytes: int) -> bytes:
+    """A file's content. Raises OSError, or ValueError if it is too large or no plain file."""
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):  # Reading a pipe would wait for ever.
+        raise ValueError("it is not a plain file")
+    if status.st_size > max_bytes:
+        raise ValueError("it is too large")
+    return path.read_bytes()
 
 
 def write_atomically(path: Path, content: bytes, mode: int = 0o666) -> None:
