@@ -16,15 +16,17 @@ find_python() {
 }
 
 use_venv() {
-    local venv=$root/$1 extras=$2 python
+    local venv=$root/$1 extras=$2 python pins=()
     local stamp=$venv/installed-$extras.toml
     if ! cmp -s "$root/pyproject.toml" "$stamp"; then
         python=$(find_python)
         echo "Installing windcast[$extras] in $venv" >&2
         "$python" -m venv "$venv"
+        # The release that the docs' figures were measured with; pip takes a CPU build if it has one.
+        [[ $(uname -s) != Linux ]] || pins=(torch==2.13.0)
         # Compiling all of torch ahead takes far longer than compiling what gets imported.
         "$venv/bin/pip" install --quiet --no-compile --disable-pip-version-check \
-            --editable "$root[$extras]"
+            --editable "${root}[$extras]" ${pins[@]+"${pins[@]}"}
         cp "$root/pyproject.toml" "$stamp"
     fi
     export PATH=$venv/bin:$PATH

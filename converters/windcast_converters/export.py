@@ -1,9 +1,10 @@
 """From PyTorch to the ONNX that a Jetson Nano can run. For the workstation only."""
 
+import inspect
 import io
 import itertools
 import warnings
-from typing import Dict
+from typing import Any, Dict
 
 import numpy as np
 import onnx
@@ -36,6 +37,9 @@ def export(network: torch.nn.Module, width: int) -> bytes:
     Raises WindcastError for a graph that TensorRT 8.2 would not convert.
     """
     buffer = io.BytesIO()
+    # Only the TorchScript exporter writes opset 13. Before torch 2.5 there is no other to refuse.
+    has_dynamo = "dynamo" in inspect.signature(torch.onnx.export).parameters
+    exporter: Dict[str, Any] = {"dynamo": False} if has_dynamo else {}
     with warnings.catch_warnings():
         # That this exporter is deprecated, and that traced shapes are fixed: both are wanted.
         warnings.simplefilter("ignore")
@@ -43,18 +47,17 @@ def export(network: torch.nn.Module, width: int) -> bytes:
             network.eval(),
             (torch.zeros(1, width),),
             buffer,  # type: ignore[arg-type]
-            dynamo=False,
             opset_version=OPSET,
             input_names=[INPUT],
             output_names=[OUTPUT],
+            **exporter,
         )
     model = onnx.load_from_string(buffer.getvalue())
     model.ir_version = IR_VERSION
     _store_as_halves(model.graph)
+    check_graph(model.SerializeToString())  # While a node's name still tells its layer.
     _shorten_names(model.graph)
-    content = model.SerializeToString()
-    check_graph(content)
-    return content
+    return model.SerializeToString()
 
 
 def checked_outputs(network: torch.nn.Module, model: bytes, inputs: np.ndarray) -> np.ndarray:
@@ -102,6 +105,7 @@ def _shorten_names(graph: onnx.GraphProto) -> None:
     for node in graph.node:
         node.input[:] = [short(name) for name in node.input]
         node.output[:] = [short(name) for name in node.output]
-        node.ClearField("name")
+        # Without names, the optimiser of onnxruntime 1.18 to 1.21 gives two nodes the same one.
+        node.name = next(filter(None, node.output))
         node.ClearField("doc_string")
     graph.ClearField("value_info")
