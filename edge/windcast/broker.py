@@ -16,6 +16,7 @@ from typing import Any, Callable, Dict, List, Mapping, NamedTuple, Optional
 
 from windcast.broker_settings import BrokerSettings
 from windcast.errors import WindcastError
+from windcast.tls import explain_certificate
 
 KEEPALIVE_SECONDS = 30
 ANSWER_SECONDS = 10
@@ -229,6 +230,9 @@ class BrokerClient:
             log.exception("a message from the broker could not be handled")
 
     def _explain(self, error: Exception) -> str:
+        flaw = explain_certificate(error)
+        if flaw:
+            return f"no connection to the broker at {self.settings.address}: {flaw}"
         if isinstance(error, (ssl.SSLError, ssl.CertificateError)):
             remedy = "check `ca_file`, that `host` is the certificate's name, and the clock"
         else:

@@ -17,6 +17,7 @@ from windcast.bundles.errors import DroppedError, TransferError, UpdateError
 from windcast.bundles.source import CHUNK_BYTES, Chunks, Source
 from windcast.names import path_part
 from windcast.times import format_time
+from windcast.tls import explain_certificate
 from windcast.version import __version__
 
 MAX_REDIRECTS = 5
@@ -222,6 +223,9 @@ def _explain(error: Any, where: str, timeout: float) -> TransferError:
             f"the transfer of {where} stalled for {timeout:g} s; try again later, or raise the "
             "timeout"
         )
+    flaw = explain_certificate(cause)
+    if flaw:
+        return TransferError(f"the server of {where} is not trusted: {flaw}")
     if isinstance(cause, ssl.CertificateError) or "CERTIFICATE_VERIFY_FAILED" in str(cause):
         return TransferError(
             f"the TLS certificate of {where} is not trusted ({cause}); check this device's clock, "
