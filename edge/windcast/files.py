@@ -5,6 +5,8 @@ import os
 import stat
 from pathlib import Path
 
+KEPT_DAMAGED = 10
+
 
 def read_bounded(path: Path, max_bytes: int) -> bytes:
     """A file's content. Raises OSError, or ValueError if it is too large or no plain file."""
@@ -48,3 +50,14 @@ def remove_leftovers(directory: Path) -> None:
     for leftover in directory.glob(".*.tmp"):
         with contextlib.suppress(OSError):
             leftover.unlink()
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a damaged file, for whoever may want it, and return where it now is."""
+    names = [path.with_suffix(f".damaged{number or ''}") for number in range(KEPT_DAMAGED)]
+    aside = next((name for name in names if not os.path.lexists(str(name))), names[-1])
+    try:
+        os.replace(str(path), str(aside))
+    except OSError:
+        return path
+    return aside
