@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, List
 
 from windcast.backends.catalogue import open_engine
-from windcast.backends.engines import EngineError, Job, engine_entry
-from windcast.backends.gpu import Gpu, gpu_errors
+from windcast.backends.engines import MAX_ENGINE_BYTES, EngineError, Job, engine_entry
+from windcast.backends.gpu import Gpu
 from windcast.errors import BackendError
 from windcast_converters.protobuf import values
 from windcast_converters.weights import (
@@ -27,8 +27,13 @@ WORKSPACE_BYTES = 128 * 2**20
 def convert(job: Job) -> Path:
     """The path of an engine that passes the bundle's self-test, built unless one is cached."""
     with contextlib.closing(Gpu()) as gpu:
+        if job.precision == "fp16" and not hasattr(gpu.trt.BuilderFlag, "FP16"):
+            raise BackendError(
+                f"TensorRT {gpu.version} has no FP16 flag, and builds these models only in fp32; "
+                'set precision = "fp32", or leave out --fp16'
+            )
         entry = engine_entry(job, gpu)
-        cached = entry.read()
+        cached = entry.read(MAX_ENGINE_BYTES)
         if cached is not None:
             with contextlib.suppress(EngineError):
                 open_engine(job, gpu, cached, owns_gpu=False).close()
@@ -41,7 +46,7 @@ def convert(job: Job) -> Path:
             gpu.version,
             gpu.name,
         )
-        with contextlib.closing(_Build(gpu)) as build, gpu_errors("build the engine"):
+        with contextlib.closing(_Build(gpu)) as build, gpu.errors("build the engine"):
             engine = build.run(job.bundle.model, job.precision)
         try:
             open_engine(job, gpu, engine, owns_gpu=False).close()
@@ -80,6 +85,8 @@ class _Build:
         if not self._parser.parse(model):
             nodes = values(b"".join(values(model, MODEL_GRAPH)), GRAPH_NODE)
             faults = [self._fault(index, nodes) for index in range(self._parser.num_errors)]
+            if not faults:
+                raise self._gpu.failure("cannot parse the model")
             raise BackendError(
                 f"TensorRT {self._gpu.version} cannot parse the model: {'; '.join(faults)}; "
                 "train it again with this release of windcast"
@@ -107,8 +114,6 @@ class _Build:
         # An Orin would otherwise multiply "fp32" with 10-bit mantissas and miss the self-test.
         self._config.clear_flag(trt.BuilderFlag.TF32)
         if precision == "fp16":
-            if not hasattr(trt.BuilderFlag, "FP16"):
-                raise BackendError(f"TensorRT {self._gpu.version} has no FP16 flag; use fp32")
             self._config.set_flag(trt.BuilderFlag.FP16)
 
     def close(self) -> None:

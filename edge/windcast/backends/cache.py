@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any, Dict, Optional
 
 from windcast.errors import BackendError
-from windcast.files import write_atomically
+from windcast.files import read_bounded, write_atomically
 
 FORMAT = 1
 KEPT_ENTRIES = 8
 """Of each kind. Enough for rollbacks, and years of updates do not fill the card."""
+MAX_LABEL_BYTES = 2**16
 
 
 def default_folder() -> Path:
@@ -27,11 +28,12 @@ class Entry:
         digest = hashlib.sha256(json.dumps(self._key, sort_keys=True).encode()).hexdigest()
         self.path = folder / (digest[:16] + suffix)
 
-    def read(self) -> Optional[bytes]:
-        """The content, or None if it is absent or damaged."""
-        with contextlib.suppress(OSError):
-            content = self.path.read_bytes()
-            if _label_path(self.path).read_bytes() == self._label(content):
+    def read(self, max_bytes: int) -> Optional[bytes]:
+        """The content, or None if it is absent, damaged, too large or no plain file."""
+        with contextlib.suppress(OSError, ValueError):
+            label = read_bounded(_label_path(self.path), MAX_LABEL_BYTES)
+            content = read_bounded(self.path, max_bytes)
+            if label == self._label(content):
                 return content
         return None
 
@@ -56,7 +58,7 @@ class Entry:
         others = [
             path
             for path in self.path.parent.glob("*" + self.path.suffix)
-            if path != self.path and _label_path(path).exists()
+            if path != self.path and path.is_file() and _label_path(path).is_file()
         ]
         others.sort(key=lambda path: path.stat().st_mtime, reverse=True)
         for path in others[KEPT_ENTRIES - 1 :]:

@@ -3,7 +3,7 @@
 from typing import Callable, Dict, List, NamedTuple, Optional
 
 from windcast.backends.base import TOLERANCES, Backend, require_selftest
-from windcast.backends.engines import EngineError, Job, engine_entry
+from windcast.backends.engines import MAX_ENGINE_BYTES, EngineError, Job, engine_entry
 from windcast.backends.gpu import Gpu, require_packages
 from windcast.backends.onnx_runtime import CpuBackend, CudaBackend
 from windcast.backends.tensor_rt import TensorRtBackend
@@ -28,7 +28,7 @@ def open_engine(job: Job, gpu: Gpu, engine: bytes, owns_gpu: bool) -> Backend:
 
 def _open_tensorrt(job: Job) -> Backend:
     gpu = Gpu()
-    engine = engine_entry(job, gpu).read()
+    engine = engine_entry(job, gpu).read(MAX_ENGINE_BYTES)
     if engine is None:
         gpu.close()
         raise EngineError(

@@ -8,6 +8,9 @@ from windcast.backends.gpu import Gpu
 from windcast.bundles.format import Bundle
 from windcast.errors import BackendError
 
+MAX_ENGINE_BYTES = 2**28
+"""Far above any engine of these models. A larger file is damage, and is not read."""
+
 
 class EngineError(BackendError):
     """The engine is absent, stale or corrupt. Building it again is the remedy."""

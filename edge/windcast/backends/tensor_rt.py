@@ -7,7 +7,7 @@ import numpy as np
 
 from windcast.backends.base import Backend
 from windcast.backends.engines import EngineError
-from windcast.backends.gpu import Gpu, gpu_errors
+from windcast.backends.gpu import Gpu
 from windcast.errors import BackendError
 
 
@@ -37,7 +37,7 @@ class TensorRtBackend(Backend):
         self._host: List[Any] = []
         self._device: List[Any] = []
         try:
-            with gpu_errors("load the TensorRT engine"):
+            with gpu.errors("load the engine"):
                 self._load(engine)
                 self._allocate()
         except BaseException:
@@ -103,7 +103,7 @@ class TensorRtBackend(Backend):
                 f"the engine takes float32 {self._host[source].shape}, "
                 f"not {features.dtype} {features.shape}"
             )
-        with gpu_errors("run the TensorRT engine"):
+        with self._gpu.errors("run the engine"):
             self._host[source][...] = features
             cuda.memcpy_htod_async(self._device[source], self._host[source], self._stream)
             if not self._execute():

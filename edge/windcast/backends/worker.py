@@ -23,6 +23,7 @@ from windcast.backends.base import Backend
 from windcast.backends.catalogue import BACKENDS
 from windcast.backends.engines import EngineError, Job
 from windcast.backends.measure import Measurement, available_memory, measure
+from windcast.backends.output import Output
 from windcast.bundles.format import pack_bundle
 from windcast.errors import BackendError
 
@@ -30,6 +31,8 @@ BUILD_SECONDS = 1800.0
 LOAD_SECONDS = 600.0
 RUN_SECONDS = 5.0
 EXIT_SECONDS = 2.0
+QUOTED_LINES, QUOTED_CHARACTERS = 6, 1500
+_ERROR_PREFIX = "windcast: "
 
 
 def start_worker(name: str, job: Job, stop: threading.Event) -> "Worker":
@@ -57,6 +60,7 @@ class Worker(Backend):
             self._process = _spawn(
                 [__name__, str(descriptor)], stdin=subprocess.DEVNULL, pass_fds=[descriptor]
             )
+        self._output = Output(self._process)
         try:
             self._ask((name, job._replace(cache_dir=job.cache_dir.absolute())), LOAD_SECONDS)
         except BaseException:
@@ -82,12 +86,13 @@ class Worker(Backend):
             if not _wait(self._pipe.poll, seconds, self._stop):
                 _kill(self._process)  # A late answer must never pass for the next one.
                 self.close()
-                raise BackendError(f"the {self.name} backend gave no answer in {seconds:g} s")
+                fault = f"the {self.name} backend gave no answer in {seconds:g} s"
+                raise BackendError(_explained(fault, self._output))
             answer = self._pipe.recv()
         except (EOFError, OSError) as error:
             self.close()
-            ending = _ending(self._process.returncode)
-            raise BackendError(f"the {self.name} backend's process {ending}") from error
+            fault = f"the {self.name} backend's process {_ending(self._process.returncode)}"
+            raise BackendError(_explained(fault, self._output)) from error
         if isinstance(answer, BackendError):
             raise answer
         return answer
@@ -96,22 +101,30 @@ class Worker(Backend):
 def _convert(job: Job, stop: threading.Event) -> None:
     arguments = ["windcast", "convert", "-", "--cache", str(job.cache_dir.absolute())]
     arguments += ["--fp16"] if job.precision == "fp16" else []
-    with tempfile.TemporaryFile() as source, tempfile.TemporaryFile() as messages:
+    with tempfile.TemporaryFile() as source:
         source.write(pack_bundle(job.bundle))
         source.seek(0)
-        process = _spawn(arguments, stdin=source, stderr=messages)
-        with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, process.pid, 10)
-        try:
-            if not _wait(lambda seconds: _has_ended(process, seconds), BUILD_SECONDS, stop):
-                raise BackendError(f"the engine was not built in {BUILD_SECONDS:g} s")
-        finally:
-            _kill(process)
-        if process.returncode:
-            messages.seek(0)
-            cause = messages.read().decode(errors="replace").partition("windcast: ")[2]
-            ending = "the engine's build " + _ending(process.returncode)
-            raise BackendError(cause.partition("\n")[0] or ending)
+        process = _spawn(arguments, stdin=source)
+    output = Output(process)
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, 10)
+    try:
+        ended = _wait(lambda seconds: _has_ended(process, seconds), BUILD_SECONDS, stop)
+    finally:
+        _kill(process)
+    if not ended:
+        raise BackendError(_explained(f"the engine was not built in {BUILD_SECONDS:g} s", output))
+    if process.returncode:
+        for line in output.lines():
+            if line.startswith(_ERROR_PREFIX):
+                raise BackendError(line[len(_ERROR_PREFIX) :])
+        raise BackendError(_explained("the engine's build " + _ending(process.returncode), output))
+
+
+def _explained(fault: str, output: Output) -> str:
+    """The fault of a child that has ended, with its last lines."""
+    quoted = "; ".join(output.lines()[-QUOTED_LINES:])[-QUOTED_CHARACTERS:]
+    return f"{fault}; its last output: {quoted}" if quoted else fault
 
 
 def _spawn(module_arguments: List[str], **streams: Any) -> "subprocess.Popen[bytes]":
@@ -121,7 +134,9 @@ def _spawn(module_arguments: List[str], **streams: Any) -> "subprocess.Popen[byt
         [sys.executable, "-m", *module_arguments],
         cwd="/",
         env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, folders))},
-        stdout=subprocess.DEVNULL,
+        bufsize=0,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
         start_new_session=True,  # Ctrl-C is for the parent, which then closes the child in order.
         **streams,
     )

@@ -3,7 +3,7 @@
 import threading
 from typing import Any, Dict, Iterator, Optional
 
-from windcast.backends.auto import remembered_choice
+from windcast.backends.auto import gpu_could_win, remembered_choice
 from windcast.backends.catalogue import installed_backends
 from windcast.backends.engines import Job
 from windcast.backends.worker import start_worker
@@ -61,24 +61,42 @@ def _channels(config: Config, forecaster: Forecaster) -> Finding:
 
 
 def _backend(config: Config, job: Job, health: Optional[Dict[str, Any]]) -> Iterator[Finding]:
-    name = config.backend
-    if name == "auto":
-        record = remembered_choice(job)
-        if record is None:
-            installed = installed_backends()
-            text = "will measure " + ", ".join(installed) if installed[1:] else "has only the cpu"
-            yield Finding(OK, "backend", "auto " + text)
-            return
-        for reason in record["failed"].values():
-            remedy = f"then delete {job.cache_dir}/*.choice to measure again"
-            yield Finding(WARNING, "backend", f"{reason}; {remedy}")
-        name = record["backend"]
-    serving = ((health or {}).get("backend") or {}).get("name")
-    if name in ("cpu", serving):  # A second copy of the GPU's libraries may not fit in memory.
-        yield Finding(OK, "backend", name)
+    serving = (health or {}).get("backend") or {}
+    if config.backend == "auto":
+        yield from _auto(job, serving)
+    elif config.backend in ("cpu", serving.get("name")):
+        # A second copy of the GPU's libraries may not fit in memory.
+        yield Finding(OK, "backend", config.backend)
     else:
-        yield attempt(
-            "backend",
-            lambda: start_worker(name, job, threading.Event()).close(),
-            name + " passes the self-test",
-        )
+        yield _start(config.backend, job)
+
+
+def _auto(job: Job, serving: Dict[str, Any]) -> Iterator[Finding]:
+    gpus = [name for name in installed_backends() if name != "cpu"]
+    if not gpus:
+        yield Finding(OK, "backend", "auto has only the cpu")
+    elif serving.get("requested") == "auto":
+        if serving["error"]:
+            yield Finding(WARNING, "backend", "the cpu serves, since " + serving["error"])
+        else:
+            text = "auto is measuring" if serving["preparing"] else serving["name"]
+            yield Finding(OK, "backend", text)
+    elif not gpu_could_win(job.bundle):
+        yield Finding(OK, "backend", "auto takes the cpu, which is too quick for a GPU to beat")
+    else:
+        choice = remembered_choice(job)
+        if choice == "cpu":
+            yield Finding(OK, "backend", choice)
+            return
+        for name in [choice] if choice else gpus:
+            finding = _start(name, job)
+            # Nobody asked for a GPU, and the CPU serves without it.
+            yield finding._replace(result=WARNING) if finding.result == FAILED else finding
+
+
+def _start(name: str, job: Job) -> Finding:
+    return attempt(
+        "backend",
+        lambda: start_worker(name, job, threading.Event()).close(),
+        name + " passes the self-test",
+    )

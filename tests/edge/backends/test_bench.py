@@ -39,6 +39,12 @@ def test_a_named_backend_that_cannot_start_is_an_error(no_gpu, arguments, capsys
     assert "onnxruntime-gpu" in capsys.readouterr().err
 
 
+def test_a_gpu_that_fails_is_listed_with_tensorrts_reason(nano, arguments, capsys):
+    nano.set("builder_refuses", "CUDA initialization failure with error: 35")
+    assert main(["bench", *arguments, "--backend", "tensorrt"]) == 2
+    assert "failure with error: 35" in capsys.readouterr().err
+
+
 def test_input_that_is_no_bundle_gets_one_line():
     result = bench_stdin(b"")
     assert (result.returncode, result.stdout, result.stderr.count(b"\n")) == (2, b"", 1)

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.support.gpu import GENERATIONS
 from tests.support.gpu.models import message, small_bundle
 from windcast.backends import cache
 from windcast.backends.onnx_runtime import CpuBackend
@@ -23,12 +26,22 @@ def test_without_tensorrt_it_says_what_is_missing(no_gpu, arguments, capsys):
     assert "no tensorrt and no pycuda" in output.err and "CPU will serve" in output.err
 
 
-def test_it_builds_once_in_true_fp32_and_in_fp16_on_request(jetson, arguments, capsys):
+@pytest.mark.parametrize("version", GENERATIONS[:-1])
+def test_it_builds_once_in_true_fp32_and_in_fp16_on_request(nano, version, arguments, capsys):
+    nano.set_version(version)
     for extra in ([], [], ["--fp16"]):
         assert main(["convert", *arguments, *extra]) == 0
     first, again, half = capsys.readouterr().out.splitlines()
     assert first == again != half and Path(first).is_file()
-    assert jetson.events("flags") == ["", "FP16"]
+    assert nano.events("flags") == ["", "FP16"]
+
+
+def test_tensorrt_11_builds_fp32_and_refuses_fp16_with_the_remedy(nano, arguments, capsys):
+    nano.set_version("11.4.0.106")
+    assert main(["convert", *arguments, "--fp16"]) == 2
+    assert 'set precision = "fp32", or leave out --fp16' in capsys.readouterr().err
+    assert main(["convert", *arguments]) == 0
+    assert nano.events("flags") == [""]
 
 
 def test_the_key_holds_model_version_gpu_and_precision(nano, job):
@@ -41,12 +54,15 @@ def test_the_key_holds_model_version_gpu_and_precision(nano, job):
     assert len(set(paths)) == len(nano.events("build")) == 5
 
 
-@pytest.mark.parametrize("damage", ["truncated", "flipped", "no label", "stale"])
+@pytest.mark.parametrize("damage", ["truncated", "flipped", "no label", "stale", "pipe"])
 def test_an_engine_that_is_corrupt_or_stale_is_built_again(nano, job, damage):
     path = convert(job)
     engine = path.read_bytes()
     if damage == "stale":
         nano.set("driver", "newer")
+    elif damage == "pipe":
+        path.unlink()
+        os.mkfifo(str(path))
     elif damage == "no label":
         Path(f"{path}.label").unlink()
     else:
@@ -62,6 +78,8 @@ def test_an_engine_that_is_corrupt_or_stale_is_built_again(nano, job, damage):
         ("gives_nan", "yes", "refused.*self-test"),
         ("build_fails", "yes", "Could not find any implementation"),
         ("load_fails", "yes", "refused.*version tag"),
+        ("builder_refuses", "CUDA initialization failure", "build.*nullptr.*CUDA initialization"),
+        ("runtime_refuses", "CUDA initialization failure", "load.*nullptr.*CUDA initialization"),
         ("no_device", "yes", "group `video`.*no CUDA-capable device"),
     ],
 )
@@ -70,6 +88,24 @@ def test_a_failure_names_its_cause_and_caches_nothing(jetson, job, fault, value,
     with pytest.raises(BackendError, match=text):
         convert(job)
     assert not job.cache_dir.exists()
+
+
+def test_a_cause_that_is_a_mere_warning_is_given_and_a_flood_hides_no_error(nano, job):
+    flood = [f"WARNING tactic {number} skipped" + " x" * 1000 for number in range(200)]
+    lines = ["ERROR out of memory", *flood, "WARNING cuDNN is too old", "INFO chatter"]
+    nano.set("build_logs", "\n".join(lines))
+    nano.set("build_fails")
+    with pytest.raises(BackendError, match=r"out of memory.*cuDNN is too old$") as caught:
+        convert(job)
+    assert len(str(caught.value)) < 2000
+
+
+def test_what_tensorrt_logged_is_printed_before_it_aborts(nano, arguments):
+    nano.set("build_logs", "WARNING cuDNN is too old")
+    nano.set("build_aborts")
+    command = [sys.executable, "-m", "windcast", "convert", *arguments]
+    result = subprocess.run(command, stderr=subprocess.PIPE)
+    assert result.returncode == -6 and b"TensorRT: cuDNN is too old" in result.stderr
 
 
 def test_a_parser_error_names_the_node(jetson, job):
@@ -85,12 +121,14 @@ def test_a_cache_that_cannot_be_written_is_named(nano, job):
 
 def test_the_cache_is_bounded_and_leaves_other_files(tmp_path):
     (tmp_path / "mine.engine").write_text("not windcast's")
+    (tmp_path / "folder.engine").mkdir()
+    (tmp_path / "folder.engine.label").touch()
     for number in range(cache.KEPT_ENTRIES + 3):
         entry = cache.Entry(tmp_path, ".engine", {"model": number})
         entry.write(b"engine")
-        assert entry.read() == b"engine"
+        assert entry.read(100) == b"engine"
         os.utime(str(entry.path), (4e9, 4e9 + number))  # As if the clock had gone back since.
-    assert len(list(tmp_path.iterdir())) == 2 * cache.KEPT_ENTRIES + 1
+    assert len(list(tmp_path.iterdir())) == 2 * cache.KEPT_ENTRIES + 3
     assert (tmp_path / "mine.engine").exists()
 
 

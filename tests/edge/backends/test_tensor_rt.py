@@ -40,12 +40,15 @@ def test_a_gpu_fault_is_an_error_and_teardown_stays_in_order(backend, jetson, jo
 
 def test_stand_ins_offer_only_their_generations_names(backend, jetson):
     version = (jetson.folder / "version").read_text()
-    old, new = not version.startswith("10"), not version.startswith("8.2")
+    old, new = version.startswith("8"), not version.startswith("8.2")
     assert hasattr(backend._execution, "execute_async_v2") == old
     assert hasattr(backend._engine, "num_bindings") == old
     assert hasattr(backend._execution, "execute_async_v3") == new
     assert hasattr(backend._engine, "num_io_tensors") == new
     assert hasattr(backend._gpu.trt, "MemoryPoolType") == new
+    before_11 = not version.startswith("11")
+    assert hasattr(backend._gpu.trt.BuilderFlag, "FP16") == before_11
+    assert hasattr(backend._gpu.trt.NetworkDefinitionCreationFlag, "EXPLICIT_BATCH") == before_11
 
 
 def wrong_thread(gpu):

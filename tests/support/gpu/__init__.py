@@ -1,4 +1,4 @@
-"""Strict stand-ins for TensorRT 8.2, 8.5 and 10 and for pycuda, here and in child processes.
+"""Strict stand-ins for TensorRT 8.2, 8.5, 10 and 11 and for pycuda, here and in child processes.
 
 They offer only their generation's names, compute through ONNX Runtime, and record every misuse
 that would crash or corrupt on a device. `StandIns.remove` fails the test if there was one.
@@ -12,7 +12,8 @@ from pathlib import Path
 
 from tests.support.gpu import control
 
-GENERATIONS = ["8.2.1.8", "8.5.2.2", "10.3.0"]
+GENERATIONS = ["8.2.1.8", "8.5.2.2", "10.3.0", "11.4.0.106"]
+"""In every name that windcast uses, 8.6 is as 8.5."""
 _MODULES = {
     "tensorrt.py": "from tests.support.gpu.tensorrt import make\nglobals().update(make())\n",
     "pycuda/__init__.py": "",

@@ -1,6 +1,7 @@
 """How a test and the stand-ins talk, across processes: through files in one folder."""
 
 import os
+import resource
 import time
 from pathlib import Path
 
@@ -35,6 +36,11 @@ def reach(stage):
     record(stage, os.getpid())
     if setting(stage + "_crashes"):
         os.kill(os.getpid(), 9)
+    if setting(stage + "_aborts"):
+        with open(2, "w", closefd=False) as stderr:  # As C++ does, past Python's own streams.
+            stderr.write(setting(stage + "_aborts"))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        os.abort()
     while setting(stage + "_blocks"):
         time.sleep(0.02)
     return bool(setting(stage + "_fails"))

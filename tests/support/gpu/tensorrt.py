@@ -1,33 +1,46 @@
-"""`tensorrt`. As in the real one, failures are return values, and their causes go to the logger."""
+"""`tensorrt`. As in the real one, the cause of a failure goes only to the logger.
+
+A method that fails returns None or False, and a constructor raises TypeError.
+`scripts/checks/tensorrt_names.py` compares the names here with NVIDIA's.
+"""
 
 import enum
 import json
-from types import SimpleNamespace
 
 import numpy as np
-import onnxruntime
 
 from tests.support.gpu import pycuda
 from tests.support.gpu.control import reach, record, require, setting
 from tests.support.gpu.pycuda import Resource
+from windcast.backends.onnx_runtime import onnxruntime
 from windcast_converters import weights
 from windcast_converters.protobuf import values
 
 DataType = enum.Enum("DataType", "FLOAT HALF")
-BuilderFlag = enum.Enum("BuilderFlag", "FP16 TF32")
 MemoryPoolType = enum.Enum("MemoryPoolType", "WORKSPACE")
 TensorIOMode = enum.Enum("TensorIOMode", "NONE INPUT OUTPUT")
-NetworkDefinitionCreationFlag = enum.IntEnum("NetworkDefinitionCreationFlag", {"EXPLICIT_BATCH": 0})
 UNKNOWN_OPERATORS = {b"Mod", b"NonZero", b"Trilu"}
+NULL_FACTORY = "pybind11::init(): factory function returned nullptr"
+
+
+class _BuilderFlag(enum.Enum):
+    pass
 
 
 def make():
     """The module's names, for the version that the test has set."""
+    before_11 = _release() < (11, 0)
     names = {
         "__version__": setting("version"),
         "float32": DataType.FLOAT,
-        **{kind.__name__: kind for kind in (ILogger, Builder, OnnxParser, Runtime, BuilderFlag)},
-        "NetworkDefinitionCreationFlag": NetworkDefinitionCreationFlag,
+        **{kind.__name__: kind for kind in (ILogger, Builder, OnnxParser, ParserError, Runtime)},
+        "IBuilderConfig": _of_this_release(_OldConfig, _NewConfig),
+        "ICudaEngine": _of_this_release(_OldEngine, _NewEngine),
+        "IExecutionContext": _of_this_release(_OldExecution, _NewExecution),
+        "BuilderFlag": _BuilderFlag("BuilderFlag", "FP16 TF32" if before_11 else "TF32"),
+        "NetworkDefinitionCreationFlag": enum.IntEnum(
+            "NetworkDefinitionCreationFlag", {"EXPLICIT_BATCH": 0} if before_11 else {}
+        ),
     }
     if _release() >= (8, 5):
         names.update(MemoryPoolType=MemoryPoolType, TensorIOMode=TensorIOMode)
@@ -39,7 +52,7 @@ def _release():
 
 
 def _of_this_release(old, new):
-    """8.2 has the old names, 10 the new ones, and 8.5 both."""
+    """8.2 has the old names, 10 and 11 the new ones, and 8.5 and 8.6 both."""
     bases = [old] * (_release() < (10, 0)) + [new] * (_release() >= (8, 5))
     return type(old.__name__.replace("_Old", ""), tuple(bases), {})
 
@@ -56,13 +69,28 @@ class ILogger:
     def __init__(self):
         self._initialised = True
 
+    def log(self, severity, msg):
+        require(False, "a logger must override `log`")
+
 
 class _Logging(Resource):
     def __init__(self, logger):
         require(getattr(logger, "_initialised", False), "the logger is no initialised ILogger")
+        refusal = setting(type(self).__name__.lower() + "_refuses")
+        if refusal:
+            logger.log(ILogger.Severity.WARNING, "Unable to determine GPU memory usage")
+            logger.log(ILogger.Severity.WARNING, refusal)
+            raise TypeError(NULL_FACTORY)
         super().__init__()
         self._logger = logger
         logger.log(ILogger.Severity.INFO, "[MemUsageChange] Init CUDA")
+
+    def _reach(self, stage):
+        """`reach`, after logging the test's lines, each a severity and a message."""
+        for line in setting(stage + "_logs", "").splitlines():
+            severity, message = line.split(" ", 1)
+            self._logger.log(ILogger.Severity[severity], message)
+        return reach(stage)
 
     def _fail(self, message):
         self._logger.log(ILogger.Severity.ERROR, message)
@@ -71,7 +99,7 @@ class _Logging(Resource):
 class _Config(Resource):
     def __init__(self, builder):
         super().__init__(builder)
-        self._flags = {BuilderFlag.TF32}
+        self._flags = {"TF32"}
         self._workspace = None
 
     def __setattr__(self, name, value):
@@ -79,10 +107,12 @@ class _Config(Resource):
         super().__setattr__(name, value)
 
     def set_flag(self, flag):
-        self._flags.add(BuilderFlag(flag))
+        require(isinstance(flag, _BuilderFlag), "no such flag")
+        self._flags.add(flag.name)
 
     def clear_flag(self, flag):
-        self._flags.discard(BuilderFlag(flag))
+        require(isinstance(flag, _BuilderFlag), "no such flag")
+        self._flags.discard(flag.name)
 
 
 class _OldConfig(_Config):
@@ -108,7 +138,8 @@ class Network(Resource):
 class Builder(_Logging):
     def create_network(self, flags=0):
         self._use()
-        require(flags == 1 or (flags == 0 and _release() >= (10, 0)), "needs EXPLICIT_BATCH")
+        allowed = [1] * (_release() < (11, 0)) + [0] * (_release() >= (10, 0))
+        require(flags in allowed, "EXPLICIT_BATCH is needed before 10, and is gone in 11")
         return Network(self)
 
     def create_builder_config(self):
@@ -120,9 +151,9 @@ class Builder(_Logging):
             resource._use()
         require(network._parser in self._context.alive, "the parser, with the weights, is gone")
         require(0 < (config._workspace or 0) <= 2**28, "the workspace is not bounded")
-        flags = sorted(flag.name for flag in config._flags)
+        flags = sorted(config._flags)
         record("flags", " ".join(flags))
-        if reach("build"):
+        if self._reach("build"):
             return self._fail("Could not find any implementation for node")
         tensors = values(values(network._model, weights.MODEL_GRAPH)[0], weights.GRAPH_INITIALIZER)
         halves = any(values(item, weights.TENSOR_TYPE) == [weights.FLOAT16] for item in tensors)
@@ -134,6 +165,17 @@ class Builder(_Logging):
 
 def _platform():
     return [setting("version"), setting("gpu"), setting("driver")]
+
+
+class ParserError:
+    def __init__(self, node):
+        self._node = node
+
+    def node(self):
+        return self._node
+
+    def desc(self):
+        return "Plugin not found"
 
 
 class OnnxParser(Resource):
@@ -158,14 +200,13 @@ class OnnxParser(Resource):
         return len(self._errors)
 
     def get_error(self, index):
-        node = self._errors[index]
-        return SimpleNamespace(node=lambda: node, desc=lambda: "Plugin not found")
+        return ParserError(self._errors[index])
 
 
 class Runtime(_Logging):
     def deserialize_cuda_engine(self, plan):
         self._use()
-        failed = reach("load")
+        failed = self._reach("load")
         try:
             line, model = bytes(plan).split(b"\n", 1)
             header, session = json.loads(line), _session(model)
