@@ -1,24 +1,26 @@
 """Sensors, the broker and the status page. What a running daemon holds is left to it."""
 
-import os
-import subprocess
 from typing import Any, Dict, Iterator, Optional
 
 from windcast.broker import BrokerClient
 from windcast.checks import FAILED, OK, WARNING, Finding, attempt
 from windcast.daemon.config import Config
-
-HEADER_UART = "/dev/ttyTHS"
+from windcast.sensors.transports.port_faults import holders
 
 
 def check_links(config: Config, health: Optional[Dict[str, Any]]) -> Iterator[Finding]:
     held = {item["name"]: item for item in (health or {}).get("sensors", []) if item["connected"]}
     for sensor, table in zip(config.sensors, config.sensor_tables):
-        if _has_login_console(os.path.realpath(str(table.get("port", "")))):
-            text = "nvgetty runs a login console on it; run: sudo systemctl disable --now nvgetty"
-            yield Finding(FAILED, "sensor", f"{sensor.name}: {text}; and reboot")
+        port = table.get("port")  # A number, for TCP and UDP.
+        others = holders(str(config.path.parent / port)) if isinstance(port, str) else []
+        if others and others[0].is_console:
+            yield Finding(FAILED, "sensor", f"{sensor.name}: {others[0].advice()}")
         elif sensor.name not in held:
-            yield attempt("sensor", sensor.probe, sensor.name + " opens")
+            finding = attempt("sensor", sensor.probe, sensor.name + " opens")
+            if others and finding.result == OK:
+                text = f"{sensor.name} opens, but may lose bytes: {others[0].advice()}"
+                finding = Finding(WARNING, "sensor", text)
+            yield finding
         elif held[sensor.name]["stale"]:
             text = "is open but gives no readings; stop the daemon and look with `windcast decode`"
             yield Finding(WARNING, "sensor", f"{sensor.name} {text}")
@@ -37,12 +39,3 @@ def check_links(config: Config, health: Optional[Dict[str, Any]]) -> Iterator[Fi
         if finding.result == OK:
             page.stop()
         yield finding
-
-
-def _has_login_console(port: str) -> bool:
-    if not port.startswith(HEADER_UART):
-        return False
-    try:
-        return not subprocess.run(["systemctl", "is-active", "--quiet", "nvgetty"]).returncode
-    except OSError:
-        return False

@@ -1,14 +1,19 @@
 """Lines over a pseudo-terminal, TCP and UDP."""
 
+import errno
 import os
 import select
 import socket
+import subprocess
+import sys
 import threading
 import tracemalloc
 
 import pytest
+import serial
 
 from tests.support.broker import TIMEOUT, free_port, wait_until
+from tests.support.linux import MadeUpSystem
 from tests.support.sensors import Adapter, decode, make_sensor, nmea, running, wind
 from windcast.errors import WindcastError
 from windcast.sensors.transports.serial_port import SerialPort
@@ -70,6 +75,82 @@ def test_a_port_has_one_reader(adapter):
     with running(on_port(adapter.port)), pytest.raises(WindcastError, match="other program"):
         on_port(adapter.port).probe()
     on_port(adapter.port).probe()
+
+
+@pytest.fixture
+def linux(tmp_path, monkeypatch):
+    return MadeUpSystem(tmp_path / "root", monkeypatch)
+
+
+def refusal(port):
+    with pytest.raises(WindcastError) as caught:
+        on_port(str(port)).probe()
+    return str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "usb_id, driver, tty, brltty, causes",
+    [
+        ("1a86:7523", None, None, None, ["modprobe ch341"]),
+        ("1a86:7523", None, None, "installed", ["modprobe ch341", "remove brltty"]),
+        ("1a86:7523", "ch341-uart", None, "running", ["remove brltty"]),
+        ("10c4:ea60", "cp210x", None, "installed", ["remove brltty"]),
+        ("10c4:ea60", "cp210x", "ttyUSB1", "installed", ["check the adapter"]),
+        ("0403:6001", "ftdi_sio", None, "running", ["check the adapter"]),
+        ("046d:c52b", None, None, "running", ["check the adapter"]),
+    ],
+)
+def test_why_an_adapter_has_no_port(linux, tmp_path, usb_id, driver, tty, brltty, causes):
+    linux.adapter(usb_id, driver, tty)
+    if brltty == "installed":
+        linux.write("lib/udev/rules.d/85-brltty.rules")
+    elif brltty == "running":
+        linux.process(700, "brltty")
+    text = refusal(tmp_path / "ttyUSB0")
+    known = ["modprobe ch341", "remove brltty", "check the adapter"]
+    assert [cause for cause in known if cause in text] == causes
+
+
+def test_a_header_uart_that_this_board_lacks_gets_those_that_it_has(linux, tmp_path):
+    for name in ("ttyTHS0", "ttyTHS3", "ttyS0"):
+        linux.write(f"sys/class/tty/{name}/dev")
+    assert refusal(tmp_path / "ttyTHS1").endswith("one of /dev/ttyTHS0, /dev/ttyTHS3")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_the_process_that_holds_a_port_is_named(adapter):
+    hold = "import serial, sys; s = serial.Serial(sys.argv[1], exclusive=True); print(); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-uc", hold, adapter.port], **pipes) as holder:
+        holder.stdout.readline()
+        text = refusal(adapter.port)
+        holder.communicate(b"\n")
+    assert f"(process {holder.pid}" in text
+
+
+def test_another_users_process_is_known_by_its_lock(adapter, linux):
+    linux.process(700, "weewxd", "weewx", locked=adapter.port)
+    with serial.Serial(adapter.port, exclusive=True):
+        assert "weewxd (process 700, service weewx) holds it" in refusal(adapter.port)
+
+
+@pytest.mark.parametrize(
+    "code, name, sign, text",
+    [
+        (errno.EBUSY, "ModemManager", "opened", "ModemManager holds it"),
+        (errno.EBUSY, "ModemManager", None, "ModemManager is running, and probably"),
+        (errno.EBUSY, "cron", None, "stop the other program"),
+        (errno.EACCES, "getty", "terminal", "login console"),
+        (errno.EACCES, "gpsd", "opened", "dialout"),
+    ],
+)
+def test_why_the_kernel_refuses_a_port(adapter, linux, monkeypatch, code, name, sign, text):
+    def refuse(*arguments, **keys):  # The kernel itself refuses root nothing.
+        raise serial.SerialException(code, "could not open port")
+
+    monkeypatch.setattr(serial, "Serial", refuse)
+    linux.process(700, name, **({sign: adapter.port} if sign else {}))
+    assert text in refusal(adapter.port)
 
 
 def test_a_file_is_no_port(tmp_path):

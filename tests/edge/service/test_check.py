@@ -8,8 +8,11 @@ import pytest
 
 from tests.support.broker import free_port
 from tests.support.bundles import write_bundle
+from tests.support.gpu import GENERATIONS, StandIns
+from tests.support.linux import MadeUpSystem
+from windcast.backends import auto
 from windcast.backends.catalogue import missing_software
-from windcast.checks import links, system
+from windcast.checks import system
 from windcast.cli import main
 from windcast.daemon.status_socket import StatusSocket
 
@@ -91,13 +94,64 @@ def test_a_port_that_the_daemon_holds_is_not_opened(check, tmp_path, stale, resu
     assert status == 0 and lines["sensor"].startswith(result)
 
 
-def test_a_login_console_on_the_headers_uart_is_named(check, tmp_path, port, monkeypatch):
-    (tmp_path / "systemctl").write_text('#!/bin/sh\n[ "$3" = nvgetty ]\n')
-    (tmp_path / "systemctl").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(links, "HEADER_UART", port)
-    status, lines = check()
+@pytest.fixture
+def linux(tmp_path, monkeypatch):
+    return MadeUpSystem(tmp_path / "root", monkeypatch)
+
+
+@pytest.mark.parametrize("sign", ["terminal", "argument"])
+def test_nvgetty_fails_only_the_port_that_it_holds(check, linux, port, tmp_path, sign):
+    linux.process(700, "getty", "nvgetty", argument="ttyTHS0")
+    assert check()[1]["sensor"].startswith("ok")
+    linux.process(701, "getty", "nvgetty", **{sign: port})
+    (tmp_path / "mast").symlink_to(port)
+    status, lines = check(port="mast")
     assert status == 1 and "disable --now nvgetty" in lines["sensor"]
+
+
+def test_another_login_console_is_named_by_its_service(check, linux, port):
+    linux.process(700, "login", "system-serial\\x2dgetty.slice/serial-getty@ttyS0", terminal=port)
+    status, lines = check()
+    assert status == 1 and "turn off serial-getty@ttyS0 with" in lines["sensor"]
+
+
+def test_a_program_that_shares_the_port_without_a_lock_is_a_warning(check, linux, port):
+    linux.process(700, "gpsd", "gpsd", opened=port)
+    status, lines = check()
+    assert status == 0 and re.match(r"warning.*gpsd \(process 700", lines["sensor"])
+
+
+def test_an_adapter_without_a_port_is_explained(check, linux):
+    linux.adapter("1a86:7523")
+    status, lines = check(port="ttyUSB0")
+    assert status == 1 and "CH340 adapter on USB has no driver" in lines["sensor"]
+
+
+@pytest.fixture
+def broken_gpu(tmp_path, monkeypatch):
+    stand_ins = StandIns(tmp_path / "gpu", monkeypatch, GENERATIONS[0])
+    stand_ins.set("builder_refuses", "CUDA initialization failure with error: 35")
+    yield
+    stand_ins.remove()
+
+
+def test_a_gpu_failure_is_given_with_tensorrts_reason(check, broken_gpu, monkeypatch):
+    status, lines = check(top='backend = "tensorrt"')
+    assert status == 1 and re.match("FAILED.*error: 35", lines["backend"])
+    assert re.match("ok.*too quick", check()[1]["backend"])
+    monkeypatch.setattr(auto, "total_memory", lambda: 1e30)  # Now a GPU could win.
+    status, lines = check()
+    assert status == 0 and re.match("warning.*error: 35", lines["backend"])
+
+
+def test_the_running_daemons_gpu_failure_is_passed_on(check, broken_gpu, tmp_path):
+    backend = {"name": "cpu", "requested": "auto", "preparing": False, "error": "cuInit failed"}
+    daemon = StatusSocket(tmp_path / "state", lambda: {"sensors": [], "backend": backend})
+    try:
+        status, lines = check()
+    finally:
+        daemon.close()
+    assert status == 0 and re.match("warning.*cuInit failed", lines["backend"])
 
 
 @pytest.mark.parametrize(

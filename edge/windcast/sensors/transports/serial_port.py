@@ -8,6 +8,7 @@ import threading
 
 import serial
 
+from windcast.sensors.transports import port_faults
 from windcast.sensors.transports.base import CHUNK_BYTES, Habits, Transport
 from windcast.settings import Table
 
@@ -51,4 +52,10 @@ class SerialPort(Transport):
         return data
 
     def _remedy_for(self, error: Exception) -> str:
-        return _REMEDIES.get(getattr(error, "errno", 0), self.remedy)
+        code = getattr(error, "errno", 0)
+        found = None
+        if code == errno.ENOENT:
+            found = port_faults.why_absent(self.label)
+        elif code in _REMEDIES:
+            found = port_faults.why_refused(self.label, code)
+        return found or _REMEDIES.get(code, self.remedy)
