@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import List, Optional, Sequence
 
 from windcast.commands import COMMANDS, Command
+from windcast.encoding import UTF8_LOCALE, escape_output, restart_in_utf8
 from windcast.errors import WindcastError
 from windcast.version import __version__
 
@@ -18,6 +19,9 @@ TRAINER_PYTHON = (3, 11)
 
 def main(argv: Optional[Sequence[str]] = None) -> int:
     started = time.monotonic()  # Before the imports, which a time limit must count.
+    if argv is None:  # Otherwise the process is the caller's.
+        restart_in_utf8()
+    escape_output()
     arguments = list(sys.argv[1:] if argv is None else argv)
     logging.basicConfig(format="%(message)s")
     for package in ("windcast", "windcast_converters", "windcast_trainer"):
@@ -38,6 +42,11 @@ def main(argv: Optional[Sequence[str]] = None) -> int:
         return 0
     except (WindcastError, OSError) as error:
         print("windcast: " + " ".join(str(error).splitlines()), file=sys.stderr)
+        return 2
+    except UnicodeEncodeError as error:
+        remedy = f"write it in UTF-8, and set LC_ALL={UTF8_LOCALE} or another UTF-8 locale"
+        text = error.object[:200]
+        print(f"windcast: {text!r} cannot be put in {error.encoding}; {remedy}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -1,0 +1,55 @@
+"""Names and paths in any alphabet, whatever the locale or the code page."""
+
+import codecs
+import contextlib
+import io
+import locale
+import os
+import sys
+from typing import Tuple, Union
+
+UTF8_LOCALE = "C.UTF-8"
+_ESCAPE = "windcast.escape"
+
+
+def restart_in_utf8() -> None:
+    """Where Python took ASCII for want of a locale, start this program again in a UTF-8 one.
+
+    Python 3.7 does the like by itself (PEP 538). In 3.6 the encoding of paths, arguments and the
+    environment is fixed at the start, so no less will do. The process id stays, and child
+    processes inherit the locale. Returns if there is no need, or no way.
+    """
+    variable = "LC_ALL" if os.environ.get("LC_ALL") else "LC_CTYPE"
+    if sys.getfilesystemencoding() != "ascii" or os.environ.get(variable) == UTF8_LOCALE:
+        return
+    if sys.argv[0] in ("", "-"):  # A program on standard input cannot be read twice.
+        return
+    with contextlib.suppress(OSError, locale.Error):
+        with open("/proc/self/cmdline", "rb") as file:  # sys.argv lacks Python's own options.
+            _, *arguments = file.read().split(b"\0")[:-1]
+        locale.setlocale(locale.LC_CTYPE, UTF8_LOCALE)  # Fails if the system has none.
+        environment = {**os.environ, variable: UTF8_LOCALE}
+        os.execve(sys.executable, [os.fsencode(sys.executable), *arguments], environment)
+
+
+def escape_output() -> None:
+    """Let standard output escape what its encoding lacks, as standard error does already."""
+    stream = sys.stdout
+    if stream is not sys.__stdout__ or not isinstance(stream, io.TextIOWrapper):
+        return
+    codecs.register_error(_ESCAPE, _escape)
+    if sys.version_info >= (3, 7):
+        stream.reconfigure(errors=_ESCAPE)
+    else:
+        stream.flush()
+        unbuffered = isinstance(stream.buffer, io.RawIOBase)
+        sys.stdout = io.TextIOWrapper(
+            stream.buffer, stream.encoding, _ESCAPE, None, stream.line_buffering, unbuffered
+        )
+
+
+def _escape(error: UnicodeError) -> Tuple[Union[str, bytes], int]:
+    try:  # A path that is no valid text goes out as the bytes that it came in as.
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.lookup_error("backslashreplace")(error)
