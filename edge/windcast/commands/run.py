@@ -16,12 +16,19 @@ def run(args: argparse.Namespace) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # The configuration has yet to be read anyway.
     from windcast.daemon.config import load_config
+    from windcast.daemon.logs import queued_log
     from windcast.daemon.loop import Daemon
 
-    daemon = Daemon(load_config(args.config))
-    for handler in logging.getLogger().handlers:
-        handler.addFilter(daemon.log_guard)
-    signal.signal(signal.SIGTERM, lambda *_: daemon.request_stop())
-    signal.signal(signal.SIGINT, lambda *_: daemon.request_stop())
-    signal.signal(signal.SIGHUP, lambda *_: daemon.request_reload())
-    daemon.run()
+    with queued_log():
+        daemon = Daemon(load_config(args.config))
+        for handler in logging.getLogger().handlers:
+            handler.addFilter(daemon.log_guard)
+        signal.signal(signal.SIGTERM, lambda *_: daemon.request_stop())
+        signal.signal(signal.SIGINT, lambda *_: daemon.request_stop())
+        signal.signal(signal.SIGHUP, lambda *_: daemon.request_reload())
+        try:
+            daemon.run()
+        except Exception:
+            # The error is printed directly, which waits if nothing reads standard error.
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            raise

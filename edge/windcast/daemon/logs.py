@@ -1,14 +1,19 @@
-"""A log that years of the same fault cannot fill, and that holds no password."""
+"""A log that years of one fault cannot fill, that holds no password, and that stops no work."""
 
 import logging
+import sys
 import threading
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Callable, Dict, Set, Tuple
+from typing import Callable, Dict, Iterator, Set, TextIO, Tuple
+
+from windcast.outputs.line_writer import LineWriter
 
 LINES_PER_WINDOW = 10
 WINDOW_SECONDS = 3600
 MAX_LINE_LETTERS = 4000
+QUEUED_LINES = 100
 
 
 @dataclass
@@ -55,3 +60,55 @@ class LogGuard(logging.Filter):
                 text += " (no more such lines for up to an hour)"
         record.msg, record.args, record.exc_info, record.exc_text = text, None, None, None
         return True
+
+
+class QueuedLog(logging.Handler):
+    """Never waits for the stream's reader, and says how many lines that has cost."""
+
+    def __init__(self, stream: TextIO) -> None:
+        super().__init__()
+        self._encoding = stream.encoding
+        self._writer = LineWriter(stream.fileno(), QUEUED_LINES)
+        self._reported = 0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            self._report_drops()
+            self._write(self.format(record))
+        except Exception:  # As in every handler: logging must not raise.
+            self._writer.dropped += 1
+
+    def drain(self) -> None:
+        if not self._writer.drain():
+            self._report_drops()
+            self._writer.drain()
+
+    def _report_drops(self) -> None:
+        count = self._writer.dropped - self._reported
+        if count and not len(self._writer):
+            self._write(f"{count} lines were dropped while nothing read this log")
+            self._reported += count
+
+    def _write(self, text: str) -> None:
+        self._writer.write(text.encode(self._encoding, "backslashreplace") + b"\n")
+
+
+@contextmanager
+def queued_log() -> Iterator[None]:
+    """From now on, send log lines and warnings to standard error through a `QueuedLog`.
+
+    It is drained on leaving, but stays: a thread that logs late must not hold up the exit.
+    """
+    root = logging.getLogger()
+    direct = [h for h in root.handlers if getattr(h, "stream", None) is sys.__stderr__]
+    if sys.__stderr__ is None or not direct:  # It is closed, or the caller logs elsewhere.
+        yield
+        return
+    queued = QueuedLog(sys.__stderr__)
+    root.addHandler(queued)
+    root.removeHandler(direct[0])
+    logging.captureWarnings(True)
+    try:
+        yield
+    finally:
+        queued.drain()

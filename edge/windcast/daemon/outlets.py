@@ -3,12 +3,13 @@
 import logging
 import math
 import os
+import sys
 from typing import TYPE_CHECKING, Any, Callable, Dict, List, Optional
 
 from windcast.daemon.config import Config
 from windcast.errors import WindcastError
 from windcast.forecast.steps import Step
-from windcast.outputs.base import Json, Output
+from windcast.outputs.base import Backlog, Json, Output
 
 if TYPE_CHECKING:
     from windcast.outputs.page import Page
@@ -24,7 +25,7 @@ def open_output(config: Config, site: str, wake: Callable[[], None]) -> Output:
     if config.broker is None:
         from windcast.outputs.json_lines import JsonLines
 
-        return JsonLines()
+        return JsonLines(sys.stdout.fileno(), wake)
     from windcast.outputs.mqtt import MqttOutput
 
     identity = f"{os.uname().nodename}:{config.state_dir.resolve()}"
@@ -43,6 +44,7 @@ class Outlets:
         self._opener = opener
         self._wake = wake
         self._destination: Any = None
+        self._site: Optional[str] = None
         self._page: Optional[Page] = None
         self._page_settings: Any = None
         self._snapshot: Dict[str, Any] = {}
@@ -50,12 +52,18 @@ class Outlets:
         self._sent_at = -math.inf
 
     def direct(self, config: Config, site: str) -> None:
-        """Open the output, or another if the broker or the site has changed."""
+        """Open the output, or another with its backlog if the broker or the site has changed."""
         destination = (config.broker, config.home_assistant, site)
-        if destination != self._destination:
-            self._close_output()
-            self.output = self._opener(config, site, self._wake)
-            self._destination, self._sent_gist = destination, []
+        if destination == self._destination:
+            return
+        backlog = self._close_output()
+        if site != self._site:
+            if backlog.payloads:
+                log.warning("%d forecasts for %s are dropped", len(backlog.payloads), self._site)
+            backlog, self.forecast = Backlog([], backlog.dropped + len(backlog.payloads)), None
+        self.output = self._opener(config, site, self._wake)
+        self._destination, self._site, self._sent_gist = destination, site, []
+        self.output.take_over(backlog, self.forecast)
 
     def send_forecast(self, message: Json) -> None:
         self.forecast = message
@@ -90,12 +98,15 @@ class Outlets:
 
     def close(self) -> None:
         self._close_page()
-        self._close_output()
+        unsent, dropped = self._close_output()
+        if unsent or dropped:
+            log.warning("stopping with %d forecasts unsent, and %d dropped", len(unsent), dropped)
 
-    def _close_output(self) -> None:
-        if self._destination is not None:
-            self._destination = None
-            self.output.close({**self.health, "status": "stopped"})
+    def _close_output(self) -> Backlog:
+        if self._destination is None:
+            return Backlog([], 0)
+        self._destination = None
+        return self.output.close({**self.health, "status": "stopped"})
 
     def _close_page(self) -> None:
         if self._page is not None:

@@ -2,9 +2,21 @@
 
 import json
 from abc import ABC, abstractmethod
-from typing import Any, Dict, Optional
+from typing import Any, Dict, List, NamedTuple, Optional
 
 Json = Dict[str, Any]
+
+CAPACITY = 500
+"""Forecasts kept while nobody takes them: three and a half days of 10-minute steps."""
+
+
+class Backlog(NamedTuple):
+    """What a closed output leaves to the next."""
+
+    payloads: List[bytes]
+    """The encoded forecasts that are not known to have arrived, oldest first."""
+    dropped: int
+    """How many forecasts have been dropped since the daemon started."""
 
 
 def encode(content: Json) -> bytes:
@@ -23,7 +35,11 @@ class Output(ABC):
         """Called at every change of health, and at least once a minute."""
 
     @abstractmethod
-    def close(self, health: Json) -> None:
+    def take_over(self, backlog: Backlog, last: Optional[Json]) -> None:
+        """Go on where another output left off. `last` is the site's latest forecast, if any."""
+
+    @abstractmethod
+    def close(self, health: Json) -> Backlog:
         """Deliver what can be delivered within a few seconds, ending with this last health."""
 
     def has_room(self) -> bool:
@@ -31,8 +47,15 @@ class Output(ABC):
         return True
 
     def announce(self, sensors_listen: bool) -> bool:
-        """Say `online` if it is time to. True means: ask again in a moment."""
+        """Say `online` if it is time to. True means: ask again in a moment.
+
+        Called at every turn. Raises BrokenPipeError once the reader has gone for good.
+        """
         return False
+
+    def problem(self) -> Optional[str]:
+        """A line for health's `problems`, about a fault that `status` does not hold."""
+        return None
 
     def status(self) -> Optional[Json]:
         """The `broker` part of health."""

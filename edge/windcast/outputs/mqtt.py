@@ -1,22 +1,19 @@
 """Forecast, availability and health over MQTT. See docs/mqtt.md."""
 
 import hashlib
-import logging
 import threading
 import time
-from typing import Callable, Optional
+from typing import Callable, Dict, Optional
 
 from windcast.broker import BrokerClient, Message
 from windcast.broker_settings import BrokerSettings
-from windcast.outputs.base import Json, Output, encode
+from windcast.outputs.base import Backlog, Json, Output, encode
 from windcast.outputs.outbox import Outbox
 from windcast.outputs.topics import Topics
 
 SENSOR_WAIT_SECONDS = 15.0
 """How long `online` waits for a sensor to subscribe, which is more than its pause between tries."""
 FAREWELL_SECONDS = 3.0
-
-log = logging.getLogger(__name__)
 
 
 class MqttOutput(Output):
@@ -32,7 +29,7 @@ class MqttOutput(Output):
         self.outbox = Outbox(wake)
         self._topics = Topics.of(site)
         self._home_assistant = home_assistant
-        self._discovered_step: Optional[int] = None
+        self._entities: Dict[str, Json] = {}
         self._announced = 0
         self._waiting_since: Optional[float] = None
         self._offline = Message(self._topics.availability, b"offline", True)
@@ -55,12 +52,21 @@ class MqttOutput(Output):
 
     def send_health(self, health: Json) -> None:
         self.outbox.stand(_retained(self._topics.health, health))
-        if self._home_assistant and health["step_seconds"] != self._discovered_step:
+        if self._home_assistant:
             from windcast.outputs.home_assistant import discovery
 
-            self._discovered_step = step = health["step_seconds"]
-            for topic, entity in discovery(health["site"], step, self._topics).items():
-                self.outbox.stand(_retained(topic, entity))
+            entities = discovery(health["site"], health["step_seconds"], self._topics)
+            for topic, entity in entities.items():
+                if entity != self._entities.get(topic):
+                    self.outbox.stand(_retained(topic, entity))
+            self._entities = entities
+
+    def take_over(self, backlog: Backlog, last: Optional[Json]) -> None:
+        self.outbox.dropped += backlog.dropped
+        for payload in backlog.payloads:
+            self.outbox.push(Message(self._topics.forecast, payload, True))
+        if last is not None and not backlog.payloads:
+            self.outbox.repeat(_retained(self._topics.forecast, last))
 
     def has_room(self) -> bool:
         return self.outbox.has_room()
@@ -85,20 +91,19 @@ class MqttOutput(Output):
             "error": self._client.error,
         }
 
-    def close(self, health: Json) -> None:
+    def close(self, health: Json) -> Backlog:
         if self._client.connected:
             self.outbox.wait_until_delivered(FAREWELL_SECONDS)
             self.send_health(health)
             self.outbox.stand(self._offline)
             self.outbox.wait_until_delivered(FAREWELL_SECONDS / 2)
-        if len(self.outbox):
-            log.warning("%d forecasts never reached the broker", len(self.outbox))
         self._stop.set()
         self.outbox.bell.ring()
         if self._thread.is_alive():
             self._thread.join(1)
         if not self._thread.is_alive():
             self.outbox.bell.close()
+        return Backlog([m.payload for m in self.outbox.undelivered()], self.outbox.dropped)
 
 
 def _retained(topic: str, content: Json) -> Message:

@@ -6,9 +6,7 @@ from typing import Callable, Deque, Dict, List, Optional
 
 from windcast.bell import Bell
 from windcast.broker import Message, Outgoing
-
-CAPACITY = 500
-"""Forecasts kept while the broker is away: three and a half days of 10-minute steps."""
+from windcast.outputs.base import CAPACITY
 
 
 class Outbox(Outgoing):
@@ -26,6 +24,7 @@ class Outbox(Outgoing):
         self._wake = wake
         self._queue: Deque[Message] = deque()
         self._last: Optional[Message] = None
+        self._last_arrived = False
         self._standing: Dict[str, Message] = {}
         self._unsent: Dict[str, Message] = {}
         self._taken: List[Message] = []
@@ -37,9 +36,26 @@ class Outbox(Outgoing):
     def push(self, message: Message) -> None:
         with self._changed:
             self._queue.append(message)
-            self._last = message
+            self._last, self._last_arrived = message, False
             self._trim()
         self.bell.ring()
+
+    def repeat(self, message: Message) -> None:
+        """Take as the last forecast one that has gone out before, though not on this connection."""
+        with self._changed:
+            self._last, self._last_arrived = message, True
+            if self.connection:  # Otherwise `rewind` is still to come.
+                self._queue.append(message)
+        self.bell.ring()
+
+    def undelivered(self) -> List[Message]:
+        """The forecasts that no broker has acknowledged, in flight or queued, oldest first."""
+        with self._changed:
+            if self._last is None:
+                return []
+            repeated = self._last if self._last_arrived else None
+            waiting = (*self._taken, *self._queue)
+            return [m for m in waiting if m.topic == self._last.topic and m is not repeated]
 
     def stand(self, message: Message, repeat: bool = True) -> None:
         """Send it ahead of the queue and, with `repeat`, on every later connection too."""
@@ -87,6 +103,7 @@ class Outbox(Outgoing):
     def delivered(self, message: Message) -> None:
         with self._changed:
             self._taken.remove(message)
+            self._last_arrived |= message is self._last
             self._changed.notify_all()
 
     def has_room(self) -> bool:

@@ -21,7 +21,7 @@ from tests.edge.daemon.helpers import (
     replay,
     top,
 )
-from tests.support.broker import Broker, wait_until
+from tests.support.broker import Broker, free_port, wait_until
 from tests.support.bundles import wind_steps
 from tests.support.daemon import DaemonProcess, windcast
 from tests.support.simulation import START
@@ -140,6 +140,36 @@ def test_a_wrong_password_is_never_shown_and_a_reload_corrects_it(tmp_path, bund
                 client.publish("mast/readings", reading, wait=False)
             client.wait_for(FORECAST, 30)
     assert "hunter" not in daemon.log + json.dumps(health) + "".join(client.payloads(HEALTH))
+
+
+def test_queued_forecasts_follow_each_reload_to_where_forecasts_now_go(
+    tmp_path, broker, bundle_path
+):
+    settings = top(bundle_path, "readings") + MQTT_SENSOR + f"broker = {{ port = {broker.port} }}\n"
+    wrong = f"[mqtt]\nport = {free_port()}\n"
+    times = [START + 600 * number for number in range(11)]
+
+    def reload(table, condition):
+        daemon.path.write_text(settings + table)
+        daemon.process.send_signal(signal.SIGHUP)
+        return daemon.wait_for_health(lambda h: condition(h["broker"]))["broker"]
+
+    def queue_five(readings):
+        daemon.wait_for_health(lambda health: health["sensors"][0]["connected"])
+        for time in readings:
+            client.publish("mast/readings", as_json(Step(time, BREEZE)))
+        daemon.wait_for_health(lambda health: health["broker"]["queued"] == 5)
+
+    with broker.client(FORECAST) as client, DaemonProcess(tmp_path, settings + wrong) as daemon:
+        queue_five(times[:6])
+        assert reload(broker.toml, lambda status: status["connected"])["dropped"] == 0
+        assert origins(map(json.loads, client.wait_for(FORECAST, 5))) == times[:5]
+        reload(wrong, lambda status: status["error"])
+        queue_five(times[6:])
+        reload("", lambda status: status is None)
+        assert origins(daemon.printed()) == times[5:10]
+        reload(broker.toml, lambda status: status and status["connected"])
+        assert origins(map(json.loads, client.wait_for(FORECAST, 6)[5:])) == [times[9]]
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
