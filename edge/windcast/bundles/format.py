@@ -23,9 +23,11 @@ FORMAT = 1
 SUFFIX = ".windcast"
 MAX_BUNDLE_BYTES = 64_000_000
 MAX_OTHER_MEMBERS_BYTES = 64_000
+MAX_MEMBERS = 64
 MAX_STEP_SECONDS = 86400
 MAX_HORIZON = 48
 
+_MEMBER_MARK = b"PK\x01\x02"
 _MANIFEST = "manifest.json"
 _MODEL = "model.onnx"
 _SELFTEST = "selftest.json"
@@ -136,10 +138,18 @@ def pack_bundle(bundle: Bundle) -> bytes:
 
 
 def _unzip(content: bytes) -> Dict[str, bytes]:
+    # Counted by their marks, since zipfile lists every member before it can be asked anything.
+    if content.count(_MEMBER_MARK) > MAX_MEMBERS:
+        raise ValueError(f"it has more than {MAX_MEMBERS} members")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         entries = archive.infolist()
         if max(len(content), sum(entry.file_size for entry in entries)) > MAX_BUNDLE_BYTES:
             raise ValueError(f"it is larger than the limit of {MAX_BUNDLE_BYTES} bytes")
+        tables = sum(entry.file_size for entry in entries if not entry.filename.endswith(".onnx"))
+        if tables >= MAX_OTHER_MEMBERS_BYTES:
+            raise ValueError(
+                f"its tables take {tables} bytes, and must stay under {MAX_OTHER_MEMBERS_BYTES}"
+            )
         members: Dict[str, bytes] = {}
         for entry in entries:
             name = entry.filename

@@ -14,6 +14,8 @@ PRIOR = 1000.0
 """The ridge: "no correction" counts as this many steps of evidence."""
 TRUST_MEMORY = 1000
 SOLVE_EVERY = 8
+MAX_INPUTS = 128
+"""Its memory, and the saved state, grow with their square."""
 MAX_ERROR = 3.0
 """Errors are cut off at this many of the model's interval widths, so a wild one teaches little."""
 
@@ -39,6 +41,8 @@ class Adaptation:
     """
 
     def __init__(self, columns: List[int], horizon: int) -> None:
+        if len(columns) > MAX_INPUTS:
+            raise ValueError(f"the correction has more than {MAX_INPUTS} inputs")
         self._columns = np.array(columns, dtype=int)
         self._horizon = horizon
         self._size = len(columns) + 3

@@ -2,7 +2,7 @@
 
 from typing import Any, Dict, List, Tuple
 
-from windcast.forecast.stored import array, numbers
+from windcast.forecast.stored import array, numbers, require_known
 from windcast.times import DAY_SECONDS, HOURS, YEAR_SECONDS
 
 SEASONS = 24
@@ -14,6 +14,7 @@ PRIOR_DAYS = 20
 class Climatology:
     def __init__(self, tables: Dict[str, Any], step_seconds: int) -> None:
         """`tables` holds `mean`, `lower` and `upper`, each [season][hour], in m/s."""
+        require_known(tables, ("mean", "lower", "upper"), "climatology")
         tables = {name: array(tables[name], (SEASONS, HOURS)) for name in tables}
         mean = tables["mean"]
         if mean.min() < 0:

@@ -10,8 +10,9 @@ from windcast.forecast.intervals import Intervals
 from windcast.forecast.lead import Lead
 from windcast.forecast.model import Prediction
 from windcast.forecast.scores import pooled
-from windcast.forecast.stored import numbers
+from windcast.forecast.stored import numbers, require_known
 
+CALIBRATION_KEYS = ("below", "above", "max_age", "adaptation_inputs", "seen_until")
 DRIFT_MIN_SCORED = 200
 DRIFT_STRETCH = 1.6
 DRIFT_LEVEL = 1.3
@@ -21,6 +22,7 @@ DRIFT_SKILL = -0.05
 class Learned:
     def __init__(self, bundle: Bundle, max_width: Optional[float], adapt: bool) -> None:
         calibration, horizon, coverage = bundle.calibration, bundle.horizon, bundle.coverage
+        require_known(calibration, CALIBRATION_KEYS, "calibration")
         below, above = (numbers(calibration[side], horizon) for side in ("below", "above"))
         self.leads = [
             Lead(n, Intervals(coverage, *factors), Intervals(coverage, 1, 1), Switch(max_width))

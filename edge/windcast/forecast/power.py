@@ -4,6 +4,8 @@ import math
 from bisect import bisect_left, bisect_right
 from typing import Any, Dict, Sequence, Tuple
 
+from windcast.forecast.stored import require_known
+
 VERSION = 1
 MAX_POINTS = 500
 
@@ -29,6 +31,7 @@ class PowerCurve:
         """Raises KeyError, TypeError or ValueError if the table is damaged."""
         if table["version"] != VERSION:
             raise ValueError(f"the power curve has version {table['version']!r}, not {VERSION}")
+        require_known(table, ("version", "speeds", "powers_kw"), "power curve")
         return cls(table["speeds"], table["powers_kw"])
 
     def to_json(self) -> Dict[str, Any]:

@@ -1,12 +1,24 @@
 """Checks for numbers that come back from a bundle or from saved state."""
 
 import math
-from typing import Any, List, Sequence, Tuple
+from typing import Any, Iterable, List, Sequence, Tuple
 
 import numpy as np
 
+from windcast.errors import BundleError
+
 MALFORMED = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 """What reading JSON of the wrong shape can raise."""
+
+
+def require_known(table: Iterable[str], keys: Iterable[str], name: str) -> None:
+    """A key that this release would pass over may change what the others mean."""
+    unknown = sorted(set(table) - set(keys))
+    if unknown:
+        raise BundleError(
+            f"the bundle has the key {unknown[0][:40]!r} in its {name}, and this release does "
+            "not know it; upgrade windcast"
+        )
 
 
 def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:

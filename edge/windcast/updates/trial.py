@@ -8,6 +8,7 @@ import base64
 import contextlib
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -20,6 +21,8 @@ from windcast.errors import WindcastError
 from windcast.updates.device import Device
 
 TIME_LIMIT_SECONDS = 300
+MEMORY_LIMIT_BYTES = 512_000_000
+"""What two bundles may take, beyond the libraries. A small model can ask for any amount."""
 # With -m alone, a numpy.py in the working directory would be imported in place of numpy.
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from windcast.updates import trial; trial.serve()"
 
@@ -58,6 +61,14 @@ def _run_child(request: bytes, stop: threading.Event) -> Tuple[int, str]:
         return child.wait(), child.stdout.read().decode("utf-8", "replace")
 
 
+def _limit_memory() -> None:
+    """On Linux. The limit is on data, since libraries map far more than they use."""
+    with contextlib.suppress(OSError, ValueError), open("/proc/self/statm") as sizes:
+        taken = int(sizes.read().split()[5]) * resource.getpagesize()
+        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+        resource.setrlimit(resource.RLIMIT_DATA, (taken + MEMORY_LIMIT_BYTES, hard))
+
+
 def serve() -> None:
     """The child's side: exit with 0, or write the reason."""
     os.nice(10)
@@ -66,6 +77,7 @@ def serve() -> None:
     try:
         from windcast.updates.admission import admit
 
+        _limit_memory()
         admit(
             parse_bundle(base64.b64decode(request["bundle"])),
             load_bundle(request["active"]) if request["active"] else None,

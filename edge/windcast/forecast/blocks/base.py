@@ -1,11 +1,14 @@
 """What a block of features is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Dict, List, NamedTuple, Optional, Sequence
+from typing import Any, Dict, List, NamedTuple, Optional, Sequence, Tuple
 
 import numpy as np
 
 Spec = Dict[str, Any]
+
+MAX_WINDOW = 150
+"""The most steps that features may look at, and so how many the device remembers."""
 
 
 class Recent(NamedTuple):
@@ -27,6 +30,8 @@ class Block(ABC):
     Bundles depend on what a kind of block computes, so that never changes: add a kind instead.
     """
 
+    keys: Optional[Tuple[str, ...]] = None
+    """Those of its table, besides `kind`. Any other is a later release's, and is refused."""
     width: int
     """How many features it gives."""
     length = 1
@@ -58,6 +63,11 @@ def columns_of(names: Sequence[str], signals: List[str]) -> np.ndarray:
 
 def rows_of(lags: Sequence[int]) -> np.ndarray:
     """Where the steps that lie `lags` before the origin are in a window."""
-    if min(lags, default=0) < 0:
-        raise ValueError("a lag is negative")
-    return -1 - np.array(lags, dtype=int)
+    return -1 - np.array([checked_count(lag, low=0) for lag in lags], dtype=int)
+
+
+def checked_count(count: Any, low: int = 1, high: int = MAX_WINDOW) -> int:
+    """A count from a bundle, checked before any array of that size is made."""
+    if not (isinstance(count, (int, np.integer)) and low <= count <= high):
+        raise ValueError(f"a feature has the count {count!r}, outside {low} to {high}")
+    return int(count)

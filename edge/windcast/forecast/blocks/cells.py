@@ -4,7 +4,7 @@ from typing import List, Optional, Sequence
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec, columns_of, rows_of
+from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of, rows_of
 
 
 class Cells(Block):
@@ -39,13 +39,17 @@ def _cells(lags: Sequence[int], names: Sequence[str], signals: List[str]) -> np.
 class Window(Cells):
     """The last `length` steps of some signals, step by step, oldest first."""
 
+    keys = ("signals", "length")
+
     def __init__(self, spec: Spec, signals: List[str]) -> None:
-        cells = _cells(range(spec["length"])[::-1], spec["signals"], signals)
+        cells = _cells(range(checked_count(spec["length"]))[::-1], spec["signals"], signals)
         super().__init__(cells, cells, len(signals))
 
 
 class Changes(Cells):
     """How some signals moved between each lag and the next: with [0, 1, 3], two features each."""
+
+    keys = ("signals", "lags")
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         cells = _cells(spec["lags"], spec["signals"], signals)

@@ -4,8 +4,11 @@ from typing import List
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec, columns_of
+from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of
 from windcast.forecast.blocks.gaps import held
+
+MAX_PASSES = 16
+"""Of modes, and of sifts for each. A window of 150 steps has seven modes at most."""
 
 
 class Modes(Block):
@@ -15,12 +18,14 @@ class Modes(Block):
     and a remainder. Each of `sums` is a signal's name and the numbers of some of its components.
     """
 
+    keys = ("signals", "length", "steps", "modes", "sifts", "sums")
     costly = True
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         self._columns = columns_of(spec["signals"], signals)
-        self.length, self._steps = spec["length"], spec["steps"]
-        self._modes, self._sifts = spec["modes"], spec["sifts"]
+        self.length, self._steps = checked_count(spec["length"]), checked_count(spec["steps"])
+        self._modes = checked_count(spec["modes"], high=MAX_PASSES)
+        self._sifts = checked_count(spec["sifts"], high=MAX_PASSES)
         if not 0 < self._steps <= self.length or self.length < 3:
             raise ValueError("the decomposed window is too short")
         self._sources = columns_of([name for name, _ in spec["sums"]], spec["signals"])

@@ -4,12 +4,13 @@ from typing import List, Sequence
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec
+from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count
 from windcast.forecast.blocks.gaps import held
 
 
 def cascade(stages: Sequence[Sequence[float]]) -> List[np.ndarray]:
     """The impulse response of no filter, then of the first stage, of the first two, and so on."""
+    checked_count(1 + sum(len(taps) - 1 for taps in stages))
     responses = [np.ones(1)]
     for taps in stages:
         responses.append(np.convolve(responses[-1], np.array(taps, dtype=float)))
@@ -28,6 +29,8 @@ def _weights(responses: Sequence[np.ndarray], lags: Sequence[int]) -> np.ndarray
 class FirCascade(Block):
     """The output of each of some `stages`, which are lists of taps and feed one another."""
 
+    keys = ("stages",)
+
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         responses = cascade(spec["stages"])[1:]
         self._weights = _weights(responses, [0] * len(responses))
@@ -45,10 +48,11 @@ class Kalman(Block):
     the variance of the last `span` of them, kept within `noise`; that of the walk is `drift`.
     """
 
+    keys = ("stages", "steps", "span", "noise", "drift")
     width = 1
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
-        self._steps, self._span = spec["steps"], spec["span"]
+        self._steps, self._span = checked_count(spec["steps"]), checked_count(spec["span"])
         self._least_noise, self._most_noise = (float(bound) for bound in spec["noise"])
         self._drift = float(spec["drift"])
         if not (0 < self._least_noise <= self._most_noise and self._drift >= 0):

@@ -4,7 +4,7 @@ from typing import List
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec
+from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count
 from windcast.times import HOUR_SECONDS, HOURS
 
 
@@ -32,11 +32,12 @@ class Imputation(Block):
     last `blend` steps so that it starts near the last reading. Readings are never changed.
     """
 
+    keys = ("length", "blend", "means", "step_seconds")
     width = 0
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
-        self.length = spec["length"]
-        self._blend = spec["blend"]
+        self.length = checked_count(spec["length"])
+        self._blend = checked_count(spec["blend"])
         self._means = np.array(spec["means"], dtype=float).reshape(HOURS, len(signals))
         self._ages = spec["step_seconds"] * np.arange(self.length - 1, -1, -1)
         self._counts = np.minimum(np.arange(1, self.length + 1), self._blend)[:, None]

@@ -1,20 +1,22 @@
 """Means of the signals, flags for those that are missing, and the time."""
 
 import math
-from typing import List
+from typing import List, Tuple
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec, columns_of
+from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of
 from windcast.times import DAY_SECONDS, YEAR_SECONDS
 
 
 class Spans(Block):
     """Averages over `spans`, each a pair of lags with both ends included, of what is present."""
 
+    keys: Tuple[str, ...] = ("spans",)
+
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         first, last = np.array(spec["spans"], dtype=int).T
-        lags = np.arange(last.max(), -1, -1)[:, None]
+        lags = np.arange(checked_count(last.max(), low=0), -1, -1)[:, None]
         members = (first <= lags) & (lags <= last)
         self._shares = members / np.maximum(members.sum(axis=0), 1)
         self.length, self.width = members.shape
@@ -32,6 +34,8 @@ class Spans(Block):
 class Means(Spans):
     """The mean of each of some `signals` in each span."""
 
+    keys = ("signals", "spans")
+
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         super().__init__(spec, signals)
         self._columns = columns_of(spec["signals"], signals)
@@ -45,6 +49,7 @@ class Means(Spans):
 class Absence(Block):
     """1 for each of some signals that is missing at the origin, and 0 otherwise."""
 
+    keys = ("signals",)
     bounded = True
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
@@ -59,6 +64,7 @@ class Seasons(Block):
     """The four products of the day's and the year's sine and cosine: the daily cycle of the wind
     comes with the sun, so it moves and grows with the season."""
 
+    keys = ()
     bounded = True
     width = 4
     _DAY_PHASES = np.array([0, 0, 1, 1]) * np.pi / 2
@@ -76,6 +82,7 @@ class Seasons(Block):
 class Clock(Block):
     """Sine and cosine of some harmonics of the `day` and of the `year`, in UTC."""
 
+    keys = ("day", "year")
     bounded = True
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:

@@ -4,7 +4,7 @@ from typing import List
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec, columns_of, rows_of
+from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of, rows_of
 from windcast.forecast.blocks.plain import Spans
 from windcast.forecast.signals import WIND_U, WIND_V
 
@@ -12,6 +12,7 @@ from windcast.forecast.signals import WIND_U, WIND_V
 class Anchor(Block):
     """The last good speed."""
 
+    keys = ()
     width = 1
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
@@ -24,6 +25,7 @@ class Anchor(Block):
 class Staleness(Block):
     """How old the last good speed is, and whether the speed is missing at each of some `lags`."""
 
+    keys = ("lags",)
     bounded = True
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
@@ -60,6 +62,8 @@ class Heading(Block):
     """The direction's first two harmonics, for what lies upwind of the site, and how far across it
     the wind blew at each of some `lags`, which tells veering from backing."""
 
+    keys = ("lags",)
+
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         self._u, self._v = columns_of([WIND_U, WIND_V], signals)
         self._rows = rows_of([0, *spec["lags"]])
@@ -79,9 +83,12 @@ class Echo(Block):
     """How the speed changed from this time of day over each of some `leads`, on average over the
     last `days` of `period` steps: the daily cycle of the present weather."""
 
+    keys = ("period", "days", "leads")
+
     def __init__(self, spec: Spec, signals: List[str]) -> None:
-        starts = spec["period"] * np.arange(1, spec["days"] + 1)
-        self._rows = np.array([rows_of(list(starts - lead)) for lead in [0, *spec["leads"]]])
+        starts = checked_count(spec["period"]) * np.arange(1, checked_count(spec["days"]) + 1)
+        leads = [0, *(checked_count(lead, low=0) for lead in spec["leads"])]
+        self._rows = np.array([rows_of(list(starts - lead)) for lead in leads])
         self.length, self.width = int(starts[-1]) + 1, len(spec["leads"])
 
     def compute(self, recent: Recent) -> np.ndarray:
