@@ -55,6 +55,7 @@ def format_roughly(seconds: float) -> str:
 
 def _parse(text: str, units: Dict[str, float], expected: str) -> float:
     match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([a-z]*)", text.strip().lower())
-    if not match or match.group(2) not in units or not 0 < float(match.group(1)) < math.inf:
-        raise WindcastError(f"{text!r} is not {expected}")
-    return float(match.group(1)) * units[match.group(2)]
+    value = float(match.group(1)) * units.get(match.group(2), 0) if match else 0
+    if not 0 < value < math.inf:
+        raise WindcastError(f"{text[:40]!r} is not {expected}")
+    return value

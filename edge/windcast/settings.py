@@ -16,6 +16,8 @@ else:
     import tomli as tomllib
 
 MAX_FILE_BYTES = 8_000_000
+LONGEST_SECONDS = 3e9
+"""A century. A longer duration means the same, and would overflow the system's timers."""
 T = TypeVar("T")
 
 
@@ -93,7 +95,7 @@ class Table:
 
     def duration(self, key: str, default: Optional[str] = None) -> float:
         found = self.value(key, (str, int, float), 'a duration such as "10min"', default)
-        return self.convert(key, parse_duration, str(found))
+        return min(self.convert(key, parse_duration, str(found)), LONGEST_SECONDS)
 
     def size(self, key: str, default: Optional[str] = None) -> int:
         found = self.value(key, (str, int), 'a size such as "256kB"', default)
@@ -103,6 +105,8 @@ class Table:
         text = self.text(key, default)
         if not text.strip():
             raise self.error(key, "is empty; give a path, or leave the key out")
+        if "\0" in text:
+            raise self.error(key, "holds a NUL character, which no path can; remove it")
         return self.folder / text
 
     def table(self, key: str) -> "Table":
@@ -148,8 +152,10 @@ class Table:
         return self.error(key, f"is missing; add it, as {expected}")
 
     def _check_range(self, key: str, number: float, low: float, high: float) -> None:
-        if not (math.isfinite(number) and low <= number <= high):
-            raise self.error(key, f"must lie between {low:g} and {high:g}, not {number}")
+        # TOML's integers have any length, and math.isfinite overflows on a long one.
+        if not (abs(number) <= sys.float_info.max and low <= number <= high):
+            shown = "a longer number" if abs(number) > 1e20 and type(number) is int else number
+            raise self.error(key, f"must lie between {low:g} and {high:g}, not {shown}")
 
 
 def load_table(path: Path) -> Table:
@@ -167,4 +173,8 @@ def load_table(path: Path) -> Table:
         raise ConfigError(f"{path} is not UTF-8 text; save it again as UTF-8") from error
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(f"{path} is not valid TOML: {error}; correct that line") from error
+    except RecursionError as error:
+        raise ConfigError(f"{path} nests its lists or tables too deeply; correct it") from error
+    except ValueError as error:
+        raise ConfigError(f"{path} holds a value that cannot be read: {error}") from error
     return Table(values, str(path), path.absolute().parent)
