@@ -1,5 +1,6 @@
 """What a store knows, as kept in its store.json: the versions, and the indexes seen so far."""
 
+import hashlib
 import json
 from dataclasses import dataclass, field
 from typing import Any, Dict, List, NamedTuple, Optional, Sequence, Type, TypeVar
@@ -11,6 +12,8 @@ from windcast.times import format_time
 FORMAT = 1
 KEPT_VERSIONS = 4
 REMEMBERED_ROLLBACKS = 100
+CHECKSUM = "checksum"
+"""A key that release 0.1.0 neither reads nor writes, so a ledger without it is sound too."""
 UNPUBLISHED = 0
 """The version of a bundle that came from the configuration, not from an index."""
 
@@ -94,6 +97,7 @@ class Ledger:
             "rolled_back": [entry._asdict() for entry in self.rolled_back],
             "newest": {key: seen._asdict() for key, seen in self.newest.items()},
         }
+        document[CHECKSUM] = _checksum(document)
         return json.dumps(document, indent=1).encode() + b"\n"
 
 
@@ -101,8 +105,11 @@ def parse_ledger(content: bytes, where: str) -> Optional[Ledger]:
     """None if the file is damaged. A later format is an error, so that it is never overwritten."""
     try:
         document = json.loads(content)
-        if document["format"] > FORMAT:
+        is_ours = document.get(CHECKSUM) == _checksum({**document, "format": FORMAT})
+        if document["format"] > FORMAT and not is_ours:
             raise UpdateError(f"{where} has a format newer than {FORMAT}; upgrade windcast")
+        if document["format"] != FORMAT or (CHECKSUM in document and not is_ours):
+            return None
         return Ledger(
             site=_optional(document["site"], str),
             versions=[_entry(Version, item) for item in document["versions"]],
@@ -113,6 +120,11 @@ def parse_ledger(content: bytes, where: str) -> Optional[Ledger]:
         )
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         return None
+
+
+def _checksum(document: Dict[str, Any]) -> str:
+    content = {key: value for key, value in document.items() if key != CHECKSUM}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 Entry = TypeVar("Entry", Version, Rollback, Seen)

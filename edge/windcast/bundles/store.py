@@ -10,21 +10,35 @@ import hashlib
 import logging
 import os
 from pathlib import Path
-from typing import Container, Iterator, Optional
+from typing import Container, Iterator, List, NamedTuple, Optional
 
 from windcast.bundles.errors import UpdateError
-from windcast.bundles.format import SUFFIX, parse_bundle
+from windcast.bundles.format import MAX_BUNDLE_BYTES, SUFFIX, parse_bundle
 from windcast.bundles.index import bundle_name
-from windcast.bundles.ledger import Ledger, Version, parse_ledger
+from windcast.bundles.ledger import CHECKSUM, Ledger, Version, parse_ledger
 from windcast.errors import BundleError
-from windcast.files import remove_leftovers, sync_directory, write_atomically
+from windcast.files import (
+    read_bounded,
+    remove_leftovers,
+    set_aside,
+    sync_directory,
+    write_atomically,
+)
 
 LEDGER_NAME = "store.json"
 ACTIVE_LINK = "active" + SUFFIX
+MAX_LEDGER_BYTES = 1_000_000
 _PARTIAL = ".part"
+_NAME = "[0-9a-f]" * 16  # The pattern spares any file of the user's in the same folder.
 _SALVAGED = 1  # A lost version number: later than the configured bundle, older than any other.
 
 log = logging.getLogger(__name__)
+
+
+class _File(NamedTuple):
+    path: Path
+    site: str
+    version: Version
 
 
 class Store:
@@ -33,11 +47,20 @@ class Store:
         self.ledger_path = self.folder / LEDGER_NAME
 
     def read(self) -> Ledger:
-        try:
-            ledger = parse_ledger(self.ledger_path.read_bytes(), str(self.ledger_path))
-        except FileNotFoundError:
-            ledger = None
-        return ledger or self._salvage()
+        """Raises OSError, or UpdateError for a later release's ledger."""
+        return self._read_ledger() or self.salvage()
+
+    def salvage(self) -> Ledger:
+        """What the files tell without the ledger: the link's bundle first, then the newest."""
+        link = self.folder / ACTIVE_LINK
+        if not any(os.path.lexists(str(path)) for path in (link, self.ledger_path)):
+            return Ledger()  # A bundle that lies here has never been switched to.
+        active = os.path.basename(os.path.realpath(str(link)))
+        found = sorted(self._sound_files(), key=lambda file: file.path.name != active)
+        if not found:
+            return Ledger()
+        site = found[0].site
+        return Ledger(site=site, versions=[file.version for file in found if file.site == site])
 
     def path(self, sha256: str) -> Path:
         return self.folder / bundle_name(sha256)
@@ -51,8 +74,8 @@ class Store:
     def content(self, sha256: str) -> Optional[bytes]:
         """A bundle's bytes, or None if its file is missing or damaged."""
         try:
-            content = self.path(sha256).read_bytes()
-        except OSError:
+            content = read_bounded(self.path(sha256), MAX_BUNDLE_BYTES)
+        except (OSError, ValueError):
             return None
         return content if hashlib.sha256(content).hexdigest() == sha256 else None
 
@@ -106,7 +129,7 @@ class Store:
     def changing(self) -> Iterator[Ledger]:
         """Edit the ledger. It is saved if it changed and no error was raised."""
         with self.locked():
-            before = self.read()
+            before = self._read_ledger() or self._replace_ledger()
             ledger = copy.deepcopy(before)
             try:
                 yield ledger
@@ -126,8 +149,7 @@ class Store:
             self._delete(SUFFIX, keep=[self.path(entry.sha256) for entry in ledger.versions])
 
     def _delete(self, suffix: str, keep: Container[Path]) -> None:
-        # The pattern spares any file of the user's in the same folder.
-        for path in self.folder.glob("[0-9a-f]" * 16 + suffix):
+        for path in self.folder.glob(_NAME + suffix):
             if path not in keep:
                 with contextlib.suppress(OSError):
                     path.unlink()
@@ -141,13 +163,51 @@ class Store:
         os.replace(str(temporary), str(link))
         sync_directory(self.folder)
 
-    def _salvage(self) -> Ledger:
-        """Without a readable ledger, the link still tells which bundle was active."""
+    def _read_ledger(self) -> Optional[Ledger]:
+        """None if it is missing or damaged."""
         try:
-            content = (self.folder / ACTIVE_LINK).read_bytes()
-            bundle = parse_bundle(content)
-        except (OSError, BundleError):
-            return Ledger()
-        log.warning("%s is damaged; going on with %s", self.ledger_path, ACTIVE_LINK)
-        version = Version(_SALVAGED, hashlib.sha256(content).hexdigest(), bundle.model_id)
-        return Ledger(site=bundle.site, versions=[version])
+            content = read_bounded(self.ledger_path, MAX_LEDGER_BYTES)
+        except (FileNotFoundError, ValueError):
+            return None
+        ledger = parse_ledger(content, str(self.ledger_path))
+        if ledger is None or f'"{CHECKSUM}":'.encode() in content:
+            return ledger
+        return None if self._contradicts_files(ledger) else ledger
+
+    def _contradicts_files(self, ledger: Ledger) -> bool:
+        """With no checksum, a wrong letter in the site or in a SHA-256 shows only so."""
+        for file in self._sound_files():
+            true = file.version.sha256
+            for listed in (entry.sha256 for entry in ledger.versions):
+                if listed == true and file.site != ledger.site:
+                    return True
+                if listed != true and sum(a == b for a, b in zip(listed, true)) > len(true) / 2:
+                    return True
+        return False
+
+    def _replace_ledger(self) -> Ledger:
+        ledger = self.salvage()
+        if os.path.lexists(str(self.ledger_path)):
+            aside = set_aside(self.ledger_path)
+            log.warning(
+                "%s is damaged, and is kept as %s; going on with the %d sound bundles beside it",
+                self.ledger_path,
+                aside.name,
+                len(ledger.versions),
+            )
+        if ledger.versions:
+            write_atomically(self.ledger_path, ledger.to_bytes())
+        return ledger
+
+    def _sound_files(self) -> List[_File]:
+        """The bundles whose content is what their name says, newest first."""
+        found = []
+        for path in self.folder.glob(_NAME + SUFFIX):
+            with contextlib.suppress(OSError, ValueError, BundleError):
+                content = read_bounded(path, MAX_BUNDLE_BYTES)
+                sha256 = hashlib.sha256(content).hexdigest()
+                if path == self.path(sha256):
+                    bundle = parse_bundle(content)
+                    file = _File(path, bundle.site, Version(_SALVAGED, sha256, bundle.model_id))
+                    found.append((path.stat().st_mtime, file))
+        return [file for _, file in sorted(found, reverse=True)]

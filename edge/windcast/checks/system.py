@@ -13,6 +13,7 @@ from typing import Iterator, Optional
 from windcast.checks import FAILED, OK, WARNING, Finding
 from windcast.daemon.clocks import EARLIEST
 from windcast.daemon.config import Config
+from windcast.daemon.log_scan import log_files, scan_log
 from windcast.quantities import format_size
 from windcast.times import format_time
 
@@ -57,6 +58,21 @@ def check_state(config: Config) -> Iterator[Finding]:
         yield Finding(WARNING, "state", text)
     else:
         yield Finding(OK, "state", f"{state} can be written")
+    yield from _check_step_logs(state / "steps")
+
+
+def _check_step_logs(folder: Path) -> Iterator[Finding]:
+    """The daemon looks only at the newest."""
+    for path in log_files(folder) if os.access(str(folder), os.R_OK | os.X_OK) else []:
+        try:
+            damage = scan_log(path, last_rows=0).damage
+        except OSError as error:
+            text = f"cannot read {path}: {error.strerror}; check its owner and permissions"
+            yield Finding(WARNING, "state", text)
+            continue
+        if damage:
+            text = f"{path} is damaged in {damage}; training will leave that out; test the disk"
+            yield Finding(WARNING, "state", text)
 
 
 def check_sandbox(config: Config) -> Iterator[Finding]:

@@ -13,7 +13,7 @@ from windcast.daemon.station import Station
 from windcast.daemon.storage import Storage
 from windcast.forecast.message import MODEL_ERROR, NO_DATA
 from windcast.outputs.base import Json
-from windcast.times import format_time
+from windcast.times import DAY_SECONDS, format_time
 from windcast.version import __version__
 
 SCHEMA = 1
@@ -107,3 +107,6 @@ def _problems(facts: Json) -> Iterator[Optional[str]]:
     for part in ("backend", "broker", "storage", "update"):
         if facts[part] and facts[part]["error"]:
             yield f"{part}: {facts[part]['error']}"
+    # They are found at the start and need no cure, so they must not hide later problems for ever.
+    if facts["uptime_seconds"] < DAY_SECONDS:
+        yield from (f"storage: {notice}" for notice in facts["storage"]["notices"])

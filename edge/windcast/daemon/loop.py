@@ -160,7 +160,7 @@ class Daemon:
             self.outlets.send_forecast(issued.message())
         if issued.closed.trusted:
             self.models.observe(station.recent[-1])
-        self.storage.record(issued.closed)
+        self.storage.record(issued.closed, station.forecaster.grid)
 
     def _follow_models(self) -> None:
         forecaster = self.models.poll()
@@ -213,8 +213,9 @@ class Daemon:
                 raise ConfigError("`state_dir` and `clock` need a restart; restart the service")
             self._admit(new)
             self.models.configure(new)
-        except WindcastError as error:
-            self._reload_error = f"the reload was refused, and the old settings hold: {error}"
+        except Exception as error:  # No mistake in a file may end a daemon that works.
+            cause = error if isinstance(error, WindcastError) else repr(error)
+            self._reload_error = f"the reload was refused, and the old settings hold: {cause}"
             log.warning("%s", self._reload_error)
         else:
             self.config, self._reload_error = new, None

@@ -6,6 +6,7 @@ A Station has no clock, thread or file of its own.
 from collections import Counter, deque
 from typing import Any, Deque, Dict, NamedTuple, Optional
 
+from windcast.channels import is_channel
 from windcast.daemon.clocks import CLOCKS, Clock, Closed, StampError
 from windcast.daemon.inbox import Arrival
 from windcast.daemon.state import State
@@ -94,6 +95,11 @@ class Station:
 
     def restore(self, state: State) -> None:
         """Raises WindcastError or one of `stored.MALFORMED`, and then nothing has changed."""
+        channels = [*state["check"], *state["forecaster"]["history"]["channels"]]
+        unknown = [name for name in channels if not is_channel(name)]
+        unknown += sorted(set(state) - set(self.state()))
+        if unknown:  # The next save would drop it.
+            raise ValueError(f"this release knows no {unknown[0]!r}")
         same_clock = state["clock"] == self._clock_name
         clock, check = CLOCKS[self._clock_name](self.forecaster.grid, None), ReadingCheck()
         if same_clock:

@@ -2,16 +2,18 @@
 
 import logging
 import math
-from typing import Any, Dict, Optional
+from typing import Any, Dict, List, Optional, Set
 
 from windcast.daemon.clocks import Closed
 from windcast.daemon.config import Config
-from windcast.daemon.state import StateInUseError, StateStore
+from windcast.daemon.state import StateStore
 from windcast.daemon.station import Station
 from windcast.daemon.step_log import MAX_UNWRITTEN_STEPS, StepLog
+from windcast.forecast.steps import Grid
 
 MIN_SECONDS_BETWEEN_SAVES = 1.0
 """Real time. In a back-test `save_interval` passes many times a second."""
+MAX_NOTICES = 10
 
 log = logging.getLogger(__name__)
 
@@ -20,12 +22,13 @@ class Storage:
     def __init__(self, config: Config) -> None:
         """Raises StateInUseError. Any other fault of the disk is only reported."""
         self.error: Optional[str] = None
-        self._store = StateStore(config.state_dir)
+        self._notices: List[str] = []
+        self._store = StateStore(config.state_dir, self._notice)
         try:
             self._store.claim()
         except OSError as error:
             self._report(error)
-        self._steps = StepLog(config.state_dir / "steps", config.history_size)
+        self._steps = StepLog(config.state_dir / "steps", config.history_size, self._notice)
         self._interval = config.save_interval
         self._by_readings = config.clock == "readings"
         self._restored = False
@@ -33,21 +36,23 @@ class Storage:
         self._saved_at = -math.inf
         self._saved_step = -math.inf
         self._due = False
-        self._logged_until = -math.inf
+        self._logged: Set[float] = set()
 
     def configure(self, config: Config) -> None:
         self._interval, self._steps.max_bytes = config.save_interval, config.history_size
 
     def restore(self, station: Station) -> None:
         self._restored = self._store.load(station.restore)
+        if self._store.unreadable:
+            log.warning("%s", self._store.unreadable)
         # After a kill, readings that are sent again must not be logged twice.
-        if self._by_readings and station.clock.last is not None and self._steps.last_time:
-            self._logged_until = self._steps.last_time
+        if self._by_readings and station.clock.last is not None:
+            self._logged = self._steps.times_after(station.clock.last)
 
-    def record(self, closed: Closed) -> None:
+    def record(self, closed: Closed, grid: Grid) -> None:
         time = closed.step.time
-        if closed.trusted and time > self._logged_until:
-            self._steps.append(closed.step)
+        if closed.trusted and time not in self._logged:
+            self._steps.append(closed.step, grid)
         self._due = self._due or abs(time - self._saved_step) >= self._interval
 
     def save_if_due(self, station: Station, monotonic: float) -> None:
@@ -65,7 +70,7 @@ class Storage:
                 self._steps.flush()
             finally:
                 self._store.save(station.state(stopping))
-        except (OSError, StateInUseError) as error:
+        except Exception as error:  # Whatever lies in the folder, the forecasts go on.
             self._report(error)
         else:
             if self.error:
@@ -78,11 +83,17 @@ class Storage:
             "restored": self._restored,
             "saves": self._saves,
             "dropped_steps": self._steps.dropped,
-            "error": self.error,
+            "notices": list(self._notices),
+            "error": self.error or self._store.unreadable,
         }
 
     def close(self) -> None:
         self._store.release()
+
+    def _notice(self, text: str) -> None:
+        """Something in the folder was found unusable, and the daemon has got round it."""
+        log.warning("%s", text)
+        self._notices = [*self._notices, text][-MAX_NOTICES:]
 
     def _report(self, error: Exception) -> None:
         cause = getattr(error, "strerror", None) or error

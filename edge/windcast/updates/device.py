@@ -1,14 +1,19 @@
 """What admission needs to know of this device. The daemon leaves it in the store for `fetch`."""
 
+import contextlib
 import json
 from typing import Any, Dict, FrozenSet, NamedTuple, Optional, Sequence
 
 from windcast.bundles.store import Store
-from windcast.files import write_atomically
+from windcast.channels import is_channel
+from windcast.files import read_bounded, write_atomically
 from windcast.forecast.steps import Step
+from windcast.forecast.stored import MALFORMED, number
 
 FORMAT = 1
 FILE_NAME = "device.json"
+MAX_FILE_BYTES = 16_000_000
+_UNUSABLE = (OSError, RecursionError, *MALFORMED)
 
 
 class Device(NamedTuple):
@@ -27,7 +32,7 @@ class Device(NamedTuple):
             raise ValueError("another format")
         channels = document["channels"]
         steps = [
-            Step(int(time), {channel: float(value) for channel, value in values.items()})
+            Step(int(time), {name: number(v) for name, v in values.items() if is_channel(name)})
             for time, values in document["steps"]
         ]
         if any(later.time <= earlier.time for earlier, later in zip(steps, steps[1:])):
@@ -38,12 +43,19 @@ class Device(NamedTuple):
 def load_device(store: Store) -> Device:
     """A file that cannot be read counts as none: the daemon soon gathers new steps."""
     try:
-        return Device.from_json(json.loads((store.folder / FILE_NAME).read_bytes()))
-    except (OSError, AttributeError, KeyError, OverflowError, TypeError, ValueError):
+        return Device.from_json(_document(store))
+    except _UNUSABLE:
         return Device()
 
 
 def save_device(store: Store, device: Device) -> None:
     content = json.dumps(device.to_json(), separators=(",", ":")).encode()
     with store.locked():
+        with contextlib.suppress(*_UNUSABLE):
+            if _document(store)["format"] > FORMAT:  # It is left for the release that wrote it.
+                return
         write_atomically(store.folder / FILE_NAME, content)
+
+
+def _document(store: Store) -> Dict[str, Any]:
+    return json.loads(read_bounded(store.folder / FILE_NAME, MAX_FILE_BYTES))

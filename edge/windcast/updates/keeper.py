@@ -68,7 +68,8 @@ class Keeper:
             self._record_failures(problems)
         except (WindcastError, OSError) as error:
             problems.append(str(error))
-            choice = None
+            failed = self.choice is None or self.choice.version.sha256 in self._failed
+            choice = self._load_unlisted() if failed else None
         self.problem = problems[0] if problems else None
         # A store that is lost or unreadable is no reason to drop the bundle in memory.
         options = (option for option in (choice, self.choice, self._configured) if option)
@@ -100,6 +101,15 @@ class Keeper:
             except BundleError as error:
                 problems.append(str(error))
         return None
+
+    def _load_unlisted(self) -> Optional[Choice]:
+        """The ledger is a later release's, or cannot be read. The bundles beside it can serve."""
+        ledger = self._store.salvage()
+        version = self._store.usable(ledger, skip=self._failed)
+        content = version and self._store.content(version.sha256)
+        if version is None or not content or ledger.site != self._site:
+            return None
+        return Choice(version, parse_bundle(content))
 
     def _record_failures(self, problems: List[str]) -> None:
         listed = {version.sha256 for version in self.ledger.versions}

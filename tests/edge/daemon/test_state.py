@@ -8,11 +8,15 @@ from unittest import mock
 
 import pytest
 
-from tests.edge.daemon.helpers import BREEZE, origins, reasons, steps_on_disk
+from tests.edge.daemon.helpers import BREEZE, origins, reasons, steps_on_disk, top
+from tests.support.broker import free_port
 from tests.support.bundles import wind_steps
+from tests.support.daemon import WINDCAST, DaemonProcess
 from tests.support.simulation import START, Simulation
 from windcast.daemon.state import StateStore
 from windcast.errors import WindcastError
+
+UDP_SENSOR = '[[sensor]]\ntype = "udp"\nhost = "127.0.0.1"\nport = {port}\nprotocol = "json"\n'
 
 
 def test_the_order_is_write_fsync_rename_fsync_of_the_directory(tmp_path):
@@ -87,7 +91,7 @@ DAMAGE = {
     "one digit": flip_a_digit,
     "another shape": lambda content: b"[1, 2]",
     "nested without end": lambda content: b"[" * 100_000,
-    "a later format": lambda content: content.replace(b'"format":1', b'"format":2'),
+    "no such format": lambda content: content.replace(b'"format":1', b'"format":0'),
 }
 
 
@@ -102,6 +106,80 @@ def test_damaged_state_is_set_aside_and_the_one_before_serves(sim, damage):
     assert sim.health["storage"]["restored"]
     assert sim.daemon.station.forecaster.last_time == START + 1800
     assert (sim.state_dir / "state.damaged").read_bytes() == damaged
+    assert "state.json is damaged" in sim.health["problems"][0]
+
+
+def test_damage_is_a_problem_for_a_day_and_no_earlier_file_is_replaced(sim):
+    sim.run(600, BREEZE)
+    sim.stop()
+    (sim.state_dir / "state.damaged").write_text("set aside before")
+    (sim.state_dir / "state.json").write_text("rot")
+    sim.start()
+    assert sim.health["status"] == "degraded"
+    for step in wind_steps(145):
+        sim.run(600, step.values, every=600)
+    assert sim.health["status"] == "ok" and len(sim.health["storage"]["notices"]) == 1
+    aside = [path.read_text() for path in sorted(sim.state_dir.glob("*.damaged*"))]
+    assert aside == ["set aside before", "rot"]
+
+
+LATER = {
+    "format": None,
+    "version": lambda state: state["forecaster"].update(version=2),
+    "channel": lambda state: state["check"].update(wind_gust=[0, 0, 0, 0]),
+    "history": lambda state: state["forecaster"]["history"]["channels"].append("wind_gust"),
+    "key": lambda state: state.update(memory={}),
+}
+
+
+@pytest.mark.parametrize("change", LATER)
+def test_a_later_releases_state_is_left_whole_and_ours_is_kept_beside_it(sim, change):
+    sim.run(1200, BREEZE)
+    sim.stop()
+    paths = [sim.state_dir / "state.json", sim.state_dir / "state.previous.json"]
+    state = json.loads(paths[0].read_text())["state"]
+    for path in paths:
+        if LATER[change]:
+            LATER[change](state)
+            StateStore(sim.state_dir).save(state)
+        else:
+            path.write_text('{"format": 2}')
+    later = [path.read_bytes() for path in paths]
+    for restored in (False, True):
+        with sim:
+            assert sim.health["storage"]["restored"] == restored
+            assert "from a later release" in sim.health["problems"][0]
+            sim.run(1800, BREEZE)
+            assert reasons(sim.forecasts[-1]) == {None} and not sim.health["storage"]["error"]
+    assert [path.read_bytes() for path in paths] == later
+    for path in paths:  # As someone does who stays with this release.
+        path.unlink()
+    sim.start()
+    assert sim.health["storage"]["restored"] and sim.health["problems"] == []
+
+
+@pytest.mark.skipif(os.geteuid() == 0 and not shutil.which("setpriv"), reason="needs setpriv")
+def test_another_users_files_are_left_alone_and_serve_once_they_can_be_read(sim, bundle_path):
+    sim.run(1800, BREEZE)
+    sim.stop()
+    files = {path: path.read_bytes() for path in sim.state_dir.rglob("*.*")}
+    for path in files:
+        path.chmod(0)
+    # Without these two capabilities root is as any other user.
+    plain = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * (os.geteuid() == 0)
+    settings = top(bundle_path, "readings") + UDP_SENSOR.format(port=free_port())
+    with DaemonProcess(sim.path.parent, settings, command=[*plain, *WINDCAST]) as daemon:
+        health = daemon.wait_for_health()
+        assert daemon.stop() == 0
+    assert "state.json: Permission denied" in health["storage"]["error"]
+    assert "chown" in health["problems"][0] and "000001.csv" in health["problems"][1]
+    assert (sim.state_dir / "state-1.json").exists()
+    for path in files:
+        path.chmod(0o600)
+    assert {path: path.read_bytes() for path in files} == files
+    sim.configure(bundle_path)
+    sim.start()
+    assert sim.daemon.station.forecaster.last_time == START + 1800
 
 
 @pytest.mark.parametrize("key", ["clock", "last_step", "open_sums", "check", "forecaster"])

@@ -4,18 +4,20 @@ import pytest
 
 from tests.edge.daemon.helpers import steps_on_disk
 from windcast.daemon.step_log import MAX_UNWRITTEN_STEPS, StepLog
-from windcast.forecast.steps import Step
+from windcast.forecast.steps import Grid, Step
+
+TEN_MINUTES = Grid(600)
 
 
 def steps(first, last):
     return [Step(600 * n, {"wind_speed": n % 17 / 2}) for n in range(first, last)]
 
 
-def write(tmp_path, rows, max_bytes=1_000_000):
+def write(tmp_path, rows, max_bytes=1_000_000, grid=TEN_MINUTES, report=pytest.fail):
     """Each call is a new start of the daemon."""
-    log = StepLog(tmp_path / "steps", max_bytes)
+    log = StepLog(tmp_path / "steps", max_bytes, report)
     for row in rows:
-        log.append(row)
+        log.append(row, grid)
     log.flush()
     return sorted(tmp_path.glob("steps/*"))
 
@@ -55,18 +57,71 @@ def test_a_row_torn_by_a_power_cut_is_removed(tmp_path, torn):
     assert steps_on_disk(tmp_path) == steps(1, 8)
 
 
-@pytest.mark.parametrize("content", [b"", b"\xff\xfe\n", b"time,wind_speed\nrubbish\n"])
-def test_a_damaged_file_is_left_alone(tmp_path, content):
-    [path] = write(tmp_path, steps(1, 5))
-    path.write_bytes(content)
-    assert len(write(tmp_path, steps(5, 8))) == 2
-    assert path.read_bytes() == content
+DAMAGE = {
+    "empty": lambda content: b"",
+    "no text": lambda content: b"\xff\xfe\n",
+    "cut inside its header": lambda content: content[:11],
+    "a zero at byte 200": lambda content: content[:200] + b"\0" + content[201:],
+    "a lost newline": lambda content: content[::-1].replace(b"\n", b"?", 2)[::-1],
+    "a last line of rubbish": lambda content: content + b"rubbish\n",
+    "a row out of order": lambda content: content.replace(b"1970", b"1979", 1),
+    "no such date": lambda content: content[::-1].replace(b"-10-", b"-91-", 1)[::-1],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_file_is_left_alone_and_reported(tmp_path, damage):
+    [path] = write(tmp_path, steps(1, 701))
+    damaged, reports = DAMAGE[damage](path.read_bytes()), []
+    path.write_bytes(damaged)
+    assert len(write(tmp_path, steps(701, 704), report=reports.append)) == 2
+    assert path.read_bytes() == damaged
+    assert len(reports) == 1 and f"{path} is damaged" in reports[0]
+    path.unlink()
+    assert steps_on_disk(tmp_path) == steps(701, 704)
+
+
+@pytest.mark.parametrize("column", ["wind_gust", "wind_speed", ".power"])
+def test_a_file_with_a_column_that_this_release_would_not_write_is_left_whole(tmp_path, column):
+    [path] = write(tmp_path, steps(1, 2))
+    later = f"time,wind_speed,{column}\n1970-01-01T00:10:00Z,3.0,5.5\n"
+    path.write_text(later)
+    _, new = write(tmp_path, steps(2, 4))
+    assert path.read_text() == later and new.read_text().startswith("time,wind_speed\n")
+
+
+@pytest.mark.parametrize("other", [Grid(1800), Grid(300), Grid(600, 300)], ids=str)
+@pytest.mark.parametrize("restart", [True, False])
+def test_another_step_begins_a_new_file(tmp_path, other, restart):
+    first = other.step_of(6000)
+    later = [Step(first + other.step_seconds * n, {"wind_speed": 2.0}) for n in range(3)]
+    log = StepLog(tmp_path / "steps", 1_000_000, pytest.fail)
+    for row in steps(1, 7):
+        log.append(row, TEN_MINUTES)
+    if restart:
+        log.flush()
+        log = StepLog(tmp_path / "steps", 1_000_000, pytest.fail)
+    for row in later:
+        log.append(row, other)
+    log.flush()
+    assert [len(path.read_text().splitlines()) for path in write(tmp_path, [])] == [7, 4]
+
+
+def test_a_file_that_is_changed_in_service_is_never_written_over(tmp_path):
+    reports = []
+    log = StepLog(tmp_path / "steps", 1_000_000, reports.append)
+    for row, added in zip(steps(1, 3), [b"", b"a note\n"]):
+        for path in tmp_path.glob("steps/*"):
+            path.write_bytes(path.read_bytes() + added)
+        log.append(row, TEN_MINUTES)
+        log.flush()
+    assert path.read_bytes().endswith(b"0.5\na note\n") and len(reports) == 1
 
 
 def test_steps_that_cannot_be_written_are_kept_up_to_a_limit(tmp_path):
-    log = StepLog(tmp_path / "steps", 1_000_000)
+    log = StepLog(tmp_path / "steps", 1_000_000, pytest.fail)
     for row in steps(0, MAX_UNWRITTEN_STEPS + 5):
-        log.append(row)
+        log.append(row, TEN_MINUTES)
     with mock.patch("os.fsync", side_effect=OSError), pytest.raises(OSError):
         log.flush()
     log.flush()
