@@ -1,28 +1,41 @@
 """scripts/install under --root, with this Python, its own old pip, and tiny wheels.
 
-scripts/guest/run tests the rest: real wheels, the user, and systemd.
+tests/platforms has the real wheels and ARM; scripts/guest/run the user and systemd.
 """
 
 import ensurepip
 import os
+import runpy
 import shutil
 import subprocess
 import sys
+import sysconfig
 import zipfile
 from pathlib import Path
 
 import pytest
 
+from tests.support.bundles import write_bundle
+from windcast.bundles.store import Store
+from windcast.cli import main
 from windcast.daemon.config import load_config
 
-SCRIPT = Path(__file__).parents[3] / "scripts" / "install"
+PROJECT = Path(__file__).parents[3]
+SCRIPT = PROJECT / "scripts" / "install"
 PIP = sorted((Path(ensurepip.__file__).parent / "_bundled").glob("pip-*.whl"))
-PROGRAM = "import onnxruntime\ndef main():\n    print('windcast {}', onnxruntime.BUILD)\n"
+# The model passes its self-test, and then every forecast is the fallback's.
+ONLY_FALLBACK = {"forecast/model": "MAX_OUTPUT = 0\n"}
+NOT_FOR_EAST = {
+    "forecast/forecaster": """
+_predict = Forecaster._predict
+Forecaster._predict = lambda self: None if self.bundle.site == "east" else _predict(self)
+"""
+}
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 
-def write_wheel(folder, name, version, module, source, requires=(), scripts=""):
+def write_wheel(folder, name, version, sources, requires=(), scripts=""):
     stem = f"{name.replace('-', '_')}-{version}"
     metadata = [f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}"]
     files = {
@@ -31,21 +44,27 @@ def write_wheel(folder, name, version, module, source, requires=(), scripts=""):
         "entry_points.txt": "[console_scripts]\n" + scripts,
         "RECORD": "",
     }
-    files = {module: source, **{f"{stem}.dist-info/{key}": text for key, text in files.items()}}
+    files = {**sources, **{f"{stem}.dist-info/{key}": text for key, text in files.items()}}
     files[stem + ".dist-info/RECORD"] = "".join(path + ",,\n" for path in files)
     with zipfile.ZipFile(str(folder / f"{stem}-py3-none-any.whl"), "w") as wheel:
         for path, text in files.items():
             wheel.writestr(path, text)
 
 
-def release(folder, version, program=PROGRAM):
+def release(folder, version, faults=None):
+    """Today's windcast, with code appended to some modules. It borrows this Python's packages."""
+    edge = PROJECT / "edge"
+    sources = {str(path.relative_to(edge)): path.read_bytes() for path in edge.rglob("*.py")}
+    borrow = f"import sys; sys.path.append({sysconfig.get_path('purelib')!r})\n"
+    sources["windcast/version.py"] = f"{borrow}__version__ = '{version}'\n".encode()
+    for module, code in (faults or {}).items():
+        sources[f"windcast/{module}.py"] += code.encode()
     requires = ["onnxruntime>=99", "torch; extra == 'train'", "absent; python_version < '3'"]
-    source, script = program.format(version), "windcast = windcast:main\n"
-    write_wheel(folder, "windcast", version, "windcast.py", source, requires, script)
+    write_wheel(folder, "windcast", version, sources, requires, "windcast = windcast.cli:main\n")
 
 
 def runtime(folder, name):
-    write_wheel(folder, name, "99", "onnxruntime.py", f"BUILD = {name!r}")
+    write_wheel(folder, name, "99", {"runtime_build.txt": name})
 
 
 def install(root, *arguments):
@@ -56,26 +75,41 @@ def install(root, *arguments):
 
 
 def installed(root):
-    return subprocess.check_output([str(root / "usr/local/bin/windcast")]).decode().split()[1:]
+    version = subprocess.check_output([str(root / "usr/local/bin/windcast"), "--version"])
+    [build] = root.glob("opt/windcast/venv/lib/*/site-packages/runtime_build.txt")
+    return [version.decode().split()[1], build.read_text()]
 
 
-@pytest.mark.skipif(sys.version_info >= (3, 7), reason="slow, so only with the oldest Python")
-@pytest.mark.skipif(not PIP, reason="needs a Python that carries pip's wheel")
-def test_install_upgrade_failed_upgrade_and_removal(tmp_path):
-    root, wheels = tmp_path / "root", tmp_path / "the wheels"
-    wheels.mkdir()
-    shutil.copy(str(PIP[-1]), str(wheels))
-    release(wheels, "9")
-    runtime(wheels, "onnxruntime")
+@pytest.fixture
+def wheels(tmp_path):
+    if sys.version_info >= (3, 7):
+        pytest.skip("slow, so only with the oldest Python")
+    if not PIP:
+        pytest.skip("needs a Python that carries pip's wheel")
+    folder = tmp_path / "the wheels"
+    folder.mkdir()
+    shutil.copy(str(PIP[-1]), str(folder))
+    release(folder, "9")
+    runtime(folder, "onnxruntime")
+    return folder
+
+
+def test_install_upgrade_failed_upgrade_and_removal(tmp_path, wheels):
+    root = tmp_path / "root"
     runtime(wheels, "onnxruntime-gpu")
-    (tmp_path / "roof.windcast").write_text("a bundle")
-    status, messages = install(root, "--wheels", wheels, "--bundle", tmp_path / "roof.windcast")
+    bundle = write_bundle(tmp_path / "roof.windcast")
+    # The Nano gets the pycuda that builds there, and not the newest.
+    for version in ("2020.1", "2022.1"):
+        write_wheel(wheels, "pycuda", version, {})
+    status, messages = install(root, "--wheels", wheels, "--bundle", bundle, "--tensorrt")
     assert status == 0, messages
     assert installed(root) == ["9", "onnxruntime-gpu"]
+    assert [path.name for path in root.rglob("pycuda-*")] == ["pycuda-2020.1.dist-info"]
     assert "system-site-packages = true" in (root / "opt/windcast/venv/pyvenv.cfg").read_text()
     path = root / "etc/windcast/windcast.toml"
     config = load_config(path)
-    assert (config.bundle.read_text(), str(config.state_dir)) == ("a bundle", "/var/lib/windcast")
+    assert config.bundle.read_bytes() == bundle.read_bytes()
+    assert str(config.state_dir) == "/var/lib/windcast"
     assert path.stat().st_mode & 0o777 == 0o640
     assert (root / "etc/systemd/system/windcast@.service").exists()
 
@@ -86,13 +120,13 @@ def test_install_upgrade_failed_upgrade_and_removal(tmp_path):
     next(wheels.glob("onnxruntime_gpu*")).unlink()
     release(wheels, "10")
     status, messages = install(root, "--wheels", wheels, "--instance", "east")
-    assert status == 0, messages
+    assert status == 0 and "windcast.toml gives no forecast, and gave none before" in messages
     assert installed(root) == ["10", "onnxruntime-gpu"]
     assert str(load_config(path.with_name("east.toml")).state_dir) == "/var/lib/windcast-east"
 
-    release(wheels, "11", program="import nothing_of_this_name")
+    release(wheels, "11", ONLY_FALLBACK)
     status, messages = install(root, "--wheels", wheels)
-    assert status == 2 and "going back" in messages
+    assert status == 2 and "only the fallback" in messages and "going back" in messages
     assert installed(root) == ["10", "onnxruntime-gpu"]
     assert os.listdir(str(root / "opt/windcast")) == ["venv"]
 
@@ -101,6 +135,36 @@ def test_install_upgrade_failed_upgrade_and_removal(tmp_path):
     assert (path.read_text(), (root / "var/lib/windcast/kept").read_text()) == ("edited", "learned")
     assert install(root, "--purge")[0] == 0
     assert not list(root.rglob("windcast*"))
+
+
+def test_a_release_must_forecast_with_the_given_bundle_and_with_those_in_service(tmp_path, wheels):
+    root, east = tmp_path / "root", write_bundle(tmp_path / "east.windcast", site="east")
+    assert install(root, "--wheels", wheels, "--instance", "east", "--bundle", east)[0] == 0
+    release(wheels, "10", NOT_FOR_EAST)
+    for arguments, text in [([], "east.toml"), (["--bundle", east], f"with {east}")]:
+        status, messages = install(root, "--wheels", wheels, *arguments)
+        assert status == 2 and text in messages and "going back" in messages
+        assert installed(root)[0] == "9"
+    assert not (root / "etc/windcast/windcast.windcast").exists()
+
+    # Replacing the bundle is a way forward.
+    other = write_bundle(tmp_path / "other.windcast")
+    assert install(root, "--wheels", wheels, "--instance", "east", "--bundle", other)[0] == 0
+    assert installed(root)[0] == "10"
+
+
+def test_the_proof_takes_the_bundle_that_an_update_has_brought(tmp_path):
+    stored = PROJECT / "tests/edge/updates/format-1/store"
+    store = tmp_path / "var/lib/windcast/bundles"
+    shutil.copytree(str(stored), str(store), symlinks=True)
+    assert main(["keygen", "--out", str(tmp_path / "maker")]) == 0
+    config = tmp_path / "windcast.toml"
+    config.write_text(
+        'state_dir = "/var/lib/windcast"\n[[sensor]]\ntype = "serial"\nport = "none"\n'
+        'protocol = "nmea"\n[update]\nurl = "www"\nsite = "roof"\ntrust = "maker.pub"\n'
+    )
+    served_bundle = runpy.run_path(str(SCRIPT.with_name("first_forecast.py")))["served_bundle"]
+    assert served_bundle(config, tmp_path) == store / Store(stored).active_path().name
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,15 @@ def test_the_service_is_supervised_and_confined(name):
     assert set(unit["SystemCallFilter"][1:].split()) <= set(CALL_GROUPS_OF_237.split())
 
 
+@pytest.mark.parametrize("name", [*UNITS, "newer.conf"])
+def test_the_start_waits_for_the_power_mode_and_for_no_network_or_clock(name):
+    """systemd-time-wait-sync holds up time-sync.target for ever, a DHCP client can hold up
+    network.target, and a broker's unit may wait for either."""
+    pattern = r"^(After|Wants|Requires|Requisite|BindsTo)=(.*)$"
+    found = re.findall(pattern, (FOLDER / name).read_text(), re.MULTILINE)
+    assert found == [("After", "nvpmodel.service")] * (name in UNITS)
+
+
 def test_the_template_differs_only_in_names():
     plain, template = map(settings, UNITS)
     assert set(plain) == set(template)

@@ -1,0 +1,70 @@
+"""The installer's proof of a release: exits 0 only if a model, and not the fallback, forecasts.
+
+    first_forecast.py                      with the model in first_forecast.windcast
+    first_forecast.py --bundle FILE
+    first_forecast.py --config FILE        with the bundle that this configuration serves, if any
+
+It runs on the device's Python, from 3.6 on, and with the release before as well as the new one.
+first_forecast.windcast is a small `blend`, trained on La Haute Borne (ENGIE, Etalab Open
+Licence 2.0).
+"""
+
+import argparse
+import importlib
+import sys
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Optional
+
+from windcast.errors import WindcastError
+
+SAMPLE = Path(__file__).with_suffix(".windcast")
+
+
+def forecast(bundle: Path) -> None:
+    from windcast import Forecaster
+
+    # A new forecaster has learned nothing against its model, so only a fault makes it fall back.
+    forecaster = Forecaster.load(bundle)
+    message = forecaster.update(datetime.now(timezone.utc), {"wind_speed": 5.0}).to_dict()
+    if message["forecast"][0]["source"] != "model":
+        cause = forecaster.health()["last_model_error"] or message["forecast"][0]["reason"]
+        raise WindcastError(f"{bundle} gives only the fallback: {cause}")
+
+
+def served_bundle(config_path: Path, root: Path) -> Optional[Path]:
+    from windcast.bundles.store import Store
+    from windcast.checks.system import become_service_user
+    from windcast.daemon.config import load_config
+
+    def under_root(path: Path) -> Path:
+        return path if root in path.parents else root / path.relative_to("/")
+
+    # The service can write to its store, so root must not be the one to open what lies there.
+    become_service_user(config_path)
+    config = load_config(config_path)
+    active = config.update and Store(under_root(config.update.store)).active_path()
+    path = active or (config.bundle and under_root(config.bundle))
+    return path if path and path.exists() else None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--bundle", type=Path, default=SAMPLE)
+    parser.add_argument("--config", type=Path)
+    parser.add_argument("--root", type=Path, default=Path("/"), help="as the installer's")
+    parser.add_argument("--replaced", type=Path, help="a served bundle that needs no proof")
+    args = parser.parse_args()
+    try:
+        # What the daemon imports only when it runs.
+        for module in ("windcast.daemon.loop", "windcast.bundles.keys", "serial"):
+            importlib.import_module(module)
+        bundle = served_bundle(args.config, args.root) if args.config else args.bundle
+        if bundle and bundle != args.replaced:
+            forecast(bundle)
+    except (WindcastError, OSError) as error:
+        sys.exit("windcast: " + " ".join(str(error).splitlines()))
+
+
+if __name__ == "__main__":
+    main()
