@@ -187,6 +187,8 @@ def _cuda_error(printed: str) -> BackendError:
         "in the group `video`"
     )
     from_pip = hasattr(onnxruntime, "preload_dlls") and platform.machine() != "aarch64"
-    if from_pip and "Failed to load library" in reason:
+    if "libcuda.so" in reason:
+        remedy = "install NVIDIA's driver, which pip cannot do"
+    elif from_pip and "Failed to load library" in reason:
         remedy = f'run: {_PIP} install "onnxruntime-gpu[cuda,cudnn]=={RUNTIME_VERSION}"'
     return BackendError(f"onnxruntime could not start CUDA: {reason}; {remedy}")
