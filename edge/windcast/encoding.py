@@ -6,7 +6,7 @@ import io
 import locale
 import os
 import sys
-from typing import Tuple, Union
+from typing import Any, Tuple, Union
 
 UTF8_LOCALE = "C.UTF-8"
 _ESCAPE = "windcast.escape"
@@ -48,8 +48,8 @@ def escape_output() -> None:
         )
 
 
-def _escape(error: UnicodeError) -> Tuple[Union[str, bytes], int]:
+def _escape(error: Any) -> Tuple[Union[str, bytes], int]:
     try:  # A path that is no valid text goes out as the bytes that it came in as.
         return codecs.lookup_error("surrogateescape")(error)
     except UnicodeError:
-        return codecs.lookup_error("backslashreplace")(error)
+        return codecs.backslashreplace_errors(error)
