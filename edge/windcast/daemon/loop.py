@@ -186,6 +186,7 @@ class Daemon:
         faults = [
             "a sensor floods the daemon, and readings are dropped" if flooded else None,
             self._reload_error,
+            self.outlets.output.problem(),
         ]
         parts = Parts(
             self.site,
