@@ -21,8 +21,8 @@ def commands():
 def test_ci_runs_the_scripts():
     """They make a venv and one of them runs this test, so they cannot run from here."""
     scripts = {words[0] for words in commands()} - {"windcast"}
-    in_ci = set(re.findall(r"^(?:\w+=\S+ )*(scripts/\w+)", (ROOT / ".ci/run").read_text(), re.M))
-    assert scripts == in_ci == {"scripts/demo", "scripts/test"}
+    in_ci = set(re.findall(r"^(?:\w+=\S+ )*(scripts/\S+)", (ROOT / ".ci/run").read_text(), re.M))
+    assert scripts == {"scripts/demo", "scripts/test"} <= in_ci
 
 
 def test_the_commands_take_a_file_to_forecasts_and_a_report(tmp_path, monkeypatch, capsys):
