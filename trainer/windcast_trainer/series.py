@@ -8,6 +8,9 @@ import numpy as np
 from windcast.channels import WIND_SPEED
 from windcast.forecast.steps import Grid, Step
 
+MIN_STEPS = 300
+"""The fewest steps with a wind speed that a model is trained on."""
+
 
 @dataclass(frozen=True, eq=False)
 class Series:

@@ -11,13 +11,12 @@ from windcast.errors import DataError
 from windcast.quantities import format_duration
 from windcast_trainer.cleaning import clean
 from windcast_trainer.examples import Site
-from windcast_trainer.series import Series
+from windcast_trainer.series import MIN_STEPS, Series
 from windcast_trainer.settings import Settings
 
 log = logging.getLogger(__name__)
 
 TRAIN_SHARE, TEST_SHARE = 0.8, 0.1
-MIN_STEPS = 300
 MIN_PRESENCE = 0.1
 """A channel that is there for less of the training part is left out."""
 MAX_CHANNELS = 100

@@ -113,17 +113,36 @@ def test_a_gap_keeps_its_place(read):
 
 
 @pytest.mark.parametrize("year", ["2201", "2012", "0221", "9021", "0001"])
-def test_a_mistyped_year_is_refused_by_its_line(read, year):
+@pytest.mark.parametrize("row", [0, 7, 29])
+def test_a_mistyped_year_is_left_out_by_its_line(read, year, row):
     stamps = [f"{time:%F %R}" for time in moments("2021-03-25", 30, 60)]
-    stamps[7] = year + stamps[7][4:]
-    with pytest.raises(DataError, match=f"line 9: the date '{year}-03-25'"):
-        read(table(*stamps))
+    stamps[row] = year + stamps[row][4:]
+    result = read(table(*stamps))
+    assert len(result.series) - result.column().count(None) == 29 <= len(result.series) <= 30
+    assert f"an impossible time, such as '{year}-03-25' (line {row + 2})" in result.said
 
 
-def test_a_whole_day_of_the_wrong_year_is_refused_but_a_long_outage_is_not(read):
+def test_a_mistyped_year_does_not_displace_that_year_s_own_row(read):
+    stamps = [f"{time:%F}" for time in moments("2021-01-01", 800, 86400)]
+    stamps[10] = stamps[375]
+    assert read(table(*stamps)).column() == [None if n == 10 else 1 + n % 9 for n in range(800)]
+
+
+def test_records_years_apart_or_wholly_in_the_future_are_read(read):
+    for first, second in [("2013-03-01", "2021-03-01"), ("2050-01-01", "2050-06-01")]:
+        result = read(table(*moments(first, 1500), *moments(second, 1500)))
+        assert np.isfinite(result.series.speed).sum() == 3000
+    with pytest.raises(DataError, match=r"line 2: the date '1901-03-01'.*the limit is 100"):
+        read(table(*moments("1901-03-01", 200), *moments("2021-03-01", 200)))
+    with pytest.raises(DataError, match="out of range"):
+        read(table(*moments("0221-03-01", 20)))
+
+
+def test_a_whole_day_of_the_wrong_year_is_left_out_but_a_long_outage_is_not(read):
     spring = moments("2021-03-25", 30)
-    with pytest.raises(DataError, match="line 32: the date '2091-03-26'"):
-        read(table(*spring, *moments("2091-03-26", 24)))
+    for start in ("2091-03-26", "2001-03-26", "1970-01-01"):
+        result = read(table(*spring, *moments(start, 24)))
+        assert len(result.series) == 30 and "dropped 24 rows: an impossible time" in result.said
     assert read(table(*spring, *moments("2022-09-01", 24))).column().count(None) > 12_000
 
 

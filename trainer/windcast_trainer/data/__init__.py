@@ -1,9 +1,11 @@
 """Reading wind files, as people have them, into a regular series. See docs/data.md.
 
 sources, text, sheets            files, folders and archives -> rows of cells
+step_logs                        a daemon's log -> its sound rows
 layout, formats, table           rows -> a header and columns
 meanings, columns, values        names -> channels in canonical units
 time_columns, stamps, timeline   cells -> Unix seconds
+clock_errors, step_lengths       times -> the rows that cannot be used
 readings, station, grid, site    readings -> steps
 """
 

@@ -8,7 +8,7 @@ import numpy as np
 from windcast.channels import WIND_SPEED
 from windcast.errors import DataError
 from windcast_trainer.data import dates, vocabulary
-from windcast_trainer.data.account import FileAccount, NoWindDataError, listed, quoted
+from windcast_trainer.data.account import FileAccount, NoWindDataError, counted, listed, quoted
 from windcast_trainer.data.cells import Kind, distinct, plain
 from windcast_trainer.data.columns import Choice, choose_columns
 from windcast_trainer.data.layout import Layout
@@ -16,6 +16,7 @@ from windcast_trainer.data.meanings import known_unit, meaning_of, words_of
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.sources import Source
 from windcast_trainer.data.stamps import Written, read_stamps
+from windcast_trainer.data.step_logs import StepLog
 from windcast_trainer.data.table import Cells, Table, changed_header
 from windcast_trainer.data.time_columns import find_time_columns
 from windcast_trainer.data.values import read_values
@@ -38,9 +39,13 @@ class Readings:
     date_order: str | None
     """These three as the file or its format states them."""
     sheet: str | None
+    is_log: bool
+    """Whether it is a daemon's step log."""
 
 
 def read_source(source: Source, options: ReadOptions) -> Readings:
+    if source.log and not source.log.sound:
+        raise NoWindDataError(f"{source.name} has no sound row; name the other logs")
     table = Table(source, options.station)
     layout = table.layout
     roles = find_time_columns(table, options)
@@ -54,6 +59,8 @@ def read_source(source: Source, options: ReadOptions) -> Readings:
     }
     labels = _label_columns(layout, {*times, *measured, *filters})
     cells = table.load([*times, *measured, *filters, *labels])
+    if source.log:
+        _report_damage(source.log, table.account)
     written = read_stamps(table, cells, roles, options)
     undated = np.array([not re.search(r"[1-9]", text) for text in written.dates], bool)
     stamped = np.isfinite(written.seconds) & ~undated[written.date_of_row]
@@ -76,8 +83,9 @@ def read_source(source: Source, options: ReadOptions) -> Readings:
         labels=found,
         zone=stated_zone(layout, times),
         stamp=_stated_stamp(layout, header),
-        date_order=layout.format.date_order or _stated_order(header),
+        date_order="ymd" if source.log else layout.format.date_order or _stated_order(header),
         sheet=source.sheet,
+        is_log=source.log is not None,
     )
 
 
@@ -86,6 +94,17 @@ def names_a_place(name: str) -> bool:
     words = set(words_of(name))
     rest = words - vocabulary.IDENTITY - {"id", "name", "no", "nr", "number", "code", "wind"}
     return bool(words & vocabulary.IDENTITY) and not rest
+
+
+def _report_damage(log: StepLog, account: FileAccount) -> None:
+    account.rows += len(log.damaged)
+    account.drop("damaged", log.damaged)
+    if not log.has_sound_header:
+        lost = log.names.count("")
+        account.warnings.append(
+            f"the header is damaged, and is taken as {','.join(filter(None, log.names))}"
+            + f"; left out: {counted(lost, 'column')} whose name is lost" * bool(lost)
+        )
 
 
 def _label_columns(layout: Layout, taken: set[int]) -> list[int]:

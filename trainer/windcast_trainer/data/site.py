@@ -9,6 +9,7 @@ import numpy as np
 
 from windcast.channels import UNITS, WIND_SPEED, split_channel
 from windcast.errors import DataError
+from windcast.files import expand_patterns
 from windcast.forecast.steps import Grid
 from windcast.quantities import format_duration
 from windcast.times import format_time
@@ -26,10 +27,12 @@ _STATION_ORDER = {"": 0, "north": 1, "east": 2, "south": 3, "west": 4}
 
 def read_site(paths: Sequence[Path], options: ReadOptions) -> tuple[Series, Account]:
     account = Account()
-    paths, options = _with_station_folders([Path(path) for path in paths], options, account)
+    neighbours = {name: expand_patterns(own) for name, own in options.neighbours.items()}
+    options = replace(options, neighbours=neighbours)
+    paths, options = _with_station_folders(expand_patterns(paths), options, account)
     _check_options(options)
     site = read_station(paths, options.for_station(""), account)
-    own, times = own_grid(site.times)
+    own, times = (site.grid, site.times) if site.grid else own_grid(site.times)
     grid = choose_grid(own, times, options, account)
     steps = step_numbers(times, grid)
     first, length = int(steps[0]), int(steps[-1] - steps[0]) + 1

@@ -12,10 +12,10 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
 from windcast.errors import DataError
-from windcast_trainer.data import limits, sheets, text
+from windcast_trainer.data import limits, sheets, step_logs, text
 from windcast_trainer.data.account import NoWindDataError
 from windcast_trainer.data.cells import Row
 
@@ -46,19 +46,41 @@ class Source:
     optional: bool
     """Found in a folder, an archive or a workbook, where other things lie beside the data."""
     sheet: str | None = None
+    log: step_logs.StepLog | None = None
+    """If the file is a daemon's step log."""
 
 
 def find_sources(paths: Sequence[Path]) -> Generator[Source, None, None]:
     files = [(file, path.is_dir()) for path in paths for file in list_files(path)]
     for file, optional in files:
-        with file.open("rb") as stream, contextlib.ExitStack() as stack:
-            if not stream.seekable():  # A pipe.
-                copy = stack.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(stream, copy)
-                yield from _unpack(str(file), copy, optional)
-                continue
-            _check_size(str(file), file.stat().st_size)
-            yield from _unpack(str(file), stream, optional)
+        try:
+            yield from _file_sources(file, optional)
+        except (DataError, OSError) as error:
+            if not (optional or step_logs.is_named_as_log(file.name)):
+                raise
+            yield _unreadable(file, error, optional)
+
+
+def _file_sources(file: Path, optional: bool) -> Iterator[Source]:
+    with file.open("rb") as stream, contextlib.ExitStack() as stack:
+        if not stream.seekable():  # A pipe.
+            copy = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(stream, copy)
+            yield from _unpack(str(file), copy, optional)
+            return
+        _check_size(str(file), file.stat().st_size)
+        yield from _unpack(str(file), stream, optional)
+
+
+def _unreadable(file: Path, error: DataError | OSError, optional: bool) -> Source:
+    """A source that fails when it is opened, so that the files after it can still be read."""
+
+    def fail() -> NoReturn:
+        if isinstance(error, DataError):
+            raise error
+        raise DataError(f"cannot read {file}: {error.strerror}; check the file") from error
+
+    return Source(str(file), fail, optional)
 
 
 @contextlib.contextmanager
@@ -100,7 +122,9 @@ def _unpack(name: str, stream: IO[bytes], optional: bool, depth: int = 0) -> Ite
         magic = stream.read(8)
         stream.seek(0)
         unpacker = next((use for mark, use in _UNPACKERS.items() if magic.startswith(mark)), None)
-        if unpacker:
+        if not (unpacker or magic.startswith(_ZIP)) and (log := _step_log(name, stream)):
+            yield Source(name, lambda: ("utf-8, commas", log.rows()), optional, log=log)
+        elif unpacker:
             with unpacker(stream) as inner:
                 yield from _unpack(name, inner, optional, depth + 1)
         elif magic.startswith(_ZIP):
@@ -111,6 +135,14 @@ def _unpack(name: str, stream: IO[bytes], optional: bool, depth: int = 0) -> Ite
             yield Source(name, lambda: ("Parquet", sheets.parquet_rows(name, stream)), optional)
         else:
             yield Source(name, lambda: text.open_text(name, stream), optional)
+
+
+def _step_log(name: str, stream: IO[bytes]) -> step_logs.StepLog | None:
+    if not step_logs.is_named_as_log(name):
+        return None
+    content = stream.read(step_logs.MAX_BYTES + 1)
+    stream.seek(0)
+    return step_logs.parse_log(content) if len(content) <= step_logs.MAX_BYTES else None
 
 
 def _members(name: str, stream: IO[bytes], optional: bool, depth: int) -> Iterator[Source]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from windcast.channels import WIND_SPEED
 from windcast.errors import DataError
+from windcast.forecast.steps import Grid
 from windcast.quantities import format_duration
 from windcast.times import format_time
 from windcast_trainer.data.account import Account, NoWindDataError, listed, quoted
@@ -18,6 +19,8 @@ from windcast_trainer.data.grid import usual_step
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.readings import SHEET, Readings, names_a_place, read_source
 from windcast_trainer.data.sources import find_sources
+from windcast_trainer.data.step_lengths import settle_steps
+from windcast_trainer.data.step_logs import is_named_as_log
 from windcast_trainer.data.table import check_rows
 from windcast_trainer.data.timeline import find_times
 
@@ -30,11 +33,15 @@ class Station:
     times: np.ndarray
     """Unix seconds, rising. Each marks an instant or the end of an interval."""
     values: dict[str, np.ndarray]
+    grid: Grid | None
+    """Of logs with steps of several lengths, where the commonest distance would mislead."""
 
 
 def read_station(paths: Sequence[Path], options: ReadOptions, account: Account) -> Station:
     files = _read_files(paths, options, account)
     times = find_times(files, options)
+    logs = [(file, own) for file, own in zip(files, times, strict=True) if file.is_log]
+    grid = settle_steps(logs, options, account)
     for file, own in zip(files, times, strict=True):
         _check_one_place(file, own, options)
         _mark_the_end(file, own, times, options)
@@ -55,11 +62,12 @@ def read_station(paths: Sequence[Path], options: ReadOptions, account: Account) 
             f"{files[0].account.name} holds no usable wind speed ({said}); name another column "
             f"with {options.flag('column', WIND_SPEED, 'NAME')}, or its unit with --unit"
         )
-    return Station(every[rows], {channel: values.pop(channel)[rows] for channel in channels})
+    return Station(every[rows], {channel: values.pop(channel)[rows] for channel in channels}, grid)
 
 
 def _read_files(paths: Sequence[Path], options: ReadOptions, account: Account) -> list[Readings]:
     files, passed_over, sheets, rows = [], [], [], 0
+    refusals: list[DataError] = []  # These stand, unless there are step logs to go on with.
     sheet = options.where.get(SHEET)
     with contextlib.closing(find_sources(paths)) as sources:
         for source in sources:
@@ -68,18 +76,26 @@ def _read_files(paths: Sequence[Path], options: ReadOptions, account: Account) -
                 continue
             try:
                 files.append(read_source(source, options))
-            except NoWindDataError as error:
-                if not source.optional:
+            except DataError as error:
+                has_no_wind = isinstance(error, NoWindDataError)
+                if not (has_no_wind or source.optional or is_named_as_log(source.name)):
                     raise
+                if not (has_no_wind and source.optional):
+                    refusals.append(error)
                 passed_over.append(str(error))
                 continue
             rows += len(files[-1].lines)
             check_rows(source.name, rows)
+    logs = sorted((file for file in files if file.is_log), key=lambda file: file.account.name)
+    if refusals and not logs:
+        raise refusals[0]
     if not files:
         if passed_over:  # The one that got furthest has the most to say.
             raise DataError(max(passed_over, key=lambda message: "--" in message))
         lack = f"no sheet {sheet!r}; give --where sheet= one of {listed(sheets)}"
         raise DataError(f"{listed(paths)} holds {lack if sheets else 'no files; name others'}")
+    # Logs go in the order in which they were written, however they were named to us.
+    files = [file for file in files if not file.is_log] + logs
     account.files += [file.account for file in files]
     account.warnings += [f"passed over: {message.split('; ')[0]}" for message in passed_over]
     return files
@@ -151,7 +167,9 @@ def _each_time_once(
             f"line {lines[row]} repeats the time {format_time(times[row])} of line "
             f"{lines[earlier]}{place} with other values"
         )
-        if (own & differs).sum() > max(_CONFLICTS_OF_A_CLOCK, 0.3 * len(files[index].lines)):
+        are_logs = files[index].is_log and other.is_log  # A clock that was put back.
+        tolerated = max(_CONFLICTS_OF_A_CLOCK, 0.3 * len(files[index].lines))
+        if (own & differs).sum() > tolerated and not are_logs:
             remedy = _remedy(files[index], other, options)
             raise DataError(f"{account.name}: {conflict}, and so do many more; {remedy}")
         account.drop("a repeated time with other values", lines[later[own & differs]])

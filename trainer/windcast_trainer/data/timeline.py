@@ -1,12 +1,13 @@
 """From stamps as the files write them to Unix seconds, saying how each doubt was settled."""
 
 import datetime
+import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from windcast.errors import DataError
-from windcast_trainer.data import calendar, dates, limits, zones
+from windcast_trainer.data import calendar, clock_errors, dates, limits, zones
 from windcast_trainer.data.account import listed, quoted
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.readings import Readings
@@ -20,7 +21,7 @@ def find_times(files: Sequence[Readings], options: ReadOptions) -> list[np.ndarr
     local = []
     for file, order in zip(files, _orders(files, options), strict=True):
         seconds = calendar.local_seconds(file.written, order, file.account)
-        if 2 * np.isnan(seconds).sum() > len(seconds):
+        if 2 * np.isnan(seconds).sum() > len(seconds) and not file.is_log:
             example = file.written.dates[file.written.date_of_row[np.isnan(seconds).argmax()]]
             raise DataError(
                 f"{file.account.name}: {quoted(example)} is no date with the "
@@ -28,6 +29,7 @@ def find_times(files: Sequence[Readings], options: ReadOptions) -> list[np.ndarr
             )
         file.account.drop("no such date", file.lines[np.isnan(seconds)])
         local.append(seconds)
+    _drop_impossible(files, local)
     _check_span(files, local)
     return [_to_utc(file, seconds, options) for file, seconds in zip(files, local, strict=True)]
 
@@ -63,32 +65,45 @@ def _orders(files: Sequence[Readings], options: ReadOptions) -> list[str]:
     return orders
 
 
+def _drop_impossible(files: Sequence[Readings], local: list[np.ndarray]) -> None:
+    """Blank such times in place, before they make years of empty steps."""
+    counts = [len(seconds) for seconds in local]
+    logged = np.repeat([file.is_log for file in files], counts)
+    wrong = clock_errors.impossible_times(np.concatenate(local), logged, time.time())
+    if wrong.any() and not np.isfinite(np.concatenate(local)[~wrong]).any():
+        raise DataError(
+            f"{files[0].account.name}, line {files[0].lines[0]}: the date "
+            f"{_date(files[0], 0)} is out of range, as are all others; correct the years"
+        )
+    for file, seconds, own in zip(files, local, np.split(wrong, np.cumsum(counts)), strict=False):
+        rows = np.flatnonzero(own)
+        if len(rows):
+            seconds[rows] = np.nan
+            file.account.drop(
+                f"an impossible time, such as {_date(file, rows[0])}", file.lines[rows]
+            )
+        if file.is_log and clock_errors.has_unset_clock(np.nanmin(seconds, initial=np.inf)):
+            file.account.warnings.append(
+                "the device's clock was never set, so the hour and the season are unknown"
+            )
+
+
 def _check_span(files: Sequence[Readings], local: list[np.ndarray]) -> None:
-    """Refuse a mistyped year, before it makes years of empty steps."""
     every = np.concatenate(local)
-    times = np.sort(every[np.isfinite(every)])
-    gaps = np.diff(times, append=times[-1])
-    widest = int(gaps.argmax())
-    early, late = widest + 1, len(times) - widest - 1
-    gap, rest = gaps[widest], times[-1] - times[0] - gaps[widest]
-    is_stray = gap > 5 * max(_YEAR, rest)
-    if min(early, late) <= max(1, len(times) / 1000):
-        is_stray = gap > min(0.9 * _YEAR, max(_YEAR / 5, rest))
-    too_long = times[-1] - times[0] > limits.MAX_YEARS * _YEAR
-    # No logger wrote before 1800; and Python's calendar ends soon after 9000.
-    if not (is_stray or too_long or times[0] < -170 * _YEAR or times[-1] > 7000 * _YEAR):
+    first, last = np.nanmin(every, initial=np.inf), np.nanmax(every, initial=-np.inf)
+    if last - first <= limits.MAX_YEARS * _YEAR:
         return
-    stray = times[widest] if early <= late or not late else times[widest + 1]
-    file, seconds = next(pair for pair in zip(files, local, strict=True) if stray in pair[1])
-    row = int(np.argmax(seconds == stray))
-    text = file.written.dates[file.written.date_of_row[row]]
-    apart = f"lies {gap / _YEAR:,.1f} years from the rest of the data"
-    limit = f" (the limit on the whole span is {limits.MAX_YEARS} years)" if too_long else ""
+    file, seconds = next(pair for pair in zip(files, local, strict=True) if first in pair[1])
+    row = int(np.argmax(seconds == first))
     raise DataError(
-        f"{file.account.name}, line {file.lines[row]}: the date {quoted(text)} "
-        f"{apart if gap > _YEAR / 5 else 'is out of range'}{limit}; "
-        "correct the year or remove the line"
+        f"{file.account.name}, line {file.lines[row]}: the date {_date(file, row)} lies "
+        f"{(last - first) / _YEAR:,.1f} years before the last, and the limit is "
+        f"{limits.MAX_YEARS}; correct the years, or give a shorter period"
     )
+
+
+def _date(file: Readings, row: int) -> str:
+    return quoted(file.written.dates[file.written.date_of_row[row]])
 
 
 def _to_utc(file: Readings, local: np.ndarray, options: ReadOptions) -> np.ndarray:
