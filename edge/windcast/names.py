@@ -1,16 +1,29 @@
 """Site names, and how they stay mere text in topics and paths."""
 
+import re
+import sys
 from urllib.parse import quote
 
 from windcast.errors import WindcastError
 
 MAX_SITE_BYTES = 64
+_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.", re.IGNORECASE)
 
 
 def check_site(name: str) -> str:
     if not name.strip() or not name.isprintable() or len(name.encode()) > MAX_SITE_BYTES:
         raise WindcastError(
             f"{name!r} cannot name a site: use 1 to {MAX_SITE_BYTES} printable characters"
+        )
+    return name
+
+
+def check_site_folder(name: str) -> str:
+    """Devices ask for a site's folder by `path_part`, so it cannot be spelled another way."""
+    if sys.platform == "win32" and _RESERVED_ON_WINDOWS.fullmatch(path_part(name)):
+        raise WindcastError(
+            f"Windows allows no file or folder named {name!r}; give the site another name, or "
+            "run this in WSL"
         )
     return name
 

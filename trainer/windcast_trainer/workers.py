@@ -20,6 +20,8 @@ from windcast.errors import WindcastError
 from windcast_trainer.jobs import forget_datasets
 
 MAX_JOBS = 8
+_MAX_JOBS_ON_WINDOWS = 61
+"""`ProcessPoolExecutor` takes no more there."""
 T = TypeVar("T")
 
 
@@ -57,6 +59,8 @@ class Workers:
 @contextmanager
 def open_workers(jobs: int | None, executor: Executor | None = None) -> Iterator[Workers]:
     count = jobs or min(_cores(), MAX_JOBS)
+    if sys.platform == "win32" and executor is None:
+        count = min(count, _MAX_JOBS_ON_WINDOWS)
     torch.set_num_threads(1)
     if executor is not None or count == 1:
         try:

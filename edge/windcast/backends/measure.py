@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import resource
 import time
 from typing import List, NamedTuple
 
@@ -58,12 +57,14 @@ def available_memory() -> int:
 
 def _peak_resident() -> int:
     # Linux's ru_maxrss includes the parent's peak. macOS has no /proc, and counts in bytes.
+    import resource  # Windows lacks it, and the trainer imports this module.
+
     peak = _kernel_figure("/proc/self/status", "VmHWM:")
     return peak or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _kernel_figure(path: str, label: str) -> int:
-    with contextlib.suppress(OSError), open(path) as lines:
+    with contextlib.suppress(OSError), open(path, encoding="ascii", errors="replace") as lines:
         for line in lines:
             if line.startswith(label):
                 return int(line.split()[1]) * 1024

@@ -9,8 +9,8 @@ from windcast.bundles.errors import UpdateError
 from windcast.bundles.format import MAX_BUNDLE_BYTES, load_bundle, parse_bundle
 from windcast.bundles.index import INDEX_NAME, Index, bundle_name, read_unverified, sign_index
 from windcast.bundles.keys import PrivateKey
-from windcast.files import write_atomically
-from windcast.names import path_part
+from windcast.files import expand_patterns, write_atomically
+from windcast.names import check_site_folder, path_part
 
 DEFAULT_EXPIRY = "365d"
 _LAST_EXPIRY = 253402300799  # The end of the year 9999.
@@ -21,8 +21,8 @@ def publish(
 ) -> List[Tuple[Index, Path]]:
     """Publish every bundle for its site. Nothing is written unless all of them can be."""
     sites: Dict[str, Tuple[str, Path]] = {}
-    for path in paths:
-        site = load_bundle(path).site
+    for path in expand_patterns(paths):
+        site = check_site_folder(load_bundle(path).site)
         # USB sticks and some servers do not tell Roof from roof.
         if sites.setdefault(path_part(site).lower(), (site, path))[1] != path:
             other = sites[path_part(site).lower()][1]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from types import SimpleNamespace
 
 import distributed
@@ -89,7 +90,7 @@ def test_a_fleet_finishes_and_publishes_though_a_worker_is_killed_and_sites_fail
 ):
     def pack_and_hide(site):
         job = pack_job(site)
-        for path in job.data:  # As if the workers were on other machines.
+        for path in map(Path, job.data):  # As if the workers were on other machines.
             path.rename(path.with_suffix(".hidden"))
         return job
 

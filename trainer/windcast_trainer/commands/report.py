@@ -7,6 +7,7 @@ from pathlib import Path
 
 from windcast.bundles.format import SUFFIX, load_bundle
 from windcast.errors import DataError
+from windcast.files import expand_patterns
 from windcast.forecast.forecaster import Forecaster
 from windcast_trainer.data import add_data_arguments, describe, on_grid, read_options, read_site
 from windcast_trainer.data.output import check_output, write_output
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    options, paths = read_options(args), args.data
+    options, paths = read_options(args), expand_patterns(args.data)
     check_output(args.out, [*paths, *options.neighbour_paths, *filter(None, [args.power_curve])])
     bundle = None
     if _is_bundle(paths[0]):

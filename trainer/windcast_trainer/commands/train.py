@@ -6,13 +6,14 @@ It reports accuracy on the last tenth of the data, then lets the model learn fro
 import argparse
 import gc
 import os
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from windcast.bundles.format import save_bundle
 from windcast.errors import WindcastError
+from windcast.files import expand_patterns
 from windcast.quantities import format_size
 from windcast.score_table import score_table
 from windcast_trainer.arguments import add_research_arguments, add_training_arguments, settings_from
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     # Or the collector would walk all of torch again and again while a long file is read.
     gc.freeze()
+    args.data = expand_patterns(args.data)
     _check_destination(args.out, args.data)
     journal = args.journal or args.out.with_name(args.out.name + ".journal")
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)
@@ -53,7 +55,8 @@ def run(args: argparse.Namespace) -> None:
         bundle = train(series, settings, cluster, started=args.started)
     save_bundle(bundle, args.out)
     if args.journal is None:
-        journal.unlink(missing_ok=True)
+        with suppress(PermissionError):  # On Windows, while `trials` is reading it.
+            journal.unlink(missing_ok=True)
     record = bundle.training
     print(f"{args.out}: {record['family']} model of {format_size(len(bundle.model))}")
     print(f"On unseen data from {record['test_from']}:")

@@ -27,14 +27,19 @@ MAX_SITE_BYTES = 1_000_000_000
 class Parcel:
     """A file or a folder of the machine that runs `fleet`."""
 
-    origin: Path
+    origin: str
+    name: str
+    """The origin's last part."""
     files: dict[str, bytes]
-    """By their paths from the origin's parent."""
+    """By their paths from the origin's parent, with / between the parts."""
 
 
 @dataclass(frozen=True)
 class Job:
-    data: list[Path]
+    """Its paths are text, since a worker on Linux cannot unpickle a path of Windows."""
+
+    data: list[str]
+    neighbours: dict[str, list[str]]
     options: ReadOptions
     settings: Settings
     parcels: list[Parcel]
@@ -55,7 +60,9 @@ def pack_job(site: FleetSite) -> Job:
         ],
     ]
     fingerprint = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
-    return Job(data, options, settings, parcels, fingerprint)
+    neighbours = {name: list(map(str, paths)) for name, paths in options.neighbours.items()}
+    options = replace(options, neighbours={})
+    return Job(list(map(str, data)), neighbours, options, settings, parcels, fingerprint)
 
 
 def run_job(job: Job) -> tuple[bytes, float]:
@@ -67,7 +74,7 @@ def run_job(job: Job) -> tuple[bytes, float]:
             for number, parcel in enumerate(job.parcels)
         }
         neighbours = {
-            name: [copies[path] for path in paths] for name, paths in job.options.neighbours.items()
+            name: [copies[path] for path in paths] for name, paths in job.neighbours.items()
         }
         try:
             data = [copies[path] for path in job.data]
@@ -75,7 +82,7 @@ def run_job(job: Job) -> tuple[bytes, float]:
         except WindcastError as error:
             message = str(error)
             for origin, copy in copies.items():  # The user knows the files by their own paths.
-                message = message.replace(str(copy), str(origin))
+                message = message.replace(str(copy), origin)
             raise DataError(message) from None
     bundle = train(series, job.settings, started=started)
     bundle = replace(bundle, training={**bundle.training, FINGERPRINT: job.fingerprint})
@@ -94,7 +101,11 @@ def _pack(paths: Sequence[Path]) -> list[Parcel]:
             "them to canonical CSV with `windcast data`"
         )
     return [
-        Parcel(path, {str(_name(path) / f.relative_to(path)): f.read_bytes() for f in own})
+        Parcel(
+            str(path),
+            _name(path).name,
+            {(_name(path) / f.relative_to(path)).as_posix(): f.read_bytes() for f in own},
+        )
         for path, own in found.items()
     ]
 
@@ -103,7 +114,7 @@ def _unpack(parcel: Parcel, folder: Path) -> Path:
     for name, content in parcel.files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
-    return folder / _name(parcel.origin)
+    return folder / parcel.name
 
 
 def _name(path: Path) -> Path:

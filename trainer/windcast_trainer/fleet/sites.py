@@ -1,12 +1,14 @@
 """A fleet's file of sites. Its keys are the flags of `windcast train`, read by the same parser."""
 
 import argparse
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
 from windcast.errors import ConfigError
-from windcast.names import check_site, path_part
+from windcast.files import expand_patterns
+from windcast.names import check_site, check_site_folder, path_part
 from windcast.settings import Table, load_table
 from windcast_trainer.arguments import add_research_arguments, add_training_arguments, settings_from
 from windcast_trainer.data import ReadOptions, add_data_arguments, read_options
@@ -23,13 +25,11 @@ class FleetSite:
     """Where relative paths start."""
 
     def data(self) -> list[Path]:
-        return [self._path(path) for path in self.args.data]
+        return self._paths(self.args.data)
 
     def read_options(self) -> ReadOptions:
         options = read_options(self.args)
-        neighbours = {
-            name: [self._path(path) for path in paths] for name, paths in options.neighbours.items()
-        }
+        neighbours = {name: self._paths(paths) for name, paths in options.neighbours.items()}
         return replace(options, neighbours=neighbours)
 
     def settings(self) -> Settings:
@@ -38,6 +38,9 @@ class FleetSite:
             for key, value in vars(self.args).items()
         }
         return replace(settings_from(argparse.Namespace(**values)), jobs=1)
+
+    def _paths(self, paths: Sequence[Path]) -> list[Path]:
+        return expand_patterns(map(self._path, paths))
 
     def _path(self, path: Path) -> Path:
         return self.folder / path.expanduser()
@@ -65,6 +68,7 @@ def load_sites(path: Path) -> list[FleetSite]:
     sites: dict[str, FleetSite] = {}
     for own in table.tables("site"):
         name = own.convert("name", check_site, own.text("name"))
+        own.convert("name", check_site_folder, name)
         data = own.texts("data")
         if not data:
             raise own.error("data", "is empty; name the site's wind files")

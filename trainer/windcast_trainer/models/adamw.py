@@ -10,6 +10,9 @@ import torch
 from torch import Tensor
 from torch.optim.adamw import adamw
 
+_HAS_FUSED = torch.__version__ >= "2.4"
+"""On the CPU. Intel Macs stop at torch 2.2."""
+
 
 class AdamW:
     def __init__(self, parameters: Sequence[Tensor], weight_decay: float) -> None:
@@ -28,7 +31,7 @@ class AdamW:
                 self._squares,
                 [],
                 self._steps,
-                fused=True,
+                fused=_HAS_FUSED,
                 amsgrad=False,
                 beta1=0.9,
                 beta2=0.99,

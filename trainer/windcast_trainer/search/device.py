@@ -4,6 +4,7 @@ import json
 import math
 import shlex
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from typing import Any
@@ -53,7 +54,11 @@ def measure_on_device(
 def split_command(command: str) -> list[str]:
     """The command's words. Quotes group as in a shell, and nothing else is special."""
     try:
-        words = shlex.split(command)
+        lexer = shlex.shlex(command, posix=True)
+        lexer.whitespace_split, lexer.commenters = True, ""
+        if sys.platform == "win32":
+            lexer.escape = ""  # There a backslash separates the parts of a path.
+        words = list(lexer)
     except ValueError as error:
         raise WindcastError(f"--measure-with: {error}; check the command's quotes") from error
     if not words:

@@ -6,8 +6,8 @@ file behind.
 """
 
 import contextlib
-import fcntl
 import json
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,6 +26,8 @@ RECORD = "trial"
 _OPENING = b'{"op_code":0,'
 _STUDY_NAME = re.compile(r"windcast-(\d+)-\w+")
 _DAMAGE = (AssertionError, AttributeError, LookupError, TypeError, ValueError)
+_LOCKED_BYTE = 2**31 - 2
+"""Far past the end: nobody else can read a byte that is locked on Windows, and `trials` must."""
 
 Log = dict[str, Any]
 
@@ -87,19 +89,29 @@ def read_trials(path: Path) -> list[dict[str, Any]]:
 
 def _for_writing(file: BinaryIO, path: Path) -> JournalStorage:
     try:
-        # This kind of lock ends with the process, and its forked workers do not inherit it.
-        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        _lock(file)
     except (BlockingIOError, PermissionError) as error:
         raise WindcastError(
             f"another training is using the journal {path}; wait for it, or name another --journal"
         ) from error
-    except OSError:
-        pass  # Some network file systems have no locks.
+    except (ImportError, OSError):
+        pass  # Some network file systems, and some builds of Python, have no locks.
     logs, length = _read(file, path)
     storage = _replay(logs, file, path)
     if length < file.tell():
         file.truncate(length)
     return storage
+
+
+def _lock(file: BinaryIO) -> None:
+    """These locks end with the process, and its workers do not inherit them, even by a fork."""
+    file.seek(_LOCKED_BYTE)
+    if hasattr(os, "lockf"):
+        os.lockf(file.fileno(), os.F_TLOCK, 1)
+    else:
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)  # type: ignore[attr-defined]
 
 
 def _read(file: BinaryIO, path: Path) -> tuple[list[Log], int]:
