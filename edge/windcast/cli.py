@@ -12,15 +12,19 @@ from typing import List, Optional, Sequence
 from windcast.commands import COMMANDS, Command
 from windcast.encoding import UTF8_LOCALE, escape_output, restart_in_utf8
 from windcast.errors import WindcastError
+from windcast.platforms import require_posix
 from windcast.version import __version__
 
 TRAINER_PYTHON = (3, 11)
+POSIX_ONLY = ("run", "status", "check", "bench", "convert", "fetch", "rollback", "demo")
 
 
 def main(argv: Optional[Sequence[str]] = None) -> int:
     started = time.monotonic()  # Before the imports, which a time limit must count.
     if argv is None:  # Otherwise the process is the caller's.
         restart_in_utf8()
+    if sys.stdout is None:  # Started with it closed.
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
     escape_output()
     arguments = list(sys.argv[1:] if argv is None else argv)
     logging.basicConfig(format="%(message)s")
@@ -82,6 +86,8 @@ def _plugins() -> List[Command]:
 
 
 def _load(command: Command) -> ModuleType:
+    if command.name in POSIX_ONLY:
+        require_posix(command.name)
     if command.extra is None:
         return importlib.import_module(command.module)
     remedy = f'in a checkout of windcast, run: pip install ".[{command.extra}]"'
@@ -93,6 +99,11 @@ def _load(command: Command) -> ModuleType:
     try:
         return importlib.import_module(command.module)
     except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] in sys.stdlib_module_names:
+            raise WindcastError(
+                f"`{command.name}` needs {error.name}, a standard module that this Python lacks; "
+                "use a complete Python, or on Windows run it in WSL"
+            ) from error
         raise WindcastError(
             f"`{command.name}` needs {error.name}, from windcast[{command.extra}]; {remedy}"
         ) from error

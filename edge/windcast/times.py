@@ -9,6 +9,9 @@ DAY_SECONDS = 86400
 YEAR_SECONDS = 31_556_952
 HOURS = 24
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_YEAR_1 = 62_135_596_800
+"""Seconds before the epoch. Python's calendar begins there."""
 _ISO = re.compile(
     r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)([.,]\d+)?)?)?"
     r" ?(?:Z|([+-])(\d\d)(?::?(\d\d))?)?",
@@ -30,4 +33,6 @@ def parse_time(text: str) -> float:
 
 
 def format_time(seconds: float) -> str:
+    if -_YEAR_1 <= seconds < 0:  # Which gmtime refuses on Windows.
+        return (_EPOCH + timedelta(seconds=seconds // 1)).isoformat()[:-6] + "Z"
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds))

@@ -86,9 +86,13 @@ def test_training_works_with_those_modules_blocked_for_every_library(folder):
     assert result.returncode == 2 and "WSL" in result.stderr.splitlines()[-1]
 
 
-def test_the_demo_is_refused_on_windows_before_it_trains(tmp_path, monkeypatch, capsys):
-    import windcast_trainer.commands.demo  # noqa: F401 (its libraries must see the real platform)
+@pytest.mark.parametrize("command", ["run", "status", "check", "fetch", "rollback", "bench"])
+def test_a_devices_command_on_windows_names_the_cause(command, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert main([command]) == 2 and "run it in WSL" in capsys.readouterr().err
 
+
+def test_the_demo_is_refused_on_windows_before_it_trains(tmp_path, monkeypatch, capsys):
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", "win32")
         assert main(["demo", "--out", str(tmp_path / "demo")]) == 2

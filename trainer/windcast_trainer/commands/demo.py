@@ -13,7 +13,6 @@ from windcast.broker_settings import BrokerSettings
 from windcast.bundles.format import save_bundle
 from windcast.errors import WindcastError
 from windcast.files import write_atomically
-from windcast.platforms import require_posix
 from windcast.quantities import parse_duration
 from windcast_trainer.data import read_series
 from windcast_trainer.demo import live, plot, view
@@ -51,7 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    require_posix("demo")
     if not 1 <= args.days <= MAX_DAYS:
         raise WindcastError(f"--days must lie between 1 and {MAX_DAYS}")
     settings = Settings(live.SITE, time_limit=parse_duration(args.time_limit))
