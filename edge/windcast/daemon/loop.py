@@ -182,6 +182,7 @@ class Daemon:
         if self.inbox.dropped > self._dropped:
             self._dropped, self._flooded_at = self.inbox.dropped, now.monotonic
             log.warning("readings come faster than they can be used; %d dropped", self._dropped)
+        self.outlets.retry_page(self.config, now.monotonic)
         flooded = now.monotonic - self._flooded_at < FLOOD_MEMORY_SECONDS
         faults = [
             "a sensor floods the daemon, and readings are dropped" if flooded else None,

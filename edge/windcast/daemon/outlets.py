@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from windcast.outputs.page import Page
 
 HEALTH_SECONDS = 60
+PAGE_RETRY_SECONDS = 30
 
 OpenOutput = Callable[[Config, str, Callable[[], None]], Output]
 
@@ -49,7 +50,7 @@ class Outlets:
         self._page_settings: Any = None
         self._snapshot: Dict[str, Any] = {}
         self._sent_gist: List[Any] = []
-        self._sent_at = -math.inf
+        self._sent_at = self._page_tried_at = -math.inf
 
     def direct(self, config: Config, site: str) -> None:
         """Open the output, or another with its backlog if the broker or the site has changed."""
@@ -84,7 +85,7 @@ class Outlets:
         if config.page == self._page_settings and not self.page_error:
             return
         self._close_page()
-        self._page_settings, self.page_error = config.page, None
+        logged, self._page_settings, self.page_error = self.page_error, config.page, None
         if config.page is not None:
             from windcast.outputs.page import Page
 
@@ -94,7 +95,14 @@ class Outlets:
                 self._page = page
             except WindcastError as error:
                 self.page_error = f"page: {error}"
-                log.warning("%s", self.page_error)
+                if self.page_error != logged:
+                    log.warning("%s", self.page_error)
+
+    def retry_page(self, config: Config, monotonic: float) -> None:
+        """At a boot, the address that the page is to listen on may come after the daemon."""
+        if self.page_error and monotonic - self._page_tried_at >= PAGE_RETRY_SECONDS:
+            self._page_tried_at = monotonic
+            self.show_page(config)
 
     def close(self) -> None:
         self._close_page()

@@ -186,7 +186,6 @@ def test_the_page_is_served_and_a_taken_port_stops_no_forecast(tmp_path, bundle_
         sim.run(600, BREEZE)
     assert len(sim.forecasts) == 1
     assert sim.health["problems"][0].startswith("page: ")
-    sim.daemon.request_reload()
     turn_until(sim, lambda health: health["status"] == "ok")
     for path in ("", "metrics"):
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/{path}") as answer:
