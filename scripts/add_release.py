@@ -24,7 +24,7 @@ from typing import Any
 
 from tests.support import releases
 from tests.support.broker import Broker
-from windcast.times import format_time, parse_time
+from windcast.common.times import format_time, parse_time
 
 ROOT = Path(__file__).parents[1]
 UNSEEN_ROWS = 240

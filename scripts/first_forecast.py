@@ -14,11 +14,23 @@ import importlib
 import sys
 from datetime import datetime, timezone
 from pathlib import Path
+from types import ModuleType
 from typing import Optional
 
-from windcast.errors import WindcastError
+from windcast import WindcastError, __version__
 
 SAMPLE = Path(__file__).with_suffix(".windcast")
+
+# The proof also runs on the release that was installed before.
+_IN_RELEASE_0_1 = {
+    "windcast.updates.store.folder": "windcast.bundles.store",
+    "windcast.updates.signing.keys": "windcast.bundles.keys",
+}
+
+
+def _import(name: str) -> ModuleType:
+    is_old = __version__.startswith("0.1.")
+    return importlib.import_module(_IN_RELEASE_0_1.get(name, name) if is_old else name)
 
 
 def forecast(bundle: Path) -> None:
@@ -33,7 +45,6 @@ def forecast(bundle: Path) -> None:
 
 
 def served_bundle(config_path: Path, root: Path) -> Optional[Path]:
-    from windcast.bundles.store import Store
     from windcast.checks.system import become_service_user
     from windcast.daemon.config import load_config
 
@@ -43,7 +54,8 @@ def served_bundle(config_path: Path, root: Path) -> Optional[Path]:
     # The service can write to its store, so root must not be the one to open what lies there.
     become_service_user(config_path)
     config = load_config(config_path)
-    active = config.update and Store(under_root(config.update.store)).active_path()
+    store = _import("windcast.updates.store.folder").Store
+    active = config.update and store(under_root(config.update.store)).active_path()
     path = active or (config.bundle and under_root(config.bundle))
     return path if path and path.exists() else None
 
@@ -57,8 +69,8 @@ def main() -> None:
     args = parser.parse_args()
     try:
         # What the daemon imports only when it runs.
-        for module in ("windcast.daemon.loop", "windcast.bundles.keys", "serial"):
-            importlib.import_module(module)
+        for module in ("windcast.daemon.loop", "windcast.updates.signing.keys", "serial"):
+            _import(module)
         bundle = served_bundle(args.config, args.root) if args.config else args.bundle
         if bundle and bundle != args.replaced:
             forecast(bundle)

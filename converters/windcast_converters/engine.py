@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, List
 
 from windcast.backends.catalogue import open_engine
-from windcast.backends.engines import MAX_ENGINE_BYTES, EngineError, Job, engine_entry
-from windcast.backends.gpu import Gpu
+from windcast.backends.tensorrt.context import Gpu
+from windcast.backends.tensorrt.engines import MAX_ENGINE_BYTES, EngineError, Job, engine_entry
 from windcast.errors import BackendError
 from windcast_converters.protobuf import values
 from windcast_converters.weights import (

@@ -1,6 +1,20 @@
 """Wind forecasts made on a small computer beside the turbine.
 
-The names in `__all__` are the public Python API. Everything else may change between releases.
+The names in `__all__` are the public Python API. A reading passes through the first four folders:
+
+sensors         bytes -> readings
+daemon          readings -> steps, in one loop that also keeps the clock, the state and the health
+forecast        steps -> forecasts, with no I/O
+outputs         forecasts -> MQTT, standard output, the status page
+
+backends        running a model on the CPU or the GPU
+bundles         the file that holds a model
+updates         getting a new bundle and putting it in service
+mqtt            the connection to a broker, for sensors and outputs
+cli, commands   the `windcast` command, and one module for each sub-command
+checks          what `windcast check` tests
+terminal        tables for people
+channels, canonical_csv, errors, version, common   what all of them share
 """
 
 import sys

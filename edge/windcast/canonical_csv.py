@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Iterator, List, Sequence, Tuple
 
 from windcast.channels import WIND_SPEED, Reading, is_channel, quantity_of
+from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.steps import Step
-from windcast.times import format_time, parse_time
 
 TIME = "time"
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none"])

@@ -10,9 +10,9 @@ from types import ModuleType
 from typing import List, Optional, Sequence
 
 from windcast.commands import COMMANDS, Command
-from windcast.encoding import UTF8_LOCALE, escape_output, restart_in_utf8
+from windcast.common.encoding import UTF8_LOCALE, escape_output, restart_in_utf8
+from windcast.common.platforms import require_posix
 from windcast.errors import WindcastError
-from windcast.platforms import require_posix
 from windcast.version import __version__
 
 TRAINER_PYTHON = (3, 11)

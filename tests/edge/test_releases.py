@@ -10,7 +10,7 @@ from tests.support.daemon import WINDCAST, windcast
 from tests.support.releases import STORED_READINGS, copy_of, every_release, read_json
 from windcast.canonical_csv import read_readings
 from windcast.cli import main
-from windcast.times import format_time
+from windcast.common.times import format_time
 
 BUNDLES = [path for release in releases.RELEASES for path in sorted(release.glob("bundles/*"))]
 

@@ -8,7 +8,7 @@ from tests.platforms.packages import run
 from tests.support.broker import wait_until
 from tests.support.daemon import DaemonProcess
 from windcast.canonical_csv import read_readings
-from windcast.times import format_time
+from windcast.common.times import format_time
 
 # One process for all bundles, since the imports take longer than a replay.
 _REPLAY = """

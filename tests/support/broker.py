@@ -22,8 +22,8 @@ import time
 import pytest
 from paho.mqtt import client as paho
 
-from windcast.broker import Message
-from windcast.broker_settings import BrokerSettings
+from windcast.mqtt.client import Message
+from windcast.mqtt.settings import BrokerSettings
 
 TIMEOUT = 60
 MOSQUITTO = shutil.which("mosquitto", path=os.environ.get("PATH", "") + ":/usr/sbin")

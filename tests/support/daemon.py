@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 from tests.support.broker import TIMEOUT, wait_until
-from windcast.daemon.status_socket import ask_health
+from windcast.daemon.system.status_socket import ask_health
 
 WINDCAST = [sys.executable, "-m", "windcast"]
 

@@ -15,7 +15,7 @@ import pytest
 from tests.support.broker import free_port, wait_until
 from tests.support.daemon import WINDCAST, DaemonProcess
 from windcast.canonical_csv import read_readings
-from windcast.times import format_time
+from windcast.common.times import format_time
 
 FOLDER = Path(__file__).parents[1] / "releases"
 RELEASES = sorted(path.parent for path in FOLDER.glob("*/interface.json"))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.support.broker import TIMEOUT, wait_until
 from windcast import sensors
-from windcast.settings import Table
+from windcast.common.settings import Table
 
 
 def make_sensor(broker_settings=None, **keys):

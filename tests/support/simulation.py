@@ -5,12 +5,12 @@ import json
 import threading
 from contextlib import ExitStack
 
-from windcast.broker_settings import BrokerSettings
 from windcast.channels import UNITS, Reading
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import load_config
 from windcast.daemon.inbox import Arrival
 from windcast.daemon.loop import Daemon
+from windcast.mqtt.settings import BrokerSettings
 from windcast.outputs.mqtt import MqttOutput
 from windcast.sensors.base import Sensor
 
@@ -80,7 +80,7 @@ class Simulation:
 
     @property
     def health(self):
-        return self.daemon.outlets.health
+        return self.daemon.outputs.health
 
     def emit(self, values, stamp=None, source=0):
         arrival = Arrival(Reading(values, stamp), self.monotonic, source)

@@ -6,22 +6,22 @@ import numpy as np
 import pytest
 
 from tests.trainer.sites import windy_series
-from windcast.forecast.climatology import Climatology
 from windcast.forecast.history import History
-from windcast_trainer import damage
-from windcast_trainer.cleaning import clean
-from windcast_trainer.climatology import fit_climatology
+from windcast.forecast.learning.climatology import Climatology
 from windcast_trainer.evaluation import Backtest
-from windcast_trainer.examples import Dataset, Site
-from windcast_trainer.models import budget, inputs
-from windcast_trainer.models.side_task import side_targets
+from windcast_trainer.examples import Dataset, Site, faults
+from windcast_trainer.models import inputs
+from windcast_trainer.models.fitting import budget
+from windcast_trainer.models.fitting.side_task import side_targets
+from windcast_trainer.pipeline.climatology import fit_climatology
+from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.series import Series
 
 
 def test_the_device_makes_the_same_features_through_every_kind_of_gap(monkeypatch):
     monkeypatch.setattr(inputs, "YEAR_DAYS", 10)
     series = windy_series(1200)
-    series = replace(series, values=damage.with_faults(series, seed=3))
+    series = replace(series, values=faults.with_faults(series, seed=3))
     series.values[900:1070, 0] = np.nan
     site = Site(series, 6, 0.9, 800)
     dataset = Dataset(site, inputs.tabular(site))
@@ -38,10 +38,10 @@ def test_the_device_makes_the_same_features_through_every_kind_of_gap(monkeypatc
 @pytest.mark.parametrize("limit", [90, 300, 700])
 def test_thinned_origins_keep_their_own_features_and_every_hour_of_the_day(monkeypatch, limit):
     series = windy_series(1200)
-    series = replace(series, values=damage.with_faults(series, seed=3))
+    series = replace(series, values=faults.with_faults(series, seed=3))
     spec = Dataset(site := Site(series, 6, 0.9, 1200), inputs.tabular(site)).features.spec
     every = Dataset(site, spec).train
-    monkeypatch.setattr("windcast_trainer.examples.MAX_ORIGINS", limit)
+    monkeypatch.setattr("windcast_trainer.examples.dataset.MAX_ORIGINS", limit)
     for module in ("examples", "features"):
         monkeypatch.setattr(f"windcast_trainer.{module}.CHUNK", 7)
     thinned = Dataset(Site(series, 6, 0.9, 1200), spec).train

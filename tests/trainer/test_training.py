@@ -11,16 +11,16 @@ from tests.trainer.sites import windy_series, write_csv
 from windcast.bundles.format import load_bundle, pack_bundle
 from windcast.cli import main
 from windcast.forecast.steps import Grid
-from windcast_trainer import jobs
-from windcast_trainer.candidates import Candidate
 from windcast_trainer.evaluation import backtest
 from windcast_trainer.models import FAMILIES
-from windcast_trainer.schedule import screening_deadline
+from windcast_trainer.models.candidates import Candidate
+from windcast_trainer.parallel import jobs
+from windcast_trainer.parallel.workers import Deadline, Workers
+from windcast_trainer.pipeline.schedule import screening_deadline
+from windcast_trainer.pipeline.split import split
 from windcast_trainer.search.screening import screen
 from windcast_trainer.settings import Settings
-from windcast_trainer.splitting import split
 from windcast_trainer.training import train
-from windcast_trainer.workers import Deadline, Workers
 
 QUICK = Settings(site="roof", max_size=8000, trials=1, jobs=1, family="mlp", refit=False)
 FLAGS = ["--max-size", "8kB", "--trials", "1", "--family", "mlp"]

@@ -11,9 +11,9 @@ import pytest
 
 from tests.support.bundles import write_bundle
 from tests.trainer.sites import windy_series, write_csv
-from windcast import files
 from windcast.bundles.format import load_bundle
 from windcast.cli import main
+from windcast.common import files
 from windcast.errors import WindcastError
 from windcast_trainer.fleet.job import pack_job
 from windcast_trainer.fleet.sites import load_sites

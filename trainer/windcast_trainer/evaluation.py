@@ -9,14 +9,14 @@ import numpy as np
 
 from windcast.bundles.format import Bundle
 from windcast.channels import WIND_DIRECTION
+from windcast.common.quantities import format_duration
 from windcast.errors import DataError
-from windcast.forecast.climatology import Climatology
 from windcast.forecast.features import MAX_WINDOW
 from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 from windcast.forecast.quality import ReadingCheck
-from windcast.quantities import format_duration
-from windcast_trainer.cleaning import clean
+from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.series import Series
 
 REASONS = (None, WIDE_INTERVAL, NO_DATA, MODEL_ERROR)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from windcast.bundles.format import MAX_BUNDLE_BYTES, MAX_HORIZON, MAX_OTHER_MEMBERS_BYTES
+from windcast.common.names import check_site
 from windcast.errors import WindcastError
 from windcast.forecast.power import PowerCurve
-from windcast.names import check_site
 
 DEFAULT_SECONDS = 120.0
 

@@ -7,22 +7,23 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 
 from windcast.bundles.format import Bundle
+from windcast.common.quantities import format_size
 from windcast.errors import WindcastError
-from windcast.quantities import format_size
-from windcast_trainer import bundling, jobs
-from windcast_trainer.candidates import Candidate, shrink_to_fit
-from windcast_trainer.ensembles import Order, affordable, train_members
 from windcast_trainer.examples import Site
 from windcast_trainer.models import automatic
-from windcast_trainer.pins import pinned_starts
-from windcast_trainer.schedule import finalists_share, screening_deadline, seconds_for
+from windcast_trainer.models.candidates import Candidate, shrink_to_fit
+from windcast_trainer.parallel import jobs
+from windcast_trainer.parallel.ensembles import Order, affordable, train_members
+from windcast_trainer.parallel.workers import Deadline, Workers, open_workers
+from windcast_trainer.pipeline import pack
+from windcast_trainer.pipeline.schedule import finalists_share, screening_deadline, seconds_for
+from windcast_trainer.pipeline.split import Split, split
 from windcast_trainer.search import selection
+from windcast_trainer.search.fixed_params import pinned_starts
 from windcast_trainer.search.screening import screen
 from windcast_trainer.search.trial import Trial
 from windcast_trainer.series import Series
 from windcast_trainer.settings import Settings
-from windcast_trainer.splitting import Split, split
-from windcast_trainer.workers import Deadline, Workers, open_workers
 
 log = logging.getLogger(__name__)
 
@@ -51,14 +52,14 @@ def train(
             parts.site, finalists, trials, settings, workers, deadline.share(share)
         )
         with ThreadPoolExecutor(1) as aside:  # So that no worker waits for the test.
-            testing = aside.submit(bundling.tested_bundle, parts, best, settings, deadline.at)
+            testing = aside.submit(pack.tested_bundle, parts, best, settings, deadline.at)
             if settings.refit:
                 sized = next(one for one in finalists if _same_but_for_members(one, best.candidate))
                 best = _refit(parts, best, sized, settings, workers, deadline.less(export_seconds))
             bundle, scores = testing.result()
     if settings.refit:
-        bundle = bundling.refitted(bundle, parts, best, settings)
-    return replace(bundle, training=bundling.record(parts, best, trials, scores, settings))
+        bundle = pack.refitted(bundle, parts, best, settings)
+    return replace(bundle, training=pack.record(parts, best, trials, scores, settings))
 
 
 def _starts(site: Site, settings: Settings) -> list[Candidate]:

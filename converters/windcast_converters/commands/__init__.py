@@ -1,4 +1,4 @@
-"""The converters' sub-commands."""
+"""The converters' one sub-command, `convert`."""
 
 from windcast.commands import Command
 

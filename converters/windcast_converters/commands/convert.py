@@ -2,7 +2,7 @@
 
 import argparse
 
-from windcast.backends.arguments import add_job_arguments, read_job
+from windcast.commands.backend_arguments import add_job_arguments, read_job
 from windcast.errors import BackendError
 from windcast_converters.engine import convert
 

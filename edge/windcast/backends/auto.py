@@ -12,9 +12,9 @@ from typing import Dict, List, NamedTuple, Optional
 
 from windcast.backends.cache import Entry
 from windcast.backends.catalogue import installed_backends
-from windcast.backends.engines import Job
 from windcast.backends.measure import Measurement, total_memory
 from windcast.backends.onnx_runtime import RUNTIME_VERSION, CpuBackend
+from windcast.backends.tensorrt.engines import Job
 from windcast.backends.worker import start_worker
 from windcast.bundles.format import Bundle
 from windcast.errors import BackendError

@@ -7,8 +7,8 @@ import os
 from pathlib import Path
 from typing import Any, Dict, Optional
 
+from windcast.common.files import read_bounded, write_atomically
 from windcast.errors import BackendError
-from windcast.files import read_bounded, write_atomically
 
 FORMAT = 1
 KEPT_ENTRIES = 8

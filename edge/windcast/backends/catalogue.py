@@ -3,10 +3,10 @@
 from typing import Callable, Dict, List, NamedTuple, Optional
 
 from windcast.backends.base import TOLERANCES, Backend, require_selftest
-from windcast.backends.engines import MAX_ENGINE_BYTES, EngineError, Job, engine_entry
-from windcast.backends.gpu import Gpu, require_packages
 from windcast.backends.onnx_runtime import CpuBackend, CudaBackend
-from windcast.backends.tensor_rt import TensorRtBackend
+from windcast.backends.tensorrt.backend import TensorRtBackend
+from windcast.backends.tensorrt.context import Gpu, require_packages
+from windcast.backends.tensorrt.engines import MAX_ENGINE_BYTES, EngineError, Job, engine_entry
 from windcast.errors import BackendError
 
 

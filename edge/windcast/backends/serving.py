@@ -10,7 +10,7 @@ import numpy as np
 
 from windcast.backends.base import TOLERANCES, Backend
 from windcast.backends.catalogue import BACKENDS, installed_backends, missing_software
-from windcast.backends.engines import Job
+from windcast.backends.tensorrt.engines import Job
 from windcast.bundles.format import Bundle
 from windcast.errors import BackendError
 

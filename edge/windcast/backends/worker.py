@@ -21,9 +21,9 @@ import numpy as np
 
 from windcast.backends.base import Backend
 from windcast.backends.catalogue import BACKENDS
-from windcast.backends.engines import EngineError, Job
+from windcast.backends.child_output import Output
 from windcast.backends.measure import Measurement, available_memory, measure
-from windcast.backends.output import Output
+from windcast.backends.tensorrt.engines import EngineError, Job
 from windcast.bundles.format import pack_bundle
 from windcast.errors import BackendError
 

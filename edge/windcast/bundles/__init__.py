@@ -1,1 +1,4 @@
-"""Bundles: their format, signatures, download, and the store of versions."""
+"""The bundle: the one file that a device needs for a site. `updates` is how it gets there.
+
+format   reading, checking and writing it
+"""

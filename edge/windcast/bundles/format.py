@@ -15,9 +15,9 @@ from typing import Any, Dict, Optional, Union
 
 import numpy as np
 
+from windcast.common.files import write_atomically
+from windcast.common.names import check_site
 from windcast.errors import BundleError, WindcastError
-from windcast.files import write_atomically
-from windcast.names import check_site
 
 FORMAT = 1
 SUFFIX = ".windcast"

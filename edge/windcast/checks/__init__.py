@@ -1,4 +1,9 @@
-"""What `windcast check` tests. Each check yields findings; one that is not `ok` names a remedy."""
+"""What `windcast check` tests, in this order. A finding that is not `ok` names a remedy.
+
+system   the user, the state folder, the service's sandbox and the clock
+model    the bundle, its channels and the backend
+links    the sensors, the broker and the page's port
+"""
 
 from typing import Callable, NamedTuple
 

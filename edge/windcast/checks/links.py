@@ -2,9 +2,9 @@
 
 from typing import Any, Dict, Iterator, Optional
 
-from windcast.broker import BrokerClient
 from windcast.checks import FAILED, OK, WARNING, Finding, attempt
 from windcast.daemon.config import Config
+from windcast.mqtt.client import BrokerClient
 from windcast.sensors.transports.port_faults import holders
 
 

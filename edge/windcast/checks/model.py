@@ -5,22 +5,22 @@ from typing import Any, Dict, Iterator, Optional
 
 from windcast.backends.auto import gpu_could_win, remembered_choice
 from windcast.backends.catalogue import installed_backends
-from windcast.backends.engines import Job
+from windcast.backends.tensorrt.engines import Job
 from windcast.backends.worker import start_worker
 from windcast.bundles.format import load_bundle
 from windcast.channels import WIND_SPEED
 from windcast.checks import FAILED, OK, WARNING, Finding, attempt
+from windcast.common.quantities import format_duration
 from windcast.daemon.config import Config
 from windcast.errors import WindcastError
 from windcast.forecast.forecaster import Forecaster
-from windcast.quantities import format_duration
 
 
 def check_model(config: Config, health: Optional[Dict[str, Any]]) -> Iterator[Finding]:
     try:
         path = config.bundle
         if config.update is not None:
-            from windcast.bundles.store import Store
+            from windcast.updates.store.folder import Store
 
             path = Store(config.update.store).active_path() or path
         if path is None:

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Iterator, Optional
 
 from windcast.checks import FAILED, OK, WARNING, Finding
+from windcast.common.quantities import format_size
+from windcast.common.times import format_time
 from windcast.daemon.clocks import EARLIEST
 from windcast.daemon.config import Config
-from windcast.daemon.log_scan import log_files, scan_log
-from windcast.quantities import format_size
-from windcast.times import format_time
+from windcast.daemon.storage.log_scan import log_files, scan_log
 
 SERVICE_USER = "windcast"
 SERVICE_FOLDER = Path("/etc/windcast")

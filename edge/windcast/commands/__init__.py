@@ -1,7 +1,11 @@
-"""The device's sub-commands.
+"""The device's sub-commands, each a module with `add_arguments(parser)` and `run(args)`.
 
-A command is a module with `add_arguments(parser)` and `run(args)`, and one line in a table like
-this one. Other packages offer their tables through the `windcast.commands` entry point.
+run, status, check, decode         the daemon and its sensors
+replay, inspect, bench             a bundle; `backend_arguments` has the flags of the last
+keygen, publish, fetch, rollback   updates
+
+A new one is a line in this table. Other packages offer theirs through the `windcast.commands`
+entry point.
 """
 
 from typing import NamedTuple, Optional

@@ -6,9 +6,9 @@ import platform
 import threading
 from typing import Any, Dict
 
-from windcast.backends.arguments import add_job_arguments, read_job
 from windcast.backends.auto import survey
 from windcast.backends.catalogue import BACKENDS
+from windcast.commands.backend_arguments import add_job_arguments, read_job
 from windcast.errors import BackendError
 
 SCHEMA = 1

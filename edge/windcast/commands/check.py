@@ -9,7 +9,7 @@ from windcast.checks.links import check_links
 from windcast.checks.model import check_model
 from windcast.commands.status import DEFAULT_CONFIG
 from windcast.daemon.config import load_config
-from windcast.daemon.status_socket import ask_health
+from windcast.daemon.system.status_socket import ask_health
 from windcast.errors import WindcastError
 
 

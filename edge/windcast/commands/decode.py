@@ -16,14 +16,14 @@ from typing import Any, Dict, Iterator, Optional
 
 from windcast import sensors
 from windcast.channels import WIND_SPEED, Reading, quantity_of
+from windcast.common.quantities import parse_duration
+from windcast.common.settings import Table, load_table
+from windcast.common.times import format_time
 from windcast.errors import WindcastError
-from windcast.quantities import parse_duration
 from windcast.sensors.base import Sensor
 from windcast.sensors.decoders import DECODERS
 from windcast.sensors.stream import StreamSensor
 from windcast.sensors.transports.base import CHUNK_BYTES
-from windcast.settings import Table, load_table
-from windcast.times import format_time
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ def _by_protocol(args: argparse.Namespace) -> Sensor:
 
 
 def _configured(args: argparse.Namespace, port: bool) -> Sensor:
-    from windcast.broker_settings import BrokerSettings  # Late: it brings in ssl.
+    from windcast.mqtt.settings import BrokerSettings  # Late: it brings in ssl.
 
     if port or args.baud is not None:
         raise WindcastError(

@@ -5,15 +5,15 @@ import logging
 from pathlib import Path
 from typing import Optional
 
-from windcast.bundles.download import DEFAULT_TIMEOUT, open_source
-from windcast.bundles.errors import UpdateError
-from windcast.bundles.keys import read_public_key
-from windcast.bundles.store import Store
-from windcast.names import check_site
-from windcast.quantities import parse_duration
-from windcast.updates.device import Device, load_device
+from windcast.common.names import check_site
+from windcast.common.quantities import parse_duration
+from windcast.updates.acceptance.process import accept_in_child
+from windcast.updates.errors import UpdateError
 from windcast.updates.install import install, read_offer
-from windcast.updates.trial import try_bundle
+from windcast.updates.repository.download import DEFAULT_TIMEOUT, open_repository
+from windcast.updates.signing.keys import read_public_key
+from windcast.updates.store.device import Device, load_device
+from windcast.updates.store.folder import Store
 
 log = logging.getLogger(__name__)
 
@@ -50,14 +50,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     trust = [read_public_key(path) for path in args.trust]
-    source = open_source(args.url, Path(), args.timeout, args.token_file, args.ca_file)
+    repository = open_repository(args.url, Path(), args.timeout, args.token_file, args.ca_file)
     store = Store(args.store)
 
-    def trial(content: bytes, active: Optional[str]) -> None:
-        try_bundle(content, active, Device() if args.force else load_device(store))
+    def acceptance_test(content: bytes, active: Optional[str]) -> None:
+        accept_in_child(content, active, Device() if args.force else load_device(store))
 
-    offer = read_offer(source, args.site, trust)
-    if not install(offer, source, store, trial, args.force):
+    offer = read_offer(repository, args.site, trust)
+    if not install(offer, repository, store, acceptance_test, args.force):
         rollback = store.read().rollback_of(offer.index.sha256)
         if rollback:
             log.warning(

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Dict
 
 from windcast.bundles.format import FORMAT, load_bundle
+from windcast.common.quantities import format_duration, format_size
 from windcast.forecast.features import Features
 from windcast.forecast.forecaster import Forecaster
-from windcast.quantities import format_duration, format_size
-from windcast.score_table import score_table
+from windcast.terminal.score_table import score_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

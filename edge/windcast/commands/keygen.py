@@ -4,7 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from windcast.bundles.keys import create_key_pair, read_public_key
+from windcast.updates.signing.keys import create_key_pair, read_public_key
 
 log = logging.getLogger(__name__)
 

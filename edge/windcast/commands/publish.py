@@ -4,10 +4,10 @@ import argparse
 import logging
 from pathlib import Path
 
-from windcast.bundles.keys import read_private_key
-from windcast.bundles.publish import DEFAULT_EXPIRY, publish
-from windcast.quantities import parse_duration
-from windcast.times import format_time
+from windcast.common.quantities import parse_duration
+from windcast.common.times import format_time
+from windcast.updates.signing.keys import read_private_key
+from windcast.updates.signing.publish import DEFAULT_EXPIRY, publish
 
 log = logging.getLogger(__name__)
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Iterator
 
 from windcast.canonical_csv import read_readings
+from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.quality import ReadingCheck
 from windcast.forecast.steps import Grid, Step, StepsByStamp
-from windcast.times import format_time, parse_time
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from windcast.bundles.store import Store
+from windcast.updates.store.folder import Store
 
 log = logging.getLogger(__name__)
 

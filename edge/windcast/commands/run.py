@@ -16,8 +16,8 @@ def run(args: argparse.Namespace) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # The configuration has yet to be read anyway.
     from windcast.daemon.config import load_config
-    from windcast.daemon.logs import queued_log
     from windcast.daemon.loop import Daemon
+    from windcast.daemon.system.logs import queued_log
 
     with queued_log():
         daemon = Daemon(load_config(args.config))

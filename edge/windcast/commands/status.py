@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 from typing import Any, Dict, Iterator, Tuple
 
-from windcast.daemon.status_socket import ask_health, state_dir_of
-from windcast.quantities import format_duration, format_roughly
-from windcast.settings import load_table
-from windcast.times import parse_time
+from windcast.common.quantities import format_duration, format_roughly
+from windcast.common.settings import load_table
+from windcast.common.times import parse_time
+from windcast.daemon.system.status_socket import ask_health, state_dir_of
 
 DEFAULT_CONFIG = Path("/etc/windcast/windcast.toml")
 STUCK_SECONDS = 60

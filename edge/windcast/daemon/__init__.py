@@ -1,1 +1,14 @@
-"""The daemon: a thin loop that feeds the Forecaster from sensors and publishes what it says."""
+"""The daemon: a thin loop that feeds the Forecaster from sensors and publishes what it says.
+
+config            the configuration file
+loop              the one thread that forecasts; `Daemon.turn` lists its stages
+
+sensor_threads    sensors -> readings
+inbox             readings that wait for the loop
+clocks            readings -> steps, by the system's time or by their own
+live_forecaster   steps -> forecasts
+outputs           forecasts and health -> the broker or standard output, and the page
+storage           state and steps -> the disk
+health            the facts of all these parts, and which of them are problems
+system            systemd, the log, the heap and the status socket
+"""

@@ -9,8 +9,8 @@ from abc import ABC, abstractmethod
 from typing import Dict, List, NamedTuple, Optional, Tuple, Type
 
 from windcast.channels import Values
+from windcast.common.times import format_time
 from windcast.forecast.steps import MAX_EMPTY_STEPS, Average, Grid, Step, StepsByStamp
-from windcast.times import format_time
 
 JUMP_SECONDS = 2.0
 """The wall clock has jumped if it has moved this far against the monotonic one."""

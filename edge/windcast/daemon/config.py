@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any, Dict, FrozenSet, List, Optional
 
 from windcast import sensors
 from windcast.backends.serving import CHOICES, PRECISIONS
-from windcast.broker_settings import BrokerSettings
+from windcast.common.settings import Table, load_table
 from windcast.daemon.clocks import CLOCKS
-from windcast.daemon.status_socket import state_dir_of
+from windcast.daemon.system.status_socket import state_dir_of
+from windcast.mqtt.settings import BrokerSettings
 from windcast.sensors.base import Sensor
-from windcast.settings import Table, load_table
+from windcast.updates.service.switching import ModelSettings
 
 if TYPE_CHECKING:
     from windcast.outputs.page import PageSettings
-    from windcast.updates.settings import UpdateSettings
+    from windcast.updates.service.settings import UpdateSettings
 
 MIN_HISTORY_BYTES = 10_000
 
@@ -48,6 +49,10 @@ class Config:
     @property
     def engine_dir(self) -> Path:
         return self.state_dir / "engines"
+
+    @property
+    def model_settings(self) -> ModelSettings:
+        return ModelSettings(*(getattr(self, name) for name in ModelSettings._fields))
 
 
 def load_config(path: Path) -> Config:
@@ -84,7 +89,7 @@ def load_config(path: Path) -> Config:
 
 
 def _update(table: Table, state_dir: Path) -> "UpdateSettings":
-    from windcast.updates.settings import UpdateSettings
+    from windcast.updates.service.settings import UpdateSettings
 
     return UpdateSettings.from_table(table, state_dir)
 

@@ -4,16 +4,16 @@ import os
 from collections import Counter
 from typing import Iterator, List, NamedTuple, Optional
 
+from windcast.common.times import DAY_SECONDS, format_time
 from windcast.daemon.config import Config
 from windcast.daemon.inbox import Inbox
-from windcast.daemon.models import Models
-from windcast.daemon.outlets import Outlets
+from windcast.daemon.live_forecaster import LiveForecaster
+from windcast.daemon.outputs import Outputs
 from windcast.daemon.sensor_threads import SensorThreads
-from windcast.daemon.station import Station
-from windcast.daemon.storage import Storage
+from windcast.daemon.storage.saving import Storage
 from windcast.forecast.message import MODEL_ERROR, NO_DATA
 from windcast.outputs.base import Json
-from windcast.times import DAY_SECONDS, format_time
+from windcast.updates.service.switching import ModelSwitch
 from windcast.version import __version__
 
 SCHEMA = 1
@@ -28,20 +28,20 @@ _STAMP_REMEDIES = {
 class Parts(NamedTuple):
     site: str
     config: Config
-    station: Optional[Station]
-    models: Models
+    live: Optional[LiveForecaster]
+    models: ModelSwitch
     sensors: SensorThreads
     inbox: Inbox
-    outlets: Outlets
+    outputs: Outputs
     storage: Storage
 
 
 def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[str]]) -> Json:
     """A problem's text stays the same while it lasts, so that a change of text is news."""
-    station, model = daemon.station, daemon.models.serving
-    bundle = station.forecaster.bundle if station else None
-    last = daemon.outlets.forecast or {}
-    counts = station.counts if station else Counter()
+    live, model = daemon.live, daemon.models.serving
+    bundle = live.forecaster.bundle if live else None
+    last = daemon.outputs.forecast or {}
+    counts = live.counts if live else Counter()
     facts = {
         "site": daemon.site,
         "time": format_time(wall),
@@ -54,28 +54,28 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
         "expires": last.get("expires"),
         "fallback": sorted({s["reason"] for s in last.get("forecast", []) if "reason" in s}),
         "backend": model.backend.status() if model else None,
-        "forecaster": station.forecaster.health() if station else None,
+        "forecaster": live.forecaster.health() if live else None,
         "sensors": [
-            {**sensor, "stamps_refused": station is not None and station.refuses(source)}
-            for source, sensor in enumerate(daemon.sensors.status())
+            {**sensor, "stamps_refused": live is not None and live.refuses(number)}
+            for number, sensor in enumerate(daemon.sensors.status())
         ],
         "readings": {
             **{name: counts[name] for name in ("accepted", "late", "future", "unstamped")},
             "dropped": daemon.inbox.dropped,
-            "rejected": dict(station.check.rejected) if station else {},
+            "rejected": dict(live.check.rejected) if live else {},
         },
         "clock": {
             "source": daemon.config.clock,
-            "trusted": station.clock.trusted if station else True,
-            "jumps": station.clock.jumps if station else 0,
+            "trusted": live.clock.trusted if live else True,
+            "jumps": live.clock.jumps if live else 0,
         },
-        "broker": daemon.outlets.output.status(),
+        "broker": daemon.outputs.output.status(),
         "storage": daemon.storage.status(),
         "update": daemon.models.update_status(),
     }
-    found = (*_problems(facts), daemon.models.error, daemon.outlets.page_error, *faults)
+    found = (*_problems(facts), daemon.models.error, daemon.outputs.page_error, *faults)
     problems = [problem for problem in found if problem]
-    status = "waiting" if station is None else "degraded" if problems else "ok"
+    status = "waiting" if live is None else "degraded" if problems else "ok"
     return {"schema": SCHEMA, "status": status, "problems": problems, **facts}
 
 

@@ -15,7 +15,7 @@ BURST_CAPACITY = 50_000
 class Arrival(NamedTuple):
     reading: Reading
     monotonic: float
-    source: int
+    sensor_number: int
 
 
 class Inbox:
@@ -39,12 +39,12 @@ class Inbox:
 
     def put(self, arrival: Arrival, stop: threading.Event) -> None:
         with self._room:
-            while self._waiting[arrival.source] >= self._capacity:
+            while self._waiting[arrival.sensor_number] >= self._capacity:
                 if not self.lossless or stop.is_set():
                     self.dropped += 1
                     return
                 self._room.wait(0.5)
-            self._waiting[arrival.source] += 1
+            self._waiting[arrival.sensor_number] += 1
             self._arrivals.append(arrival)
             if self.lossless and len(self._arrivals) == 1:
                 self._wake()
@@ -53,6 +53,6 @@ class Inbox:
         with self._room:
             taken = [self._arrivals.popleft() for _ in range(min(most, len(self._arrivals)))]
             for arrival in taken:
-                self._waiting[arrival.source] -= 1
+                self._waiting[arrival.sensor_number] -= 1
             self._room.notify_all()
         return taken

@@ -7,26 +7,27 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from typing import Callable, Iterator, Optional
 
-from windcast.bell import Bell
 from windcast.channels import WIND_SPEED
+from windcast.common.wakeup import Wakeup
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import Config, load_config
 from windcast.daemon.health import Parts, describe, summary
-from windcast.daemon.heap import trim_heap, use_one_heap
 from windcast.daemon.inbox import Inbox
-from windcast.daemon.logs import LogGuard
-from windcast.daemon.models import Models
-from windcast.daemon.notify import Notifier
-from windcast.daemon.outlets import OpenOutput, Outlets, open_output
+from windcast.daemon.live_forecaster import LiveForecaster
+from windcast.daemon.outputs import OpenOutput, Outputs, open_output
 from windcast.daemon.sensor_threads import SensorThreads
-from windcast.daemon.station import Station
-from windcast.daemon.status_socket import StatusSocket
-from windcast.daemon.storage import Storage
+from windcast.daemon.storage.saving import Storage
+from windcast.daemon.system.heap import trim_heap, use_one_heap
+from windcast.daemon.system.logs import LogGuard
+from windcast.daemon.system.notify import Notifier
+from windcast.daemon.system.status_socket import StatusSocket
 from windcast.errors import ConfigError, WindcastError
+from windcast.updates.service.switching import ModelSwitch
 
 TURN_SECONDS = 1.0
 REPORT_SECONDS = 0.2
 """Health is made at every turn, but no more often than this."""
+ANNOUNCE_SECONDS = 0.02
 STEPS_PER_TURN = 200
 TRIM_SECONDS = 86400
 DRAIN_SECONDS = 5.0
@@ -51,13 +52,13 @@ class Daemon:
         use_one_heap()
         self.config = config
         self.log_guard = LogGuard(self._monotonic)
-        self.station: Optional[Station] = None
+        self.live: Optional[LiveForecaster] = None
         """None on a new device, until its first bundle has come."""
         self._now = now
-        self._bell = Bell()
-        self.inbox = Inbox(config.clock == "readings", self._bell.ring)
-        self.models = Models(self._bell.ring)
-        self.outlets = Outlets(opener, self._bell.ring)
+        self._wakeup = Wakeup()
+        self.inbox = Inbox(config.clock == "readings", self._wakeup.set)
+        self.models = ModelSwitch(self._wakeup.set)
+        self.outputs = Outputs(opener, self._wakeup.set)
         self._trimmed_at = -math.inf
         self._notifier = Notifier(os.environ)
         self._stopping = self._reloading = False
@@ -69,39 +70,39 @@ class Daemon:
     def request_stop(self) -> None:
         """Safe in a signal handler or another thread, as is `request_reload`."""
         self._stopping = True
-        self._bell.ring()
+        self._wakeup.set()
 
     def request_reload(self) -> None:
         self._reloading = True
-        self._bell.ring()
+        self._wakeup.set()
 
     def run(self) -> None:
         with self.started():
             while not self._stopping:
-                self._bell.wait(self.turn())
+                self._wakeup.wait(self.turn())
 
     @contextmanager
     def started(self) -> Iterator[None]:
         with ExitStack() as parts:
-            parts.enter_context(closing(self._bell))
-            self._admit(self.config)
+            parts.enter_context(closing(self._wakeup))
+            self._check_config(self.config)
             self.storage = parts.enter_context(closing(Storage(self.config)))
             parts.enter_context(closing(self.models))
-            self.models.configure(self.config)
-            parts.enter_context(closing(self.outlets))
+            self.models.configure(self.config.model_settings)
+            parts.enter_context(closing(self.outputs))
             self._follow_models()
             self.sensors = SensorThreads(self.config, self.inbox, self._monotonic)
             parts.callback(lambda: self.sensors.stop())  # A reload may have replaced them.
             self._report(self._now())
-            self.outlets.show_page(self.config)
-            status = StatusSocket(self.config.state_dir, lambda: self.outlets.health)
+            self.outputs.show_page(self.config)
+            status = StatusSocket(self.config.state_dir, lambda: self.outputs.health)
             parts.enter_context(closing(status))
             self._notifier.ready()
             try:
                 yield
             except BrokenPipeError:  # `windcast run | head` is a way to stop, too.
-                if self.station is not None:
-                    self.storage.save(self.station, stopping=True)
+                if self.live is not None:
+                    self.storage.save(self.live, stopping=True)
                 raise
             self._finish()
 
@@ -111,70 +112,85 @@ class Daemon:
             self._reload()
         self._follow_models()
         now = self._now()
-        pause = min(TURN_SECONDS, self._notifier.feed_seconds, self._forecast(now))
-        if self.outlets.output.announce(self.sensors.listening()):
-            pause = min(pause, 0.02)
-        if now.monotonic - self._reported_at >= REPORT_SECONDS:
-            self._report(now)
-        else:
-            pause = min(pause, REPORT_SECONDS)
-        if now.monotonic - self._trimmed_at >= TRIM_SECONDS:
-            trim_heap()
-            self._trimmed_at = now.monotonic
+        pauses = [
+            self._forecast(now),
+            self._announce(),
+            self._report_if_due(now),
+        ]
+        self._trim_if_due(now)
         self._notifier.feed_watchdog()
-        return pause
+        return min(TURN_SECONDS, self._notifier.feed_seconds, *pauses)
+
+    def _step(self, live: LiveForecaster) -> None:
+        """The stages of one step that has closed: forecast, publish, judge the model, log."""
+        issued = live.issue()
+        if issued.closed.publish:
+            self.outputs.send_forecast(issued.message())
+        if issued.closed.trusted:
+            self.models.observe(live.recent[-1])
+        self.storage.record(issued.closed, live.forecaster.grid)
 
     def _forecast(self, now: Instant) -> float:
-        """Issue a forecast for each step that has closed. Returns the seconds to the next."""
-        station = self.station
-        if station is None:
+        """Average the readings into steps, and take each that closes through `_step`.
+
+        Returns the seconds until the next one closes.
+        """
+        live = self.live
+        if live is None:
             if not self.inbox.lossless:
                 self.inbox.take(len(self.inbox))
             return math.inf
-        station.clock.observe(now)
+        live.clock.observe(now)
         if not self.inbox.lossless:
             for arrival in self.inbox.take(len(self.inbox)):
-                station.accept(arrival)
-            station.pending.extend(station.clock.due())
+                live.accept(arrival)
+            live.pending.extend(live.clock.due())
         for _ in range(STEPS_PER_TURN):
             if self._must_wait():
                 return math.inf
-            if station.pending:
-                self._issue(station)
+            if live.pending:
+                self._step(live)
                 continue
             # Only with nothing pending do the clock and the forecaster stand at the same step.
-            self.storage.save_if_due(station, now.monotonic)
+            self.storage.save_if_due(live, now.monotonic)
             if not (self.inbox.lossless and len(self.inbox)):
-                return station.clock.seconds_to_close()
-            station.accept(self.inbox.take(1)[0])
+                return live.clock.seconds_to_close()
+            live.accept(self.inbox.take(1)[0])
         return 0.0
+
+    def _announce(self) -> float:
+        ask_again = self.outputs.output.announce(self.sensors.listening())
+        return ANNOUNCE_SECONDS if ask_again else math.inf
+
+    def _report_if_due(self, now: Instant) -> float:
+        if now.monotonic - self._reported_at < REPORT_SECONDS:
+            return REPORT_SECONDS
+        self._report(now)
+        return math.inf
+
+    def _trim_if_due(self, now: Instant) -> None:
+        if now.monotonic - self._trimmed_at >= TRIM_SECONDS:
+            trim_heap()
+            self._trimmed_at = now.monotonic
 
     def _must_wait(self) -> bool:
         """Where time follows the readings it can stand still, for the broker or the model."""
         loaded = self.models.serving is not None and self.models.serving.backend.ready
-        return self.inbox.lossless and not (loaded and self.outlets.output.has_room())
-
-    def _issue(self, station: Station) -> None:
-        issued = station.issue()
-        if issued.closed.publish:
-            self.outlets.send_forecast(issued.message())
-        if issued.closed.trusted:
-            self.models.observe(station.recent[-1])
-        self.storage.record(issued.closed, station.forecaster.grid)
+        return self.inbox.lossless and not (loaded and self.outputs.output.has_room())
 
     def _follow_models(self) -> None:
         forecaster = self.models.poll()
-        if forecaster is not None and self.station is not None:
-            self.station.swap(forecaster)
+        if forecaster is not None and self.live is not None:
+            self.live.swap(forecaster)
         elif forecaster is not None:
-            self.station = Station(forecaster, self.config.clock)
-            self.storage.restore(self.station)
-        self.outlets.direct(self.config, self.site)
+            self.live = LiveForecaster(forecaster, self.config.clock)
+            self.storage.restore(self.live)
+        self.outputs.direct(self.config, self.site)
 
     @property
     def site(self) -> str:
-        if self.station is not None:
-            return self.station.forecaster.bundle.site
+        if self.live is not None:
+            return self.live.forecaster.bundle.site
         assert self.config.update is not None
         return self.config.update.site
 
@@ -182,26 +198,26 @@ class Daemon:
         if self.inbox.dropped > self._dropped:
             self._dropped, self._flooded_at = self.inbox.dropped, now.monotonic
             log.warning("readings come faster than they can be used; %d dropped", self._dropped)
-        self.outlets.retry_page(self.config, now.monotonic)
+        self.outputs.retry_page(self.config, now.monotonic)
         flooded = now.monotonic - self._flooded_at < FLOOD_MEMORY_SECONDS
         faults = [
             "a sensor floods the daemon, and readings are dropped" if flooded else None,
             self._reload_error,
-            self.outlets.output.problem(),
+            self.outputs.output.problem(),
         ]
         parts = Parts(
             self.site,
             self.config,
-            self.station,
+            self.live,
             self.models,
             self.sensors,
             self.inbox,
-            self.outlets,
+            self.outputs,
             self.storage,
         )
         health = describe(parts, now.wall, now.monotonic - self._started_at, faults)
-        steps = list(self.station.recent) if self.station else []
-        self.outlets.send_health(health, steps, now.monotonic)
+        steps = list(self.live.recent) if self.live else []
+        self.outputs.send_health(health, steps, now.monotonic)
         self._notifier.status(summary(health))
         self._reported_at = now.monotonic
 
@@ -213,8 +229,8 @@ class Daemon:
             new = load_config(old.path)
             if (new.state_dir, new.clock) != (old.state_dir, old.clock):
                 raise ConfigError("`state_dir` and `clock` need a restart; restart the service")
-            self._admit(new)
-            self.models.configure(new)
+            self._check_config(new)
+            self.models.configure(new.model_settings)
         except Exception as error:  # No mistake in a file may end a daemon that works.
             cause = error if isinstance(error, WindcastError) else repr(error)
             self._reload_error = f"the reload was refused, and the old settings hold: {cause}"
@@ -225,11 +241,11 @@ class Daemon:
             if (new.sensor_tables, new.broker) != (old.sensor_tables, old.broker):
                 self.sensors.stop()
                 self.sensors = SensorThreads(new, self.inbox, self._monotonic)
-            self.outlets.show_page(new)
+            self.outputs.show_page(new)
             log.info("reloaded %s", new.path)
         self._notifier.ready()
 
-    def _admit(self, config: Config) -> None:
+    def _check_config(self, config: Config) -> None:
         if WIND_SPEED not in config.channels:
             raise ConfigError(f"{config.path}: no [[sensor]] gives {WIND_SPEED}; add one that does")
         if config.broker is not None and config.broker.password:
@@ -239,18 +255,18 @@ class Daemon:
         """Use what has arrived, and save. Not done after a crash, which may have spoilt it."""
         self._notifier.stopping()
         self.sensors.stop()
-        if self.station is None:
+        if self.live is None:
             return
         deadline = time.monotonic() + DRAIN_SECONDS
         while time.monotonic() < deadline:
             self._forecast(self._now())
-            if not (len(self.inbox) or self.station.pending):
+            if not (len(self.inbox) or self.live.pending):
                 break
             if self._must_wait():
-                self._bell.wait(0.1)
+                self._wakeup.wait(0.1)
         else:
             log.warning("stopping with %d readings unused", len(self.inbox))
-        self.storage.save(self.station, stopping=True)
+        self.storage.save(self.live, stopping=True)
         self._report(self._now())
 
     def _monotonic(self) -> float:

@@ -53,9 +53,9 @@ class SensorThreads:
         for thread in self._threads:
             thread.join(max(0, deadline - time.monotonic()))
 
-    def _supervise(self, source: int, sensor: Sensor) -> None:
+    def _supervise(self, sensor_number: int, sensor: Sensor) -> None:
         def emit(reading: Reading) -> None:
-            self._inbox.put(Arrival(reading, self._monotonic(), source), self._stop)
+            self._inbox.put(Arrival(reading, self._monotonic(), sensor_number), self._stop)
 
         while not self._stop.is_set():
             try:
@@ -64,4 +64,4 @@ class SensorThreads:
                 log.exception("%s failed, and will be started again", sensor.name)
             sensor.tried.set()
             if not self._stop.wait(RESTART_SECONDS):
-                self._restarts[source] += 1
+                self._restarts[sensor_number] += 1

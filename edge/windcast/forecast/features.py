@@ -4,12 +4,12 @@ from typing import Any, Dict, List
 
 import numpy as np
 
+from windcast.common.validation import number, require_known
 from windcast.errors import BundleError
 from windcast.forecast.blocks import BLOCKS
 from windcast.forecast.blocks.base import MAX_WINDOW as MAX_WINDOW
 from windcast.forecast.blocks.base import Block, Recent, Spec
 from windcast.forecast.signals import Signals
-from windcast.forecast.stored import number, require_known
 
 KEYS = ("channels", "relative", "blocks", "mean", "scale", "soft_limit")
 MAX_BLOCKS = 64

@@ -10,19 +10,19 @@ from typing import Any, Dict, List, Mapping, Optional, Union
 from windcast.backends.base import Backend, require_selftest
 from windcast.bundles.format import Bundle, load_bundle
 from windcast.channels import WIND_SPEED, Values
+from windcast.common.times import format_time
+from windcast.common.validation import MALFORMED, number, numbers
 from windcast.errors import BackendError, BundleError, DataError, WindcastError
 from windcast.forecast import message
 from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.history import History
-from windcast.forecast.intervals import Band
-from windcast.forecast.learned import Learned
+from windcast.forecast.learning.intervals import Band
+from windcast.forecast.learning.learned import Learned
 from windcast.forecast.message import Forecast, ForecastStep
 from windcast.forecast.model import Model, Prediction
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.quality import ReadingCheck, StuckCheck
 from windcast.forecast.steps import Grid, Step
-from windcast.forecast.stored import MALFORMED, number, numbers
-from windcast.times import format_time
 
 STATE_VERSION = 1
 
@@ -176,10 +176,10 @@ class Forecaster:
         learned.observe(time, now)
         prediction = self._predict()
         speeds = learned.speeds(prediction, now)
-        doubted = learned.leads[0].switch.climate_wins
+        doubted = learned.steps_ahead[0].switch.climate_wins
         age = math.inf if history.anchor is None else history.age
         steps, end = [], time
-        for index, lead in enumerate(learned.leads):
+        for index, ahead in enumerate(learned.steps_ahead):
             end += length
             model = direction = None
             if age > self._max_ages[index]:
@@ -191,7 +191,7 @@ class Forecaster:
                 speed = speeds[index] if speeds[index] > 0.0 else 0.0
                 model = speed, prediction.below[index], prediction.above[index]
                 direction = prediction.directions[index]
-            band, from_model = lead.issue(model, learned.climatology.at(end), now, doubted)
+            band, from_model = ahead.issue(model, learned.climatology.at(end), now, doubted)
             steps.append(self._entry(end, band, None if from_model else reason, direction))
         degraded = not self._channel_set.issubset(values)
         bundle = self.bundle

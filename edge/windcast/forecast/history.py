@@ -6,10 +6,10 @@ from typing import Any, Deque, Dict, Optional
 import numpy as np
 
 from windcast.channels import WIND_SPEED
+from windcast.common.validation import number
 from windcast.forecast.blocks.base import Recent
 from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.steps import Step
-from windcast.forecast.stored import number
 
 
 class History:

@@ -5,7 +5,7 @@ from datetime import datetime, timezone
 from functools import lru_cache
 from typing import Any, Dict, List, NamedTuple, Optional
 
-from windcast.times import format_time
+from windcast.common.times import format_time
 
 SCHEMA = 1
 VALID_STEPS = 2

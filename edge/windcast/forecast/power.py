@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from typing import Any, Dict, Sequence, Tuple
 
-from windcast.forecast.stored import require_known
+from windcast.common.validation import require_known
 
 VERSION = 1
 MAX_POINTS = 500

@@ -18,8 +18,8 @@ from windcast.channels import (
     is_channel,
     quantity_of,
 )
-from windcast.forecast.stored import numbers
-from windcast.times import HOUR_SECONDS
+from windcast.common.times import HOUR_SECONDS
+from windcast.common.validation import numbers
 
 MAX_CHANNELS = 256
 """Further channels are dropped, so that a feed of ever new names cannot fill the memory."""

@@ -1,1 +1,7 @@
-"""Where forecasts and health go: MQTT, JSON lines, the status page."""
+"""Where forecasts and health go.
+
+base                      what the daemon asks of an output
+mqtt, home_assistant      to a broker, with Home Assistant's discovery if it is asked for
+json_lines, line_writer   to standard output, without waiting for its reader
+page                      to a browser, /healthz and /metrics
+"""

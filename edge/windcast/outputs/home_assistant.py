@@ -6,8 +6,8 @@ import re
 from typing import Dict, Optional
 
 from windcast.forecast.message import VALID_STEPS
+from windcast.mqtt.topics import Topics
 from windcast.outputs.base import Json
-from windcast.outputs.topics import Topics
 from windcast.version import __version__
 
 # No device class: Home Assistant turns a `wind_speed` into km/h or mph, and discovery has no key

@@ -5,11 +5,11 @@ import threading
 import time
 from typing import Callable, Dict, Optional
 
-from windcast.broker import BrokerClient, Message
-from windcast.broker_settings import BrokerSettings
+from windcast.mqtt.client import BrokerClient, Message
+from windcast.mqtt.outbox import Outbox
+from windcast.mqtt.settings import BrokerSettings
+from windcast.mqtt.topics import Topics
 from windcast.outputs.base import Backlog, Json, Output, encode
-from windcast.outputs.outbox import Outbox
-from windcast.outputs.topics import Topics
 
 SENSOR_WAIT_SECONDS = 15.0
 """How long `online` waits for a sensor to subscribe, which is more than its pause between tries."""
@@ -98,11 +98,11 @@ class MqttOutput(Output):
             self.outbox.stand(self._offline)
             self.outbox.wait_until_delivered(FAREWELL_SECONDS / 2)
         self._stop.set()
-        self.outbox.bell.ring()
+        self.outbox.wakeup.set()
         if self._thread.is_alive():
             self._thread.join(1)
         if not self._thread.is_alive():
-            self.outbox.bell.close()
+            self.outbox.wakeup.close()
         return Backlog([m.payload for m in self.outbox.undelivered()], self.outbox.dropped)
 
 

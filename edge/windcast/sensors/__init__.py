@@ -1,20 +1,30 @@
-"""Sources of readings. `build` makes the sensor that one [[sensor]] table describes."""
+"""From bytes to readings. `build` makes the sensor that one [[sensor]] table describes.
+
+transports    a serial port, TCP or UDP -> bytes
+decoders      bytes -> lines -> readings, by protocol. Add a protocol there
+calibration   a reading -> the same with the installation's corrections
+
+stream, modbus, mqtt   the three kinds of sensor; `stream` is a transport with a decoder
+base, configured       what the daemon asks of a sensor, and what the three kinds share
+fields, presets        other programs' keys and units -> channels
+tally                  counts of what a sensor sent that gave no value
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Optional
 
+from windcast.common.settings import Table
 from windcast.sensors.base import Sensor
-from windcast.settings import Table
 
 if TYPE_CHECKING:
-    from windcast.broker_settings import BrokerSettings
+    from windcast.mqtt.settings import BrokerSettings
 
 # For each type, the module whose `build(table, broker)` makes it. It is imported on use.
 TYPES = {
     "serial": "stream",
     "tcp": "stream",
     "udp": "stream",
-    "mqtt": "mqtt",
+    "mqtt": "mqtt.sensor",
     "modbus-rtu": "modbus.sensor",
     "modbus-tcp": "modbus.sensor",
 }

@@ -1,7 +1,7 @@
 """What the installation adds to a reading: calibration, mounting offset, a neighbour's name."""
 
 from windcast.channels import WIND_DIRECTION, WIND_SPEED, Reading, split_channel
-from windcast.settings import Table
+from windcast.common.settings import Table
 
 
 def direction_offset(table: Table) -> float:

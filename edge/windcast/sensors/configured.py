@@ -8,11 +8,11 @@ from contextlib import closing
 from typing import Any, Dict, Iterable, Optional
 
 from windcast.channels import Reading
+from windcast.common.settings import Table
 from windcast.sensors.base import Emit, Sensor
 from windcast.sensors.calibration import Calibration
 from windcast.sensors.tally import Tally
 from windcast.sensors.transports.base import Transport, TransportError
-from windcast.settings import Table
 
 log = logging.getLogger(__name__)
 

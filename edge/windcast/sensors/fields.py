@@ -6,11 +6,11 @@ from typing import Any, Dict, List, Optional
 
 from windcast import channels
 from windcast.channels import Reading, Values, is_channel, quantity_of
+from windcast.common.settings import Table
+from windcast.common.units import Unit, find_unit
+from windcast.sensors.decoders.scalars import convert, to_number, to_time
 from windcast.sensors.presets import PRESETS, Preset
-from windcast.sensors.scalars import convert, to_number, to_time
 from windcast.sensors.tally import Rejected, Tally
-from windcast.settings import Table
-from windcast.units import Unit, find_unit
 
 MAX_CHANNELS = 256
 MAX_CHANNEL_LENGTH = 100

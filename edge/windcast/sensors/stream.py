@@ -4,13 +4,13 @@ import threading
 import time
 from typing import Iterable
 
+from windcast.common.settings import Table
 from windcast.sensors.base import Emit, Sensor
 from windcast.sensors.configured import WiredSensor
 from windcast.sensors.decoders import DECODERS, decoder_class
-from windcast.sensors.lines import LineSplitter
+from windcast.sensors.decoders.lines import LineSplitter
 from windcast.sensors.transports import TRANSPORTS, make_transport
 from windcast.sensors.transports.base import WAIT_SECONDS
-from windcast.settings import Table
 
 # Waking for every few bytes costs more than decoding them, so a small read is followed by a rest.
 GATHER_BYTES = 1024

@@ -6,22 +6,22 @@ import time
 from dataclasses import dataclass
 from typing import Callable, List, Optional
 
-from windcast.bundles.download import download_bundle, download_index
-from windcast.bundles.errors import RefusedError, UpdateError
 from windcast.bundles.format import MAX_BUNDLE_BYTES, parse_bundle
-from windcast.bundles.index import INDEX_NAME, Index, verify_index
-from windcast.bundles.keys import PublicKey
-from windcast.bundles.ledger import Ledger, Version
-from windcast.bundles.source import Source
-from windcast.bundles.store import Store
+from windcast.common.quantities import format_size
+from windcast.common.times import format_time
 from windcast.errors import BundleError
-from windcast.quantities import format_size
-from windcast.times import format_time
+from windcast.updates.errors import RefusedError, UpdateError
+from windcast.updates.repository.base import Repository
+from windcast.updates.repository.download import download_bundle, download_index
+from windcast.updates.signing.index import INDEX_NAME, Index, verify_index
+from windcast.updates.signing.keys import PublicKey
+from windcast.updates.store.folder import Store
+from windcast.updates.store.ledger import Ledger, Version
 
 RESERVE_BYTES = 1_000_000
 """An update leaves this much of the disk to the daemon's state and to a rollback."""
 
-Trial = Callable[[bytes, Optional[str]], None]
+AcceptanceTest = Callable[[bytes, Optional[str]], None]
 """Takes a bundle's bytes and the active bundle's path. Raises RefusedError."""
 
 log = logging.getLogger(__name__)
@@ -36,9 +36,9 @@ class Offer:
     trusted_ids: List[str]
 
 
-def read_offer(source: Source, site: str, trust: List[PublicKey]) -> Offer:
-    where = source.locate(site, INDEX_NAME)
-    index, signers = verify_index(download_index(source, site), trust, where)
+def read_offer(repository: Repository, site: str, trust: List[PublicKey]) -> Offer:
+    where = repository.locate(site, INDEX_NAME)
+    index, signers = verify_index(download_index(repository, site), trust, where)
     if index.site != site:
         raise UpdateError(
             f"{where} was signed for the site {index.site!r}, not {site!r}; publish this site again"
@@ -52,7 +52,13 @@ def read_offer(source: Source, site: str, trust: List[PublicKey]) -> Offer:
     return Offer(index, signers, [key.id for key in trust])
 
 
-def install(offer: Offer, source: Source, store: Store, trial: Trial, force: bool = False) -> bool:
+def install(
+    offer: Offer,
+    repository: Repository,
+    store: Store,
+    acceptance_test: AcceptanceTest,
+    force: bool = False,
+) -> bool:
     """Make the offered bundle the active one, and say whether that changed anything.
 
     A bundle that was rolled back is passed over, unless `force` is set.
@@ -64,12 +70,12 @@ def install(offer: Offer, source: Source, store: Store, trial: Trial, force: boo
             return False
     # No lock is held here: a slow download must not hold up a rollback.
     try:
-        content = store.content(index.sha256) or _download(source, index, store)
+        content = store.content(index.sha256) or _download(repository, index, store)
         bundle = parse_bundle(content, "the file")
         if bundle.site != index.site:
             raise RefusedError(f"it was made for the site {bundle.site!r}; publish the right one")
         active = store.active_path()
-        trial(content, str(active) if active else None)
+        acceptance_test(content, str(active) if active else None)
     except (BundleError, RefusedError) as error:
         raise RefusedError(f"version {index.version} is refused: {error}") from error
     with store.changing() as ledger:
@@ -91,7 +97,7 @@ def _is_wanted(offer: Offer, store: Store, ledger: Ledger, force: bool) -> bool:
     return not (ledger.versions and ledger.versions[0].sha256 == sha256 and store.content(sha256))
 
 
-def _download(source: Source, index: Index, store: Store) -> bytes:
+def _download(repository: Repository, index: Index, store: Store) -> bytes:
     if index.length > MAX_BUNDLE_BYTES:
         raise RefusedError(
             f"it is larger than the limit of {MAX_BUNDLE_BYTES} bytes; train a smaller model"
@@ -102,4 +108,4 @@ def _download(source: Source, index: Index, store: Store) -> bytes:
             f"the update needs {format_size(needed)} in {store.folder} and only "
             f"{format_size(free)} is free; make room on that disk"
         )
-    return download_bundle(source, index, store.partial_path(index.sha256))
+    return download_bundle(repository, index, store.partial_path(index.sha256))

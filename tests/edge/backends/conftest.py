@@ -3,7 +3,7 @@ import pytest
 from tests.support.gpu import GENERATIONS, StandIns
 from tests.support.gpu.models import small_bundle
 from windcast.backends.catalogue import missing_software
-from windcast.backends.engines import Job
+from windcast.backends.tensorrt.engines import Job
 from windcast.bundles.format import save_bundle
 
 

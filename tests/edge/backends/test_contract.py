@@ -10,8 +10,8 @@ from tests.support.gpu import GENERATIONS
 from tests.support.gpu.models import FEATURES, HORIZON, ROWS
 from windcast.backends.base import selftest_error
 from windcast.backends.catalogue import BACKENDS, missing_software
-from windcast.backends.gpu import Gpu
 from windcast.backends.onnx_runtime import onnxruntime
+from windcast.backends.tensorrt.context import Gpu
 from windcast.backends.worker import start_worker
 from windcast.errors import BackendError
 from windcast_converters.engine import convert

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from windcast.backends.catalogue import BACKENDS
-from windcast.backends.gpu import Gpu
+from windcast.backends.tensorrt.context import Gpu
 from windcast.errors import BackendError
 from windcast_converters.engine import convert
 

@@ -27,7 +27,7 @@ def quick_disk(monkeypatch):
 @pytest.fixture(autouse=True)
 def patient_start(monkeypatch):
     """On a loaded machine too, a simulation begins with its model loaded."""
-    monkeypatch.setattr("windcast.daemon.models.PATIENCE_SECONDS", 60)
+    monkeypatch.setattr("windcast.updates.service.switching.PATIENCE_SECONDS", 60)
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ from pathlib import Path
 
 from tests.support.daemon import windcast
 from windcast.canonical_csv import header_line, read_readings, row_line
+from windcast.common.times import format_time, parse_time
 from windcast.forecast.steps import Step
-from windcast.times import format_time, parse_time
 
 ROOT = Path(__file__).parents[3]
 FORECAST, HEALTH = "windcast/roof/forecast", "windcast/roof/health"

@@ -5,9 +5,9 @@ import pytest
 from tests.edge.daemon.helpers import MQTT_SENSOR, ROOT, top
 from tests.support.daemon import windcast
 from tests.support.simulation import SENSOR
+from windcast.common.settings import Table
 from windcast.daemon.config import load_config
 from windcast.errors import ConfigError
-from windcast.settings import Table
 
 BASE = 'bundle = "roof.windcast"\n'
 

@@ -12,11 +12,11 @@ import pytest
 from tests.edge.daemon.helpers import AVAILABILITY, BREEZE, FORECAST, HEALTH, MQTT_SENSOR, ROOT, top
 from tests.support.broker import TIMEOUT, wait_until
 from tests.support.daemon import DaemonProcess
-from windcast.broker_settings import BrokerSettings
+from windcast.common.times import format_time, parse_time
+from windcast.mqtt.settings import BrokerSettings
+from windcast.mqtt.topics import Topics
 from windcast.outputs.home_assistant import discovery
 from windcast.outputs.mqtt import MqttOutput
-from windcast.outputs.topics import Topics
-from windcast.times import format_time, parse_time
 
 PAGE = (ROOT / "docs/mqtt.md").read_text(encoding="utf-8")
 SCHEMA = json.loads((ROOT / "docs/forecast.schema.json").read_text())

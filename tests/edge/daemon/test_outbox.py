@@ -6,16 +6,16 @@ from tests.edge.daemon.helpers import BREEZE, FORECAST, origins
 from tests.support.broker import wait_until
 from tests.support.bundles import write_bundle
 from tests.support.simulation import START
-from windcast.broker import Message
-from windcast.outputs.outbox import CAPACITY, Outbox
-from windcast.outputs.topics import Topics
+from windcast.mqtt.client import Message
+from windcast.mqtt.outbox import CAPACITY, Outbox
+from windcast.mqtt.topics import Topics
 
 
 @pytest.fixture
 def outbox():
     box = Outbox(lambda: None)
     yield box
-    box.bell.close()
+    box.wakeup.close()
 
 
 def forecast(number):
@@ -30,7 +30,7 @@ def drain(outbox):
 
 
 def test_after_70000_forecasts_without_a_broker_the_newest_are_left(outbox):
-    outbox.bell.ring = lambda: None  # Nobody listens, and it is most of the test's time.
+    outbox.wakeup.set = lambda: None  # Nobody listens, and it is most of the test's time.
     for number in range(70_000):
         outbox.push(forecast(number))
     for health in (b"old", b"new"):
@@ -60,7 +60,7 @@ def test_a_new_connection_gets_the_last_forecast_and_the_standing_messages(outbo
 
 
 def test_the_daemon_outlasts_a_broker_that_stays_away(sim, monkeypatch):
-    monkeypatch.setattr("windcast.outputs.outbox.CAPACITY", 5)
+    monkeypatch.setattr("windcast.mqtt.outbox.CAPACITY", 5)
     sim.broker_is_up = False
     sim.run(600 * 12, BREEZE, every=600)
     assert (sim.health["broker"]["queued"], sim.health["broker"]["dropped"]) == (5, 7)
@@ -85,7 +85,7 @@ def backlog(sim):
 def test_a_reload_keeps_the_queue_what_was_in_flight_and_the_count(
     sim, bundle_path, monkeypatch, keys
 ):
-    monkeypatch.setattr("windcast.outputs.outbox.CAPACITY", 5)
+    monkeypatch.setattr("windcast.mqtt.outbox.CAPACITY", 5)
     reload(sim, bundle_path, "[mqtt]")
     sim.broker_is_up = False
     sim.run(600 * 7, BREEZE, every=600)

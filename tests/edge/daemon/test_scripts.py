@@ -11,7 +11,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they read /proc
 
 
 def run(script, *arguments):
-    command = [sys.executable, "-m", "scripts." + script, *map(str, arguments)]
+    command = [sys.executable, "-m", "scripts.checks." + script, *map(str, arguments)]
     result = subprocess.run(command, cwd=str(ROOT), stdout=subprocess.PIPE, timeout=600)
     assert result.returncode == 0, result.stdout.decode()
     return result.stdout.decode()

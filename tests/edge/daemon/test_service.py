@@ -21,11 +21,12 @@ from tests.support.simulation import SENSOR, START, SilentSensor, Simulation
 from windcast.bundles.format import load_bundle, save_bundle
 from windcast.channels import Reading
 from windcast.cli import main
-from windcast.daemon import loading, models, sensor_threads
+from windcast.daemon import sensor_threads
 from windcast.daemon.inbox import Inbox
-from windcast.daemon.logs import LINES_PER_WINDOW, LogGuard
-from windcast.daemon.notify import Notifier
+from windcast.daemon.system.logs import LINES_PER_WINDOW, LogGuard
+from windcast.daemon.system.notify import Notifier
 from windcast.errors import BackendError
+from windcast.updates.service import switching
 
 
 class Systemd:
@@ -53,9 +54,9 @@ def systemd():
 @pytest.fixture
 def gate(monkeypatch):
     """Models load only while it is set."""
-    opened, real = threading.Event(), loading.ServingBackend
-    monkeypatch.setattr(models, "PATIENCE_SECONDS", 0.05)
-    monkeypatch.setattr(loading, "ServingBackend", lambda *args: opened.wait() and real(*args))
+    opened, real = threading.Event(), switching.ServingBackend
+    monkeypatch.setattr(switching, "PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(switching, "ServingBackend", lambda *args: opened.wait() and real(*args))
     yield opened
     opened.set()
 
@@ -98,7 +99,7 @@ def test_a_first_load_that_blocks_stops_neither_sampling_nor_forecasts(tmp_path,
         turn_until(sim, lambda health: health["backend"]["name"] == "cpu")
         sim.run(600, BREEZE)
         assert reasons(sim.forecasts[-1]) == {None}
-        assert len(sim.daemon.station.forecaster.recent_steps()) == 3
+        assert len(sim.daemon.live.forecaster.recent_steps()) == 3
 
 
 def test_the_old_model_and_the_watchdog_go_on_while_a_new_model_loads(sim, tmp_path, gate):
@@ -116,7 +117,7 @@ def test_the_old_model_and_the_watchdog_go_on_while_a_new_model_loads(sim, tmp_p
     assert [f["model"] for f in sim.forecasts] == [old.model_id, old.model_id, new.model_id]
     assert all(reasons(forecast) == {None} for forecast in sim.forecasts)
     assert origins(sim.forecasts) == [
-        step.time for step in sim.daemon.station.forecaster.recent_steps()
+        step.time for step in sim.daemon.live.forecaster.recent_steps()
     ]
 
 
@@ -166,7 +167,7 @@ def test_a_model_that_cannot_load_at_the_start_ends_the_daemon(tmp_path):
 
 
 def test_health_names_the_backend_that_really_runs(sim, bundle_path):
-    if not loading.ServingBackend(load_bundle(bundle_path), "tensorrt", sim.state_dir).status()[
+    if not switching.ServingBackend(load_bundle(bundle_path), "tensorrt", sim.state_dir).status()[
         "error"
     ]:
         pytest.skip("TensorRT is installed")
@@ -202,10 +203,10 @@ def test_status_tells_of_a_loop_that_stands_still(tmp_path, bundle_path, capsys)
 def test_state_is_saved_when_the_reader_of_the_output_has_gone(tmp_path, bundle_path):
     sim = Simulation(tmp_path, bundle_path).start()
     with pytest.raises(BrokenPipeError), sim._running:
-        sim.daemon.outlets.output.send_forecast = mock.Mock(side_effect=BrokenPipeError)
+        sim.daemon.outputs.output.send_forecast = mock.Mock(side_effect=BrokenPipeError)
         sim.run(600, BREEZE)
     with sim:
-        assert sim.daemon.station.forecaster.last_time == START + 600
+        assert sim.daemon.live.forecaster.last_time == START + 600
 
 
 def test_a_sensor_whose_thread_dies_is_started_again(sim, monkeypatch):

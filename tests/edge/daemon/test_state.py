@@ -13,7 +13,7 @@ from tests.support.broker import free_port
 from tests.support.bundles import wind_steps
 from tests.support.daemon import WINDCAST, DaemonProcess
 from tests.support.simulation import START, Simulation
-from windcast.daemon.state import StateStore
+from windcast.daemon.storage.state import StateStore
 from windcast.errors import WindcastError
 
 UDP_SENSOR = '[[sensor]]\ntype = "udp"\nhost = "127.0.0.1"\nport = {port}\nprotocol = "json"\n'
@@ -104,7 +104,7 @@ def test_damaged_state_is_set_aside_and_the_one_before_serves(sim, damage):
     path.write_bytes(damaged)
     sim.start()
     assert sim.health["storage"]["restored"]
-    assert sim.daemon.station.forecaster.last_time == START + 1800
+    assert sim.daemon.live.forecaster.last_time == START + 1800
     assert (sim.state_dir / "state.damaged").read_bytes() == damaged
     assert "state.json is damaged" in sim.health["problems"][0]
 
@@ -179,7 +179,7 @@ def test_another_users_files_are_left_alone_and_serve_once_they_can_be_read(sim,
     assert {path: path.read_bytes() for path in files} == files
     sim.configure(bundle_path)
     sim.start()
-    assert sim.daemon.station.forecaster.last_time == START + 1800
+    assert sim.daemon.live.forecaster.last_time == START + 1800
 
 
 @pytest.mark.parametrize("key", ["clock", "last_step", "open_sums", "check", "forecaster"])

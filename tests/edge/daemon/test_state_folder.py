@@ -11,8 +11,8 @@ from tests.edge.updates.rig import Site, release
 from tests.support.bundles import wind_steps
 from tests.support.simulation import START, Simulation
 from windcast.bundles.format import parse_bundle
-from windcast.bundles.store import Store
 from windcast.cli import main
+from windcast.updates.store.folder import Store
 
 STEPS = wind_steps(64)
 UPDATE = '[update]\nurl = "nothing-new"\nsite = "roof"\ntrust = "maker.pub"'

@@ -3,7 +3,7 @@ from unittest import mock
 import pytest
 
 from tests.edge.daemon.helpers import steps_on_disk
-from windcast.daemon.step_log import MAX_UNWRITTEN_STEPS, StepLog
+from windcast.daemon.storage.step_log import MAX_UNWRITTEN_STEPS, StepLog
 from windcast.forecast.steps import Grid, Step
 
 TEN_MINUTES = Grid(600)

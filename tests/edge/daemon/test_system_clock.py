@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from tests.edge.daemon.helpers import BREEZE, origins, reasons, steps_on_disk
 from tests.support.simulation import START, Simulation
+from windcast.common.times import parse_time
 from windcast.daemon.clocks import Instant, SystemClock
 from windcast.daemon.inbox import LIVE_CAPACITY
 from windcast.forecast.steps import Grid, Step
-from windcast.times import parse_time
 
 HOUR, DAY = 3600, 86400
 
@@ -64,7 +64,7 @@ def test_a_clock_that_starts_three_days_slow_is_corrected_and_later_goes_back(si
     assert len(sim.forecasts) == 1
     assert sim.health["clock"] == {"source": "system", "trusted": True, "jumps": 1}
     sim.run(HOUR, BREEZE)
-    assert START + 600 in [step.time for step in sim.daemon.station.forecaster.recent_steps()]
+    assert START + 600 in [step.time for step in sim.daemon.live.forecaster.recent_steps()]
 
     sim.jump(-HOUR)
     sim.run(2 * HOUR, {"wind_speed": 9.0})

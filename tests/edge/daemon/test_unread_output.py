@@ -17,7 +17,7 @@ from tests.edge.daemon.helpers import BREEZE, as_json, origins, top
 from tests.support.broker import TIMEOUT, wait_until
 from tests.support.daemon import WINDCAST, DaemonProcess
 from tests.support.simulation import SENSOR, START
-from windcast.daemon.logs import QUEUED_LINES, QueuedLog
+from windcast.daemon.system.logs import QUEUED_LINES, QueuedLog
 from windcast.forecast.steps import Step
 from windcast.outputs.base import CAPACITY, Backlog
 from windcast.outputs.json_lines import JsonLines

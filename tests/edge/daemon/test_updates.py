@@ -46,7 +46,7 @@ def test_a_new_device_gets_its_first_bundle_a_second_and_refuses_a_broken_one(tm
         publish(second)
         turn_until(lambda health: health["model"] == second.model_id)
         blow(4)
-        assert len(sim.daemon.station.forecaster.recent_steps()) >= 8
+        assert len(sim.daemon.live.forecaster.recent_steps()) >= 8
         publish(dataclasses.replace(first, selftest_outputs=first.selftest_outputs + 1))
         turn_until(lambda health: "self-test" in " ".join(health["problems"]))
         blow(1)

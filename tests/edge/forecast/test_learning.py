@@ -9,9 +9,9 @@ import pytest
 from tests.edge.forecast.helpers import Scripted, coverage, real_steps, rmse, run, scored
 from tests.support.bundles import make_bundle, wind_steps
 from windcast import Forecaster
-from windcast.forecast.adaptation import Adaptation
-from windcast.forecast.fallback import MIN_STEPS, Switch
-from windcast.forecast.intervals import Intervals
+from windcast.forecast.learning.correction import Correction
+from windcast.forecast.learning.fallback import MIN_STEPS, Switch
+from windcast.forecast.learning.intervals import Intervals
 from windcast.forecast.steps import Step
 
 
@@ -70,7 +70,7 @@ def test_the_correction_removes_a_bias():
 
 
 def test_a_correction_that_turns_harmful_loses_its_trust():
-    adaptation, rng = Adaptation([0], horizon=1), random.Random(0)
+    adaptation, rng = Correction([0], horizon=1), random.Random(0)
 
     def teach(bias, count):
         for _ in range(count):

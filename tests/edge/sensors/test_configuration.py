@@ -5,9 +5,9 @@ import pytest
 
 from tests.support.sensors import make_sensor
 from windcast import sensors
-from windcast.broker_settings import BrokerSettings
+from windcast.common.settings import load_table
 from windcast.errors import ConfigError
-from windcast.settings import load_table
+from windcast.mqtt.settings import BrokerSettings
 
 SERIAL = {"type": "serial", "port": "tty", "protocol": "nmea"}
 MQTT = {"type": "mqtt", "topic": "a"}

@@ -11,12 +11,12 @@ import pytest
 
 from tests.support.broker import TIMEOUT, free_port, wait_until
 from tests.support.sensors import Adapter, make_sensor, running
+from windcast.common.settings import Table
 from windcast.errors import WindcastError
-from windcast.sensors.checksums import crc16
+from windcast.sensors.decoders.checksums import crc16
 from windcast.sensors.modbus.framing import RtuFraming
 from windcast.sensors.modbus.registers import Register, Request
 from windcast.sensors.tally import Rejected
-from windcast.settings import Table
 
 PYMODBUS = """
 import sys

@@ -5,11 +5,11 @@ import pytest
 
 from tests.support.broker import TIMEOUT, wait_until
 from tests.support.sensors import make_sensor, running, wind
-from windcast.broker import Message
-from windcast.broker_settings import BrokerSettings
-from windcast.sensors import backlog
-from windcast.sensors.mqtt import MAX_PAYLOAD_BYTES
-from windcast.sensors.repeats import MEMORY_SECONDS, Repeats
+from windcast.mqtt.client import Message
+from windcast.mqtt.settings import BrokerSettings
+from windcast.sensors.mqtt import backlog
+from windcast.sensors.mqtt.repeats import MEMORY_SECONDS, Repeats
+from windcast.sensors.mqtt.sensor import MAX_PAYLOAD_BYTES
 from windcast.sensors.tally import Tally
 
 TOPIC = "mast/readings"
@@ -188,7 +188,7 @@ def test_a_back_test_published_at_once_loses_nothing_while_the_daemon_is_busy(br
 
 
 def test_a_dead_network_thread_ends_the_run_so_that_the_daemon_restarts_it(monkeypatch):
-    monkeypatch.setattr("windcast.broker.BrokerClient.run", lambda *_: None)
+    monkeypatch.setattr("windcast.mqtt.client.BrokerClient.run", lambda *_: None)
     sensor = make_sensor(BrokerSettings(), type="mqtt", topic=TOPIC)
     with pytest.raises(RuntimeError, match="died"):
         sensor.run(None, threading.Event())

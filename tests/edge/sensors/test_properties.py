@@ -8,12 +8,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.support.sensors import decode, decode_values, gill, make_sensor, nmea, wind
-from windcast.broker import Message
-from windcast.broker_settings import BrokerSettings
 from windcast.channels import is_channel
-from windcast.sensors.checksums import crc16
+from windcast.mqtt.client import Message
+from windcast.mqtt.settings import BrokerSettings
 from windcast.sensors.decoders import DECODERS
-from windcast.sensors.lines import MAX_LINE_BYTES
+from windcast.sensors.decoders.checksums import crc16
+from windcast.sensors.decoders.lines import MAX_LINE_BYTES
 from windcast.sensors.modbus.framing import RtuFraming, TcpFraming
 from windcast.sensors.modbus.registers import Request
 

@@ -1,6 +1,6 @@
 """scripts/install under --root, with this Python, its own old pip, and tiny wheels.
 
-tests/platforms has the real wheels and ARM; scripts/guest/run the user and systemd.
+tests/platforms has the real wheels and ARM; scripts/checks/guest/run the user and systemd.
 """
 
 import ensurepip
@@ -16,9 +16,9 @@ from pathlib import Path
 import pytest
 
 from tests.support.bundles import write_bundle
-from windcast.bundles.store import Store
 from windcast.cli import main
 from windcast.daemon.config import load_config
+from windcast.updates.store.folder import Store
 
 PROJECT = Path(__file__).parents[3]
 SCRIPT = PROJECT / "scripts" / "install"

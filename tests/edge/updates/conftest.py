@@ -2,7 +2,7 @@ import pytest
 
 from tests.edge.updates.rig import Site
 from tests.support.web import WebServer, write_certificate
-from windcast.bundles.web import WebSource
+from windcast.updates.repository.web import WebRepository
 
 
 @pytest.fixture(autouse=True)
@@ -24,5 +24,5 @@ def certificate(tmp_path_factory):
 def server(request, site, certificate):
     """Serves what `site` publishes, and `site` fetches from it."""
     with WebServer(site.published, certificate if request.param == "https" else None) as server:
-        site.source = WebSource(server.url, 30, None, server.certificate)
+        site.repository = WebRepository(server.url, 30, None, server.certificate)
         yield server

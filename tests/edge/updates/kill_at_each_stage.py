@@ -7,9 +7,10 @@ import sys
 from itertools import count
 from pathlib import Path
 
-from windcast.bundles import keys, web  # noqa: F401  (loaded once, before the forks)
 from windcast.cli import main
 from windcast.commands import fetch
+from windcast.updates.repository import web  # noqa: F401
+from windcast.updates.signing import keys  # noqa: F401  (both are loaded once, before the forks)
 
 STAGES = ["pwrite", "fsync", "replace", "symlink", "unlink"]
 """Whatever changes the disk; a stage ends with each call."""
@@ -32,7 +33,7 @@ def die_at(stage):
 
     for name in STAGES:
         setattr(os, name, watched(getattr(os, name)))
-    fetch.try_bundle = lambda *arguments: check()
+    fetch.accept_in_child = lambda *arguments: check()
 
 
 if __name__ == "__main__":

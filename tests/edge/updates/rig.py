@@ -6,13 +6,13 @@ from functools import lru_cache
 
 from tests.support.bundles import make_bundle, other_model
 from windcast.bundles.format import pack_bundle, parse_bundle
-from windcast.bundles.index import INDEX_NAME, Index, bundle_name, sign_index
-from windcast.bundles.keys import create_key_pair, read_private_key
-from windcast.bundles.source import FolderSource
-from windcast.bundles.store import Store
-from windcast.updates.admission import admit
-from windcast.updates.device import Device
+from windcast.updates.acceptance.checks import accept
 from windcast.updates.install import install, read_offer
+from windcast.updates.repository.base import FolderRepository
+from windcast.updates.signing.index import INDEX_NAME, Index, bundle_name, sign_index
+from windcast.updates.signing.keys import create_key_pair, read_private_key
+from windcast.updates.store.device import Device
+from windcast.updates.store.folder import Store
 
 
 @lru_cache(maxsize=None)
@@ -28,9 +28,9 @@ def digest(content):
     return hashlib.sha256(content).hexdigest()
 
 
-def admit_here(content, active):
-    """The trial without its child process, which would only slow most tests."""
-    admit(parse_bundle(content), None, Device())
+def accept_here(content, active):
+    """the acceptance test without its child process, which would only slow most tests."""
+    accept(parse_bundle(content), None, Device())
 
 
 class Site:
@@ -42,7 +42,7 @@ class Site:
         self.key_path, self.pub_path = create_key_pair(folder / "maker")
         self.key = read_private_key(self.key_path)
         self.store = Store(folder / "store")
-        self.source = FolderSource(self.published)
+        self.repository = FolderRepository(self.published)
         self.version = 100
 
     def offer(self, content, keys=None, **fields):
@@ -57,14 +57,14 @@ class Site:
         temporary.replace(self.index_path)
         return path
 
-    def fetch(self, trust=None, trial=admit_here, force=False):
-        offer = read_offer(self.source, "roof", [key.public for key in trust or [self.key]])
-        return install(offer, self.source, self.store, trial, force)
+    def fetch(self, trust=None, acceptance_test=accept_here, force=False):
+        offer = read_offer(self.repository, "roof", [key.public for key in trust or [self.key]])
+        return install(offer, self.repository, self.store, acceptance_test, force)
 
     def install(self, *numbers):
         for number in numbers:
             self.offer(release(number))
-            assert self.fetch(trial=lambda content, active: None)
+            assert self.fetch(acceptance_test=lambda content, active: None)
 
     def active(self):
         return self.store.active_path().read_bytes()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.edge.updates.rig import admit_here, release
+from tests.edge.updates.rig import accept_here, release
 from tests.support.web import WebServer
 from windcast.cli import main
 from windcast.commands import fetch
@@ -18,7 +18,7 @@ from windcast.commands import fetch
 def windcast(tmp_path, monkeypatch, capsys):
     """Runs a command in a fresh folder with a key pair. Gives stdout, or stderr for status 2."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(fetch, "try_bundle", lambda *arguments: admit_here(*arguments[:2]))
+    monkeypatch.setattr(fetch, "accept_in_child", lambda *arguments: accept_here(*arguments[:2]))
 
     def run(line, *more, status=0):
         assert main([*line.split(), *more]) == status

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from windcast.bundles.errors import UpdateError
-from windcast.bundles.index import Index, sign_index, verify_index
-from windcast.bundles.keys import read_private_key, read_public_key
-from windcast.bundles.ledger import parse_ledger
-from windcast.bundles.store import Store
-from windcast.updates.device import load_device
+from windcast.updates.errors import UpdateError
+from windcast.updates.signing.index import Index, sign_index, verify_index
+from windcast.updates.signing.keys import read_private_key, read_public_key
+from windcast.updates.store.device import load_device
+from windcast.updates.store.folder import Store
+from windcast.updates.store.ledger import parse_ledger
 
 FOLDER = Path(__file__).with_name("format-1")
 """Its key's seed is the bytes 0 to 31, and its two bundles are a word each."""

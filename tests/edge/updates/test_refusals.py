@@ -10,11 +10,11 @@ from functools import lru_cache
 import pytest
 
 from tests.edge.updates.rig import digest, release
-from windcast.bundles.errors import UpdateError
 from windcast.bundles.format import MAX_BUNDLE_BYTES, pack_bundle, parse_bundle
-from windcast.bundles.keys import PrivateKey
-from windcast.bundles.web import WebSource
 from windcast.errors import WindcastError
+from windcast.updates.errors import UpdateError
+from windcast.updates.repository.web import WebRepository
+from windcast.updates.signing.keys import PrivateKey
 
 STRANGER = PrivateKey(bytes(32))
 
@@ -130,10 +130,10 @@ CASES = {
 def test_refusal_leaves_the_store_as_it_was(case, site, server):
     prepare, complaint = CASES[case]
     site.install(1)
-    before, patient = site.files(), site.source
+    before, patient = site.files(), site.repository
     prepare(site, server)
     if complaint == "stalled":
-        site.source = WebSource(server.url, 0.2, None, server.certificate)
+        site.repository = WebRepository(server.url, 0.2, None, server.certificate)
 
     with pytest.raises(WindcastError, match=complaint):
         site.fetch()
@@ -142,7 +142,7 @@ def test_refusal_leaves_the_store_as_it_was(case, site, server):
     if complaint != "stalled":
         assert not list(site.store.folder.glob("*.part"))
     server.faults.clear()
-    site.source = patient
+    site.repository = patient
     site.install(3)
 
 

@@ -10,11 +10,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.edge.updates.rig import admit_here, release
-from windcast.bundles.errors import UpdateError
-from windcast.bundles.ledger import KEPT_VERSIONS
-from windcast.bundles.store import Store
-from windcast.updates.keeper import Keeper
+from tests.edge.updates.rig import accept_here, release
+from windcast.updates.errors import UpdateError
+from windcast.updates.service.selection import Selection
+from windcast.updates.store.folder import Store
+from windcast.updates.store.ledger import KEPT_VERSIONS
 
 
 def stores_after_kills(site, command):
@@ -26,13 +26,13 @@ def stores_after_kills(site, command):
 
 def started_on(store):
     """The bytes of the bundle that a daemon starts on."""
-    keeper = Keeper(store, "roof", None)
-    keeper.begin()
-    keeper.choose()
-    assert keeper.problem is None
-    if keeper.choice is None:
+    selection = Selection(store, "roof", None)
+    selection.begin()
+    selection.choose()
+    assert selection.problem is None
+    if selection.choice is None:
         return None
-    return store.content(keeper.choice.version.sha256)
+    return store.content(selection.choice.version.sha256)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_a_kill_at_any_stage_of_a_fetch_leaves_the_old_bundle_or_the_new(site, s
     assert served == [old] * switch + [new] * (len(served) - switch)
     assert 6 <= switch <= len(served) - 4
     for site.store in stores:
-        site.fetch(trial=lambda content, active: None)
+        site.fetch(acceptance_test=lambda content, active: None)
         assert (site.store.folder / "active.windcast").read_bytes() == site.active() == new
         assert not [*site.store.folder.glob(".*"), *site.store.folder.glob("*.part")]
 
@@ -77,9 +77,9 @@ def test_the_bundle_is_on_disk_before_the_ledger_names_it(site, monkeypatch):
         calls.append("sync folder" if os.path.isdir(descriptor) else "sync file")
         fsync(descriptor)
 
-    def note_rename(source, target):
+    def note_rename(repository, target):
         calls.append("rename " + Path(target).suffix)
-        rename(source, target)
+        rename(repository, target)
 
     monkeypatch.setattr(os, "fsync", note_fsync)
     monkeypatch.setattr(os, "replace", note_rename)
@@ -125,18 +125,18 @@ def test_a_slow_fetch_does_not_undo_a_quicker_and_newer_one(site):
 
     site.offer(release(1))
     with pytest.raises(UpdateError, match="older"):
-        site.fetch(trial=overtaken)
+        site.fetch(acceptance_test=overtaken)
     assert site.active() == release(2)
 
 
 def test_a_rollback_need_not_wait_for_a_fetch(site):
     def roll_back_meanwhile(content, active):
         site.store.roll_back("test")
-        admit_here(content, active)
+        accept_here(content, active)
 
     site.install(1, 2)
     site.offer(release(3))
-    assert site.fetch(trial=roll_back_meanwhile)
+    assert site.fetch(acceptance_test=roll_back_meanwhile)
     site.store.roll_back("test")
     assert site.active() == release(1)
 

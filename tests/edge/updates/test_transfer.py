@@ -4,8 +4,8 @@ import pytest
 
 from tests.edge.updates.rig import digest, release
 from tests.support.web import WebServer, write_certificate
-from windcast.bundles.errors import TransferError, UpdateError
-from windcast.bundles.web import WebSource
+from windcast.updates.errors import TransferError, UpdateError
+from windcast.updates.repository.web import WebRepository
 
 
 def cut_after(count):
@@ -97,7 +97,7 @@ def test_the_token_is_sent(site, server, token_file):
     site.offer(release(1))
     with pytest.raises(TransferError, match=r"401.*token"):
         site.fetch()
-    site.source = WebSource(server.url, 30, token_file, server.certificate)
+    site.repository = WebRepository(server.url, 30, token_file, server.certificate)
     assert site.fetch()
 
 
@@ -105,7 +105,7 @@ def test_the_token_does_not_follow_a_redirect_to_another_server(site, server, to
     with WebServer(site.published, server.certificate) as mirror:
         server.token = "s3cret"
         server.faults[".windcast"] = redirect_to(mirror.url)
-        site.source = WebSource(server.url, 30, token_file, server.certificate)
+        site.repository = WebRepository(server.url, 30, token_file, server.certificate)
         site.install(1)
         [request] = mirror.requests
         assert "Authorization" not in request.headers
@@ -118,9 +118,9 @@ def test_the_token_follows_a_redirect_within_the_server(site, server, token_file
 
     server.token = "s3cret"
     server.faults[".json"] = move
-    site.source = WebSource(server.url + "/old", 30, token_file, server.certificate)
+    site.repository = WebRepository(server.url + "/old", 30, token_file, server.certificate)
     site.offer(release(1))
-    assert list(site.source.read("roof", "index.json", 0, 1000))
+    assert list(site.repository.read("roof", "index.json", 0, 1000))
 
 
 def test_redirects_lead_neither_to_files_nor_in_circles(site, server):
@@ -134,7 +134,7 @@ def test_redirects_lead_neither_to_files_nor_in_circles(site, server):
 def test_https_is_not_downgraded(site, certificate):
     with WebServer(site.published, certificate) as secure, WebServer(site.published) as plain:
         secure.faults[".json"] = redirect_to(plain.url)
-        site.source = WebSource(secure.url, 30, None, certificate)
+        site.repository = WebRepository(secure.url, 30, None, certificate)
         with pytest.raises(TransferError, match="from https to http"):
             site.fetch()
         assert not plain.requests
@@ -146,14 +146,14 @@ def test_https_is_not_downgraded(site, certificate):
 def test_a_bad_certificate_is_refused(site, flaw):
     certificate = write_certificate(site.folder / "bad.pem", **flaw)
     with WebServer(site.published, certificate) as server:
-        site.source = WebSource(server.url, 30, None, certificate if flaw else None)
+        site.repository = WebRepository(server.url, 30, None, certificate if flaw else None)
         with pytest.raises(TransferError, match=r"not trusted.*clock"):
             site.fetch()
         assert not server.requests
 
 
 def test_a_query_reaches_the_server_but_no_message(site, server):
-    site.source = WebSource(server.url + "/?sig=s3cret", 30, None, server.certificate)
+    site.repository = WebRepository(server.url + "/?sig=s3cret", 30, None, server.certificate)
     with pytest.raises(TransferError, match="404") as caught:
         site.fetch()
     assert server.requests[0].path == "/roof/index.json?sig=s3cret"
@@ -165,5 +165,5 @@ def test_a_query_reaches_the_server_but_no_message(site, server):
 )
 def test_a_bad_url_is_refused_before_any_request(url):
     with pytest.raises(UpdateError, match="URL cannot be used") as caught:
-        WebSource(url, 30, None, None)
+        WebRepository(url, 30, None, None)
     assert "s3cret" not in str(caught.value)

@@ -8,22 +8,22 @@ import time
 
 import pytest
 
-from tests.edge.updates.rig import admit_here, release
+from tests.edge.updates.rig import accept_here, release
 from tests.support.broker import wait_until
 from tests.support.bundles import make_bundle, wind_steps
 from tests.support.daemon import DaemonProcess
 from tests.support.web import WebServer
 from windcast.bundles.format import pack_bundle, parse_bundle
-from windcast.bundles.web import WebSource
 from windcast.cli import main
+from windcast.common.settings import Table
+from windcast.common.times import format_time, parse_time
 from windcast.errors import ConfigError
-from windcast.settings import Table
-from windcast.times import format_time, parse_time
-from windcast.updates import updater as updater_module
-from windcast.updates.device import load_device
-from windcast.updates.poller import Poller
-from windcast.updates.settings import UpdateSettings
-from windcast.updates.updater import Updater
+from windcast.updates.repository.web import WebRepository
+from windcast.updates.service import updater as updater_module
+from windcast.updates.service.poller import Poller
+from windcast.updates.service.settings import UpdateSettings
+from windcast.updates.service.updater import Updater
+from windcast.updates.store.device import load_device
 
 CHANNELS = frozenset(["wind_speed", "wind_direction", "temperature"])
 
@@ -33,7 +33,7 @@ def model(number):
 
 
 def settings_of(site, interval=0.05):
-    return UpdateSettings(site.source, "roof", [site.key.public], site.store.folder, interval)
+    return UpdateSettings(site.repository, "roof", [site.key.public], site.store.folder, interval)
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def start(site, monkeypatch):
     """Starts an Updater as the daemon does. Gives it, and the model to begin with."""
     monkeypatch.setattr(updater_module, "WATCH_SECONDS", 0.02)
     monkeypatch.setattr(updater_module, "RETRY_SECONDS", 0.05)
-    monkeypatch.setattr(updater_module, "try_bundle", lambda *given: admit_here(*given[:2]))
+    monkeypatch.setattr(updater_module, "accept_in_child", lambda *given: accept_here(*given[:2]))
     started = []
 
     def start(configured=None):
@@ -170,7 +170,7 @@ def test_a_rollback_on_a_full_disk_works_and_is_recorded_later(site, start, monk
 def test_a_hung_download_holds_up_neither_a_rollback_nor_the_stop(site, start):
     site.install(1, 2)
     with WebServer(site.published) as server:
-        site.source = WebSource(server.url, 600, None, None)
+        site.repository = WebRepository(server.url, 600, None, None)
         server.faults[".windcast"] = lambda handler, content: server.closing.wait()
         site.offer(release(3))
         updater, _ = start()
@@ -183,7 +183,7 @@ def test_a_hung_download_holds_up_neither_a_rollback_nor_the_stop(site, start):
 def test_a_refused_bundle_is_downloaded_once(site, start):
     site.install(1)
     with WebServer(site.published) as server:
-        site.source = WebSource(server.url, 30, None, None)
+        site.repository = WebRepository(server.url, 30, None, None)
         site.offer(b"signed rubbish")
         updater, _ = start()
         wait_until(lambda: len(server.requests) > 4)
@@ -204,7 +204,7 @@ def test_recent_steps_outlive_a_restart_and_follow_a_clock_that_goes_back(site, 
 
 
 def test_polls_are_spread_out_and_failures_back_off(site):
-    poller = Poller(settings_of(site, interval=3600), admit_here, lambda: None)
+    poller = Poller(settings_of(site, interval=3600), accept_here, lambda: None)
     delays = [poller.next_delay() for _ in range(500)]
     assert 2700 <= min(delays) < 3000 < 4200 < max(delays) <= 4500
     for expected in (15, 30, 60, 120, 240, 480, 960, 1920, 3600, 3600):

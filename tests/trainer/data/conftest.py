@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from windcast.times import format_time
+from windcast.common.times import format_time
 from windcast_trainer.data import add_data_arguments, describe, read_options, read_site
 from windcast_trainer.series import Series
 

@@ -9,10 +9,10 @@ import pytest
 
 from windcast.canonical_csv import header_line, row_line
 from windcast.cli import main
-from windcast.daemon.step_log import StepLog
+from windcast.common.times import parse_time
+from windcast.daemon.storage.step_log import StepLog
 from windcast.errors import DataError
 from windcast.forecast.steps import Grid, Step
-from windcast.times import parse_time
 from windcast_trainer.data import ReadOptions, describe, read_site
 
 CHANNELS = ["wind_speed", "wind_direction", "temperature"]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from windcast.errors import DataError
 from windcast.forecast.steps import Grid, StepsByStamp
 from windcast_trainer.data import ReadOptions, read_series
-from windcast_trainer.data.grid import average, step_numbers
+from windcast_trainer.data.merge.grid import average, step_numbers
 
 
 def table(*stamps):

@@ -17,13 +17,14 @@ from windcast.forecast.history import History
 from windcast.forecast.model import Model
 from windcast_converters.export import checked_outputs
 from windcast_converters.operators import check_graph
-from windcast_trainer import bundling, damage, jobs
-from windcast_trainer.candidates import Blueprint, Candidate, shrink_to_fit
-from windcast_trainer.examples import Dataset, Site
+from windcast_trainer.examples import Dataset, Site, faults
 from windcast_trainer.models import FAMILIES
+from windcast_trainer.models.candidates import Blueprint, Candidate, shrink_to_fit
+from windcast_trainer.parallel import jobs
+from windcast_trainer.pipeline import pack
+from windcast_trainer.pipeline.split import Split
 from windcast_trainer.search.space import SearchSpace
 from windcast_trainer.settings import Settings
-from windcast_trainer.splitting import Split
 
 MAX_SIZE = 16_000
 TRAIN_END = 450
@@ -90,7 +91,7 @@ def test_onnx_agrees_with_torch_one_origin_at_a_time(trained):
 @pytest.mark.skipif("DEVICE_PYTHON" not in os.environ, reason="needs the Nano's Python, as in CI")
 def test_its_bundle_forecasts_on_the_nanos_python_and_runtime(trained, tmp_path):
     whole = Split(SITE.series, replace(SITE, series=SITE.series.rows(0, 560)), SITE)
-    bundle, _ = bundling.tested_bundle(whole, trained.exported, Settings("roof"))
+    bundle, _ = pack.tested_bundle(whole, trained.exported, Settings("roof"))
     save_bundle(bundle, tmp_path / "roof.windcast")
     data = write_csv(SITE.series.rows(0, 40), tmp_path / "wind.csv")
     command = [os.environ["DEVICE_PYTHON"], "-m", "windcast", "replay", "roof.windcast", data]
@@ -126,7 +127,7 @@ def test_its_inputs_do_not_depend_on_later_steps(trained):
 def test_the_device_forecasts_through_gaps_from_the_trainers_inputs(trained):
     dataset = trained.dataset
     series = SITE.series.select(dataset.features.signals.channels)
-    series = replace(series, values=damage.with_faults(series, seed=3))
+    series = replace(series, values=faults.with_faults(series, seed=3))
     series.values[0, 0], series.values[100:140], series.values[170:220, 1:] = 5, np.nan, np.nan
     expected = dataset.examples(dataset.timeline(series.values), np.arange(240)).inputs
     history = History(dataset.features)

@@ -9,9 +9,9 @@ import torch
 from tests.trainer.sites import windy_series
 from windcast_trainer.examples import Dataset, Site
 from windcast_trainer.models import inputs
-from windcast_trainer.models.adamw import AdamW
-from windcast_trainer.models.batches import mixed_batches
-from windcast_trainer.models.head import Loss
+from windcast_trainer.models.fitting.adamw import AdamW
+from windcast_trainer.models.fitting.batches import mixed_batches
+from windcast_trainer.models.parts.head import Loss
 
 
 def test_the_update_is_that_of_torchs_optimiser():

@@ -5,9 +5,9 @@ import pytest
 import torch
 from torch.nn import functional as F
 
-from windcast_trainer.models.autoregressive import Wavelons
-from windcast_trainer.models.tcn import Convolution
-from windcast_trainer.models.transformer import Attention, LayerNorm
+from windcast_trainer.models.families.autoregressive import Wavelons
+from windcast_trainer.models.families.tcn import Convolution
+from windcast_trainer.models.families.transformer import Attention, LayerNorm
 
 
 @pytest.fixture(autouse=True)

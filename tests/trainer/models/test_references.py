@@ -11,9 +11,9 @@ from tests.trainer.sites import windy_series
 from windcast.forecast.blocks.emd import decompose
 from windcast.forecast.features import Features
 from windcast_trainer.examples import Site
-from windcast_trainer.features import Timeline, columns_of_kind
+from windcast_trainer.examples.timeline import Timeline, columns_of_kind
 from windcast_trainer.models import inputs
-from windcast_trainer.models.input_options import with_options
+from windcast_trainer.models.parts.input_options import with_options
 
 SERIES = windy_series(500).select(["wind_speed", "temperature"])
 STAGES = [signal.firwin(31, 0.25), signal.firwin(41, 0.125), signal.firwin(51, 0.0625)]

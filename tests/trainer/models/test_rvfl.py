@@ -8,12 +8,12 @@ from scipy.ndimage import convolve1d
 from torch.nn import functional as F
 
 from tests.trainer.sites import windy_series
-from windcast_trainer import jobs
-from windcast_trainer.candidates import Blueprint, Candidate
 from windcast_trainer.examples import Site
 from windcast_trainer.models import FAMILIES
-from windcast_trainer.models import random_maps as maps
-from windcast_trainer.models.solvers import Sums
+from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.models.fitting.solvers import Sums
+from windcast_trainer.models.parts import random_maps as maps
+from windcast_trainer.parallel import jobs
 
 PARAMS = {"scale": 1.0, "initialisation": "gaussian", "spectral": False}
 ONES = torch.ones(8, dtype=torch.float64)

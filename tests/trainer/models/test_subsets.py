@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from windcast.errors import WindcastError
-from windcast_trainer.models.subsets import OPTIMISERS, Objective, oaimf, subsets_of
+from windcast_trainer.models.parts.subsets import OPTIMISERS, Objective, oaimf, subsets_of
 
 
 @pytest.fixture(scope="module")

@@ -11,15 +11,15 @@ from tests.support.bundles import write_bundle
 from tests.trainer.sites import windy_series
 from windcast.cli import main
 from windcast.errors import WindcastError
-from windcast_trainer import jobs
-from windcast_trainer.candidates import Blueprint, Candidate
 from windcast_trainer.models import FAMILIES
+from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.parallel import jobs
+from windcast_trainer.parallel.workers import Deadline, Workers
+from windcast_trainer.pipeline.split import split
 from windcast_trainer.search.journal import open_study, read_trials
 from windcast_trainer.search.screening import screen
 from windcast_trainer.search.sizing import Sizer
 from windcast_trainer.settings import Settings
-from windcast_trainer.splitting import split
-from windcast_trainer.workers import Deadline, Workers
 
 SETTINGS = Settings("roof", max_size=8000, family="mlp", search="asar")
 SITE = split(windy_series(), SETTINGS).site

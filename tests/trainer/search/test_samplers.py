@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from windcast_trainer.candidates import Candidate
+from windcast_trainer.models.candidates import Candidate
 from windcast_trainer.search import SEARCHES
-from windcast_trainer.search.asar import LAST_TEMPERATURE, Annealing, AsarSampler
-from windcast_trainer.search.genetic import GeneticSampler
 from windcast_trainer.search.journal import open_study
-from windcast_trainer.search.population import Plan, Visit
+from windcast_trainer.search.methods.asar import LAST_TEMPERATURE, Annealing, AsarSampler
+from windcast_trainer.search.methods.genetic import GeneticSampler
+from windcast_trainer.search.methods.population import Plan, Visit
 from windcast_trainer.search.proposals import Proposer
 from windcast_trainer.search.space import SearchSpace
 

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 
 from tests.trainer.sites import windy_series
-from windcast_trainer.candidates import Blueprint, Candidate
-from windcast_trainer.jobs import Errors, Exported
 from windcast_trainer.models import FAMILIES
+from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.parallel.jobs import Errors, Exported
+from windcast_trainer.pipeline.split import split
 from windcast_trainer.search import selection
 from windcast_trainer.search.costs import cost_for, error_and_size, persistence_rmse
 from windcast_trainer.search.objectives import OBJECTIVES
 from windcast_trainer.search.ranking import AHP_FLOOR, ahp_scores, aic, pareto_front
 from windcast_trainer.search.trial import Figures, Trial
 from windcast_trainer.settings import Settings
-from windcast_trainer.splitting import split
 
 SITE = split(windy_series(), Settings("roof")).site
 

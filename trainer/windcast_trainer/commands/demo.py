@@ -8,12 +8,12 @@ import signal
 from contextlib import nullcontext
 from pathlib import Path
 
-from windcast.broker import BrokerClient
-from windcast.broker_settings import BrokerSettings
 from windcast.bundles.format import save_bundle
+from windcast.common.files import write_atomically
+from windcast.common.quantities import parse_duration
 from windcast.errors import WindcastError
-from windcast.files import write_atomically
-from windcast.quantities import parse_duration
+from windcast.mqtt.client import BrokerClient
+from windcast.mqtt.settings import BrokerSettings
 from windcast_trainer.data import read_series
 from windcast_trainer.demo import live, plot, view
 from windcast_trainer.demo.broker import embedded_broker

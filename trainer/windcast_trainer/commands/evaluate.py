@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from windcast.bundles.format import load_bundle
+from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.forecaster import Forecaster
-from windcast.score_table import score_table
-from windcast.times import format_time, parse_time
+from windcast.terminal.score_table import score_table
 from windcast_trainer.data import add_data_arguments, read_data
 from windcast_trainer.evaluation import backtest
 

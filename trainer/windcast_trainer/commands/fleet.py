@@ -12,11 +12,11 @@ from pathlib import Path
 
 from dask.system import CPU_COUNT
 
-from windcast.bundles.keys import read_private_key
-from windcast.bundles.publish import publish
 from windcast.commands.publish import add_signing_arguments
+from windcast.common.files import write_atomically
 from windcast.errors import WindcastError
-from windcast.files import write_atomically
+from windcast.updates.signing.keys import read_private_key
+from windcast.updates.signing.publish import publish
 from windcast_trainer.fleet.cluster import Cluster, open_cluster
 from windcast_trainer.fleet.results import FAILED, results_csv, results_table
 from windcast_trainer.fleet.runner import bundle_path, train_fleet

@@ -6,12 +6,12 @@ import zipfile
 from pathlib import Path
 
 from windcast.bundles.format import SUFFIX, load_bundle
+from windcast.common.files import expand_patterns
 from windcast.errors import DataError
-from windcast.files import expand_patterns
 from windcast.forecast.forecaster import Forecaster
 from windcast_trainer.data import add_data_arguments, describe, on_grid, read_options, read_site
 from windcast_trainer.data.output import check_output, write_output
-from windcast_trainer.power import read_power_curve
+from windcast_trainer.pipeline.power_curve import read_power_curve
 from windcast_trainer.reports import build_report
 
 log = logging.getLogger(__name__)

@@ -12,11 +12,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from windcast.bundles.format import save_bundle
+from windcast.common.files import expand_patterns
+from windcast.common.quantities import format_size
 from windcast.errors import WindcastError
-from windcast.files import expand_patterns
-from windcast.quantities import format_size
-from windcast.score_table import score_table
-from windcast_trainer.arguments import add_research_arguments, add_training_arguments, settings_from
+from windcast.terminal.score_table import score_table
+from windcast_trainer.commands.training_arguments import (
+    add_research_arguments,
+    add_training_arguments,
+    settings_from,
+)
 from windcast_trainer.data import add_data_arguments, read_data
 from windcast_trainer.training import train
 

@@ -10,8 +10,8 @@ import json
 from pathlib import Path
 
 from windcast.bundles.format import load_bundle
+from windcast.common.files import write_atomically
 from windcast.errors import WindcastError
-from windcast.files import write_atomically
 from windcast_trainer.search.journal import read_trials
 from windcast_trainer.search.listing import Record, draw_trials, trial_table
 

@@ -16,8 +16,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from windcast.forecast.steps import Grid
+from windcast_trainer.data.merge.site import read_site
 from windcast_trainer.data.options import ReadOptions, add_data_arguments, read_options
-from windcast_trainer.data.site import read_site
 from windcast_trainer.data.summary import describe
 from windcast_trainer.series import Series
 

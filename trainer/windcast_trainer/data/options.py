@@ -7,8 +7,8 @@ from pathlib import Path
 
 from windcast.bundles.format import MAX_STEP_SECONDS
 from windcast.channels import UNITS, WIND_SPEED, quantity_of
+from windcast.common.quantities import parse_duration
 from windcast.errors import DataError
-from windcast.quantities import parse_duration
 
 TIME = "time"
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from windcast.canonical_csv import header_line
+from windcast.common.files import write_atomically
 from windcast.errors import DataError
-from windcast.files import write_atomically
 from windcast_trainer.series import Series
 
 _CHUNK_STEPS = 100_000

@@ -7,20 +7,21 @@ import numpy as np
 
 from windcast.channels import WIND_SPEED
 from windcast.errors import DataError
-from windcast_trainer.data import dates, vocabulary
-from windcast_trainer.data.account import FileAccount, NoWindDataError, counted, listed, quoted
-from windcast_trainer.data.cells import Kind, distinct, plain
-from windcast_trainer.data.columns import Choice, choose_columns
-from windcast_trainer.data.layout import Layout
-from windcast_trainer.data.meanings import known_unit, meaning_of, words_of
+from windcast_trainer.data.columns import vocabulary
+from windcast_trainer.data.columns.choice import Choice, choose_columns
+from windcast_trainer.data.columns.meanings import known_unit, meaning_of, words_of
+from windcast_trainer.data.columns.values import read_values
+from windcast_trainer.data.containers.cells import Kind, distinct, plain
+from windcast_trainer.data.containers.step_logs import StepLog
+from windcast_trainer.data.containers.unpack import Source
+from windcast_trainer.data.findings import FileAccount, NoWindDataError, counted, listed, quoted
 from windcast_trainer.data.options import ReadOptions
-from windcast_trainer.data.sources import Source
-from windcast_trainer.data.stamps import Written, read_stamps
-from windcast_trainer.data.step_logs import StepLog
-from windcast_trainer.data.table import Cells, Table, changed_header
-from windcast_trainer.data.time_columns import find_time_columns
-from windcast_trainer.data.values import read_values
-from windcast_trainer.data.zones import stated_zone
+from windcast_trainer.data.table.layout import Layout
+from windcast_trainer.data.table.read import Cells, Table, changed_header
+from windcast_trainer.data.time import dates
+from windcast_trainer.data.time.columns import find_time_columns
+from windcast_trainer.data.time.stamps import Written, read_stamps
+from windcast_trainer.data.time.zones import stated_zone
 
 SHEET = "sheet"
 _MAX_LABEL_COLUMNS = 6

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from windcast.channels import UNITS, WIND_DIRECTION, quantity_of
-from windcast.quantities import format_duration
-from windcast.times import format_time
-from windcast_trainer.data.account import Account, FileAccount, counted, listed
-from windcast_trainer.data.grid import average
+from windcast.common.quantities import format_duration
+from windcast.common.times import format_time
+from windcast_trainer.data.findings import Account, FileAccount, counted, listed
+from windcast_trainer.data.merge.grid import average
 from windcast_trainer.series import Series
 
 SCHEMA = 1

@@ -9,8 +9,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from windcast.broker_settings import BrokerSettings
 from windcast.errors import WindcastError
+from windcast.mqtt.settings import BrokerSettings
 
 HOST = "127.0.0.1"
 

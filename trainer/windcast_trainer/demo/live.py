@@ -13,13 +13,13 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from windcast.broker import BrokerClient, Message
-from windcast.broker_settings import BrokerSettings
+from windcast.common.times import format_time, parse_time
 from windcast.errors import WindcastError
 from windcast.forecast.steps import Step
-from windcast.outputs.outbox import Outbox
-from windcast.outputs.topics import Topics
-from windcast.times import format_time, parse_time
+from windcast.mqtt.client import BrokerClient, Message
+from windcast.mqtt.outbox import Outbox
+from windcast.mqtt.settings import BrokerSettings
+from windcast.mqtt.topics import Topics
 
 SITE = "demo"
 TOPICS = Topics.of(SITE)
@@ -96,7 +96,7 @@ class _Client:
         self.outbox.wait_until_delivered(5)
         self._stop.set()
         self._thread.join()
-        self.outbox.bell.close()
+        self.outbox.wakeup.close()
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from windcast.times import parse_time
+from windcast.common.times import parse_time
 from windcast_trainer.series import Series
 
 

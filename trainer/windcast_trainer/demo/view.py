@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from windcast.quantities import format_duration
-from windcast.tables import format_table
-from windcast.times import format_time
+from windcast.common.quantities import format_duration
+from windcast.common.times import format_time
+from windcast.terminal.tables import format_table
 from windcast_trainer.demo.outcome import Outcome
 
 

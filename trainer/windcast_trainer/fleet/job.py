@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from windcast.bundles.format import pack_bundle
+from windcast.common.quantities import format_size
 from windcast.errors import DataError, WindcastError
-from windcast.quantities import format_size
 from windcast_trainer.data import ReadOptions, read_site
-from windcast_trainer.data.sources import list_files
+from windcast_trainer.data.containers.unpack import list_files
 from windcast_trainer.fleet.sites import FleetSite
 from windcast_trainer.settings import Settings
 from windcast_trainer.training import train

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 
 from windcast.bundles.format import Bundle
-from windcast.quantities import format_size
-from windcast.tables import format_table
+from windcast.common.quantities import format_size
+from windcast.terminal.tables import format_table
 
 TRAINED, UNCHANGED, FAILED = "trained", "unchanged", "failed"
 

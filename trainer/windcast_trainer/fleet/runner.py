@@ -6,9 +6,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 
 from windcast.bundles.format import SUFFIX, load_bundle, parse_bundle
+from windcast.common.files import write_atomically
+from windcast.common.names import path_part
 from windcast.errors import BundleError, WindcastError
-from windcast.files import write_atomically
-from windcast.names import path_part
 from windcast_trainer.fleet.cluster import Cluster, ClusterError
 from windcast_trainer.fleet.job import FINGERPRINT, Job, pack_job, run_job
 from windcast_trainer.fleet.results import FAILED, TRAINED, UNCHANGED, Result, result_of

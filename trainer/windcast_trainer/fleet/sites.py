@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
+from windcast.common.files import expand_patterns
+from windcast.common.names import check_site, check_site_folder, path_part
+from windcast.common.settings import Table, load_table
 from windcast.errors import ConfigError
-from windcast.files import expand_patterns
-from windcast.names import check_site, check_site_folder, path_part
-from windcast.settings import Table, load_table
-from windcast_trainer.arguments import add_research_arguments, add_training_arguments, settings_from
+from windcast_trainer.commands.training_arguments import (
+    add_research_arguments,
+    add_training_arguments,
+    settings_from,
+)
 from windcast_trainer.data import ReadOptions, add_data_arguments, read_options
 from windcast_trainer.settings import Settings
 

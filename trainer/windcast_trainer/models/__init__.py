@@ -1,6 +1,7 @@
 """The families of models. A new one is a module with a `Family`, and one line here."""
 
-from windcast_trainer.models import (
+from windcast_trainer.models.base import Family
+from windcast_trainer.models.families import (
     autoregressive,
     blend,
     emd,
@@ -10,7 +11,6 @@ from windcast_trainer.models import (
     tcn,
     transformer,
 )
-from windcast_trainer.models.base import Family
 
 FAMILIES: dict[str, Family] = {
     "blend": blend.Blend(),

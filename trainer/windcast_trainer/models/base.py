@@ -10,9 +10,9 @@ from torch import nn
 from windcast.bundles.format import MAX_BUNDLE_BYTES
 from windcast.forecast.features import Features
 from windcast_trainer.examples import Dataset, Site, Spec
-from windcast_trainer.features import columns_of_kind
-from windcast_trainer.models import descent
-from windcast_trainer.models.budget import Budget
+from windcast_trainer.examples.timeline import columns_of_kind
+from windcast_trainer.models.fitting import descent
+from windcast_trainer.models.fitting.budget import Budget
 
 Params = dict[str, Any]
 """Hyperparameters, as JSON. If there is a `members`, so many networks are trained and averaged."""

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from windcast.channels import PRESSURE, quantity_of
+from windcast.common.times import DAY_SECONDS
 from windcast.forecast.features import MAX_WINDOW
 from windcast.forecast.signals import WIND_U, WIND_V, Signals
-from windcast.times import DAY_SECONDS
 from windcast_trainer.examples import Site, Spec
 
 GRADIENTS = [PRESSURE]

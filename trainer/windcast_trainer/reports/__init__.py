@@ -4,10 +4,10 @@ A section is a function that returns a `page.Section`, and one entry in `build_r
 """
 
 from windcast.bundles.format import Bundle
+from windcast.common.quantities import format_duration
+from windcast.common.times import format_time
 from windcast.forecast.power import PowerCurve
-from windcast.quantities import format_duration
-from windcast.times import format_time
-from windcast_trainer.cleaning import clean
+from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.reports import (
     accuracy,
     charts,
@@ -18,8 +18,8 @@ from windcast_trainer.reports import (
     quality,
     verdict,
 )
+from windcast_trainer.reports.backtest import run_model
 from windcast_trainer.reports.page import render
-from windcast_trainer.reports.trial_run import run_model
 from windcast_trainer.series import Series
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 from windcast_trainer.evaluation import REASONS
 from windcast_trainer.reports import charts
+from windcast_trainer.reports.backtest import TrialRun
 from windcast_trainer.reports.page import Block, Chart, Section, Table, Text, percent
-from windcast_trainer.reports.trial_run import TrialRun
 
 _SHOWN_STEPS = 144
 _FALLBACKS = {

@@ -13,7 +13,7 @@ from statsmodels.tsa.seasonal import STL
 from statsmodels.tsa.stattools import adfuller, bds
 
 from windcast.channels import WIND_DIRECTION
-from windcast_trainer.data.grid import average
+from windcast_trainer.data.merge.grid import average
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.page import Block, Section, Table, Text, percent
 from windcast_trainer.series import Series

@@ -8,9 +8,9 @@ import pandas as pd
 
 from windcast.bundles.format import Bundle
 from windcast.channels import POWER
+from windcast.common.quantities import format_duration
 from windcast.forecast.power import PowerCurve
-from windcast.quantities import format_duration
-from windcast_trainer.power import fit_power_curve
+from windcast_trainer.pipeline.power_curve import fit_power_curve
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.climate import months_of
 from windcast_trainer.reports.page import Block, Chart, Figures, Section, Text, percent

@@ -4,12 +4,12 @@ import numpy as np
 
 from windcast.bundles.format import Bundle
 from windcast.channels import WIND_SPEED
-from windcast.quantities import format_size
+from windcast.common.quantities import format_size
 from windcast_trainer.evaluation import backtest
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.accuracy import origin_of
+from windcast_trainer.reports.backtest import TrialRun
 from windcast_trainer.reports.page import Section, Text
-from windcast_trainer.reports.trial_run import TrialRun
 from windcast_trainer.search.listing import draw_trials
 
 STEP_BUDGET = 10_000

@@ -3,9 +3,9 @@
 import numpy as np
 
 from windcast.channels import UNITS, quantity_of
+from windcast.common.times import format_time
 from windcast.errors import DataError
-from windcast.times import format_time
-from windcast_trainer.data.account import counted
+from windcast_trainer.data.findings import counted
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.page import Block, Chart, Listing, Section, Table, Text, percent
 from windcast_trainer.series import Series

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from windcast.quantities import format_duration
+from windcast.common.quantities import format_duration
+from windcast_trainer.reports.backtest import TrialRun
 from windcast_trainer.reports.energy import Estimate, format_energy
 from windcast_trainer.reports.page import Block, Figures, Section, Text, percent
-from windcast_trainer.reports.trial_run import TrialRun
 from windcast_trainer.series import Series
 
 NOTICEABLE_SKILL = 0.02

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 
-from windcast_trainer.search.asar import AsarSampler
-from windcast_trainer.search.genetic import GeneticSampler
-from windcast_trainer.search.nsga2 import Nsga2Sampler
-from windcast_trainer.search.population import Plan
-from windcast_trainer.search.swarm import SwarmSampler
+from windcast_trainer.search.methods.asar import AsarSampler
+from windcast_trainer.search.methods.genetic import GeneticSampler
+from windcast_trainer.search.methods.nsga2 import Nsga2Sampler
+from windcast_trainer.search.methods.population import Plan
+from windcast_trainer.search.methods.swarm import SwarmSampler
 
 
 @dataclass(frozen=True)

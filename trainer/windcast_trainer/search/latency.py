@@ -8,8 +8,8 @@ import numpy as np
 from windcast.backends.onnx_runtime import CpuBackend
 from windcast.bundles.format import Bundle, pack_bundle
 from windcast.errors import WindcastError
-from windcast_trainer.candidates import Blueprint, Candidate
 from windcast_trainer.examples import Site
+from windcast_trainer.models.candidates import Blueprint, Candidate
 from windcast_trainer.search.device import measure_on_device
 from windcast_trainer.settings import Settings
 

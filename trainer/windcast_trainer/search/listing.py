@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from windcast.quantities import format_size
-from windcast.tables import format_table
+from windcast.common.quantities import format_size
+from windcast.terminal.tables import format_table
 from windcast_trainer.search.ranking import pareto_front
 
 Record = dict[str, Any]

@@ -7,9 +7,9 @@ import numpy as np
 import optuna
 from optuna.trial import TrialState
 
-from windcast_trainer.candidates import Candidate
+from windcast_trainer.models.candidates import Candidate
 from windcast_trainer.search import Search
-from windcast_trainer.search.population import Plan
+from windcast_trainer.search.methods.population import Plan
 
 DRAWS = 5
 """From the sampler, for one trial. Then its last is shrunk, since little of the space may fit."""

@@ -12,20 +12,20 @@ import optuna
 from optuna.pruners import HyperbandPruner
 from optuna.trial import FrozenTrial, TrialState
 
-from windcast.quantities import format_size
-from windcast_trainer import jobs
-from windcast_trainer.candidates import Blueprint, Candidate, Weights
+from windcast.common.quantities import format_size
 from windcast_trainer.examples import Site
-from windcast_trainer.pins import pinned_space
+from windcast_trainer.models.candidates import Blueprint, Candidate, Weights
+from windcast_trainer.parallel import jobs
+from windcast_trainer.parallel.workers import Deadline, Workers
 from windcast_trainer.search import SEARCHES, journal
 from windcast_trainer.search.costs import Cost, cost_for
-from windcast_trainer.search.population import USUAL_TRIALS, Plan
+from windcast_trainer.search.fixed_params import pinned_space
+from windcast_trainer.search.methods.population import USUAL_TRIALS, Plan
 from windcast_trainer.search.proposals import Proposal, Proposer
 from windcast_trainer.search.sizing import Sizer
 from windcast_trainer.search.space import SearchSpace
 from windcast_trainer.search.trial import Figures, Trial
 from windcast_trainer.settings import Settings
-from windcast_trainer.workers import Deadline, Workers
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from windcast_trainer.candidates import Blueprint, Candidate
 from windcast_trainer.examples import Site
-from windcast_trainer.jobs import Exported
+from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.parallel.jobs import Exported
 from windcast_trainer.search import SEARCHES
 from windcast_trainer.search.costs import cost_for
 from windcast_trainer.search.latency import quick_enough

@@ -4,8 +4,8 @@ import bisect
 import math
 from collections import defaultdict
 
-from windcast_trainer.candidates import Blueprint, Candidate
 from windcast_trainer.examples import Site
+from windcast_trainer.models.candidates import Blueprint, Candidate
 
 
 class Sizer:

@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from windcast_trainer.candidates import Blueprint, Candidate
-from windcast_trainer.jobs import Errors
+from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.parallel.jobs import Errors
 
 
 @dataclass(frozen=True)

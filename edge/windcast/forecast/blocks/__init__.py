@@ -1,4 +1,11 @@
-"""The kinds of feature that a bundle may ask for. A new kind is one class and one line here."""
+"""The kinds of feature that a bundle may ask for. A new kind is one class and one line here.
+
+base           what a block is given, and what it must offer
+wind           the site's own speed and direction
+cells, plain   any signal: its values, changes and means; the time of day and year
+gaps           filling gaps, for the blocks that follow
+filters, emd   the speed through filters, and in empirical modes
+"""
 
 from typing import Dict, Type
 

@@ -4,8 +4,8 @@ from typing import List
 
 import numpy as np
 
+from windcast.common.times import HOUR_SECONDS, HOURS
 from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count
-from windcast.times import HOUR_SECONDS, HOURS
 
 
 def held(values: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ from typing import List, Tuple
 
 import numpy as np
 
+from windcast.common.times import DAY_SECONDS, YEAR_SECONDS
 from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of
-from windcast.times import DAY_SECONDS, YEAR_SECONDS
 
 
 class Spans(Block):

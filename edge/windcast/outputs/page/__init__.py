@@ -1,4 +1,10 @@
-"""The read-only status page, with /healthz and /metrics. See docs/status-page.md."""
+"""The read-only status page, with /healthz and /metrics.
+
+snapshot             what the daemon hands over
+server, routes       a request -> the function that answers its path
+view, chart, markup  the snapshot -> HTML and SVG
+metrics              the snapshot -> Prometheus's text format
+"""
 
 from windcast.outputs.page.server import Page, PageSettings
 

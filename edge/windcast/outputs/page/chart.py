@@ -9,10 +9,10 @@ import time
 from typing import Any, Dict, Iterator, List, Sequence, Tuple
 
 from windcast.channels import WIND_SPEED
+from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL
 from windcast.forecast.steps import Step
 from windcast.outputs.page.markup import Markup, tag
-from windcast.times import parse_time
 
 HISTORY_HORIZONS = 4
 

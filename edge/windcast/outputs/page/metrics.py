@@ -3,9 +3,9 @@
 from typing import Any, Dict, List, Optional
 
 from windcast.channels import WIND_SPEED
+from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL
 from windcast.outputs.page.snapshot import Health, Snapshot, current_health
-from windcast.times import parse_time
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 

@@ -8,10 +8,10 @@ import threading
 from http.server import BaseHTTPRequestHandler
 from typing import Any, Callable, NamedTuple, Optional
 
+from windcast.common.settings import Table
 from windcast.errors import WindcastError
 from windcast.outputs.page.routes import ROUTES, Response
 from windcast.outputs.page.snapshot import Snapshot
-from windcast.settings import Table
 
 MAX_CONNECTIONS = 16
 IDLE_SECONDS = 10

@@ -3,7 +3,7 @@
 import time
 from typing import Any, Dict
 
-from windcast.times import parse_time
+from windcast.common.times import parse_time
 
 FROZEN_SECONDS = 120
 

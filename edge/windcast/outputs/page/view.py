@@ -6,12 +6,12 @@ from string import Template
 from typing import Any, Dict, List, Optional
 
 from windcast.channels import WIND_DIRECTION, WIND_SPEED
+from windcast.common.quantities import format_roughly
+from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 from windcast.outputs.page.chart import Chart, clock_time
 from windcast.outputs.page.markup import Markup, join, table, tag
 from windcast.outputs.page.snapshot import Health, Snapshot, current_health, has_expired
-from windcast.quantities import format_roughly
-from windcast.times import parse_time
 
 _REASONS = {
     WIDE_INTERVAL: "the model is unsure",

@@ -1,4 +1,11 @@
-"""Protocols of one reading a line. A new one is a module and a line in this table."""
+"""Protocols of one reading a line. A new one is a module and a line in this table.
+
+lines                bytes -> lines
+base                 what a sensor asks of a decoder
+nmea, gill, vaisala, delimited, json_lines   a line -> a reading
+nmea_xdr, one_source   parts of `nmea`: its transducers, and a value that several sentences carry
+checksums, scalars   checks and numbers that several protocols share
+"""
 
 import importlib
 from typing import Type

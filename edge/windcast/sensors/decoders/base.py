@@ -5,11 +5,11 @@ from typing import Dict, FrozenSet
 
 from windcast import channels
 from windcast.channels import Reading, Values
-from windcast.sensors.scalars import convert, to_number
+from windcast.common.settings import Table
+from windcast.common.units import Unit, find_unit
+from windcast.sensors.decoders.scalars import convert, to_number
 from windcast.sensors.tally import Rejected, Tally
 from windcast.sensors.transports.base import Habits
-from windcast.settings import Table
-from windcast.units import Unit, find_unit
 
 NOTHING = Reading({})
 WEATHER = frozenset(channels.UNITS) - {channels.POWER}

@@ -4,10 +4,10 @@ import re
 from typing import List
 
 from windcast.channels import Reading
+from windcast.common.settings import Table
 from windcast.sensors.decoders.base import NOTHING
 from windcast.sensors.decoders.json_lines import JsonDecoder
 from windcast.sensors.tally import Rejected, Tally
-from windcast.settings import Table
 
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
 

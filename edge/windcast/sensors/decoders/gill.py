@@ -3,8 +3,8 @@
 import re
 
 from windcast.channels import WIND_DIRECTION, WIND_SPEED, Reading
-from windcast.sensors.checksums import xor_matches
 from windcast.sensors.decoders.base import Decoder, unit_letters
+from windcast.sensors.decoders.checksums import xor_matches
 from windcast.sensors.tally import Rejected
 
 _FRAME = re.compile(rb"\x02([^\x02\x03]*)\x03(\w\w)")

@@ -1,10 +1,10 @@
 """One JSON object a line, from a home-made logger."""
 
 from windcast.channels import Reading
+from windcast.common.settings import Table
 from windcast.sensors.decoders.base import Decoder
 from windcast.sensors.fields import FieldMap, parse_object
 from windcast.sensors.tally import Tally
-from windcast.settings import Table
 
 
 class JsonDecoder(Decoder):

@@ -12,16 +12,16 @@ from windcast.channels import (
     Reading,
     Values,
 )
+from windcast.common.settings import Table
 from windcast.sensors.calibration import direction_offset
-from windcast.sensors.checksums import xor_matches
 from windcast.sensors.decoders import nmea_xdr
 from windcast.sensors.decoders.base import NOTHING, Decoder, unit_letters
+from windcast.sensors.decoders.checksums import xor_matches
 from windcast.sensors.decoders.one_source import OneSource
+from windcast.sensors.decoders.scalars import to_time
 from windcast.sensors.decoders.vaisala import SPELLINGS
-from windcast.sensors.scalars import to_time
 from windcast.sensors.tally import Rejected, Tally
 from windcast.sensors.transports.base import Habits
-from windcast.settings import Table
 
 # Best first. MWV alone says whether it is valid, and R is what the instrument itself measured.
 RANKING = ["mwv-r", "mwv-t", "vwr", "vwt", "mwd", "mda", "xdr"]

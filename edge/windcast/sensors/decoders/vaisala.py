@@ -4,8 +4,8 @@ import re
 
 from windcast import channels
 from windcast.channels import Reading, Values
-from windcast.sensors.checksums import crc16
 from windcast.sensors.decoders.base import NOTHING, Decoder, unit_letters
+from windcast.sensors.decoders.checksums import crc16
 from windcast.sensors.tally import Rejected
 from windcast.sensors.transports.base import Habits
 

@@ -4,7 +4,7 @@ import struct
 from abc import ABC, abstractmethod
 from typing import Optional
 
-from windcast.sensors.checksums import crc16
+from windcast.sensors.decoders.checksums import crc16
 from windcast.sensors.modbus.registers import Request
 from windcast.sensors.tally import Rejected
 

@@ -3,10 +3,10 @@
 import struct
 from typing import List, NamedTuple, Optional
 
+from windcast.common.settings import Table
+from windcast.sensors.decoders.scalars import convert, to_number
 from windcast.sensors.fields import check_channel, read_invalid, read_unit
-from windcast.sensors.scalars import convert, to_number
 from windcast.sensors.tally import Rejected
-from windcast.settings import Table
 
 FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
 ORDERS = ("abcd", "cdab", "badc", "dcba")

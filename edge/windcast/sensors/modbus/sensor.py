@@ -6,6 +6,7 @@ from contextlib import closing
 from typing import Iterator
 
 from windcast.channels import Reading, Values
+from windcast.common.settings import Table
 from windcast.sensors.base import Emit, Sensor
 from windcast.sensors.configured import WiredSensor
 from windcast.sensors.modbus.framing import Framing, RtuFraming, TcpFraming
@@ -13,7 +14,6 @@ from windcast.sensors.modbus.registers import Register, Request, read_registers
 from windcast.sensors.tally import Rejected
 from windcast.sensors.transports import make_transport
 from windcast.sensors.transports.base import WAIT_SECONDS, Habits, TransportError
-from windcast.settings import Table
 
 LATE_TIMEOUTS = 3
 """After a timeout on a serial line, nothing is asked for this many timeouts more."""

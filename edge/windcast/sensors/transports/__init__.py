@@ -1,9 +1,14 @@
-"""Ways for an instrument's bytes to arrive. A new one is a module and a line in this table."""
+"""Ways for bytes to arrive. A new one is a module and a line in this table.
+
+base                    what a sensor asks of a transport
+serial_port, tcp, udp   the transports
+port_faults             why a serial port is absent or held
+"""
 
 import importlib
 
+from windcast.common.settings import Table
 from windcast.sensors.transports.base import Habits, Transport
-from windcast.settings import Table
 
 TRANSPORTS = {
     "serial": ("serial_port", "SerialPort"),

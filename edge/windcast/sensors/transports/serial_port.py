@@ -8,9 +8,9 @@ import threading
 
 import serial
 
+from windcast.common.settings import Table
 from windcast.sensors.transports import port_faults
 from windcast.sensors.transports.base import CHUNK_BYTES, Habits, Transport
-from windcast.settings import Table
 
 _REMEDIES = {
     errno.EACCES: "add the daemon's user to the group that owns the port, usually dialout",

@@ -8,8 +8,8 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from windcast.common.settings import Table
 from windcast.sensors.transports.base import CHUNK_BYTES, WAIT_SECONDS, Habits, Transport
-from windcast.settings import Table
 
 CONNECT_SECONDS = 10
 # A gateway that loses power closes nothing. These notice within a minute.

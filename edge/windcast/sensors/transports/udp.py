@@ -3,8 +3,8 @@
 import socket
 import threading
 
+from windcast.common.settings import Table
 from windcast.sensors.transports.base import CHUNK_BYTES, Habits, Transport
-from windcast.settings import Table
 
 
 class UdpListener(Transport):

@@ -1,0 +1,8 @@
+"""Small tools that know nothing of wind, in no order.
+
+times, quantities, units   times, sizes, durations and units, as text and as numbers
+settings, validation       strict reading of TOML tables, and of numbers that were stored
+files, names               whole writes and bounded reads; a site's name in a path or a topic
+encoding, platforms, tls   locales, operating systems, and certificates that are rejected
+wakeup                     waking a thread
+"""

@@ -1,0 +1,106 @@
+"""When the daemon writes to its disk, and how it goes on when it cannot."""
+
+import logging
+import math
+from typing import Any, Dict, List, Optional, Set
+
+from windcast.daemon.clocks import Closed
+from windcast.daemon.config import Config
+from windcast.daemon.live_forecaster import LiveForecaster
+from windcast.daemon.storage.state import StateStore
+from windcast.daemon.storage.step_log import MAX_UNWRITTEN_STEPS, StepLog
+from windcast.forecast.steps import Grid
+
+MIN_SECONDS_BETWEEN_SAVES = 1.0
+"""Real time. In a back-test `save_interval` passes many times a second."""
+MAX_NOTICES = 10
+
+log = logging.getLogger(__name__)
+
+
+class Storage:
+    def __init__(self, config: Config) -> None:
+        """Raises StateInUseError. Any other fault of the disk is only reported."""
+        self.error: Optional[str] = None
+        self._notices: List[str] = []
+        self._store = StateStore(config.state_dir, self._notice)
+        try:
+            self._store.claim()
+        except OSError as error:
+            self._report(error)
+        self._steps = StepLog(config.state_dir / "steps", config.history_size, self._notice)
+        self._interval = config.save_interval
+        self._by_readings = config.clock == "readings"
+        self._restored = False
+        self._saves = 0
+        self._saved_at = -math.inf
+        self._saved_step = -math.inf
+        self._due = False
+        self._logged: Set[float] = set()
+
+    def configure(self, config: Config) -> None:
+        self._interval, self._steps.max_bytes = config.save_interval, config.history_size
+
+    def restore(self, live: LiveForecaster) -> None:
+        self._restored = self._store.load(live.restore)
+        if self._store.unreadable:
+            log.warning("%s", self._store.unreadable)
+        # After a kill, readings that are sent again must not be logged twice.
+        if self._by_readings and live.clock.last is not None:
+            self._logged = self._steps.times_after(live.clock.last)
+
+    def record(self, closed: Closed, grid: Grid) -> None:
+        time = closed.step.time
+        if closed.trusted and time not in self._logged:
+            self._steps.append(closed.step, grid)
+        self._due = self._due or abs(time - self._saved_step) >= self._interval
+
+    def save_if_due(self, live: LiveForecaster, monotonic: float) -> None:
+        crowded = len(self._steps) >= MAX_UNWRITTEN_STEPS // 2 and not self.error
+        rested = monotonic - self._saved_at >= MIN_SECONDS_BETWEEN_SAVES * 0.9
+        if crowded or (self._due and rested):
+            self._saved_at = monotonic
+            self.save(live)
+
+    def save(self, live: LiveForecaster, stopping: bool = False) -> None:
+        self._due, self._saved_step = False, live.forecaster.last_time or 0
+        try:
+            self._store.claim()
+            try:
+                self._steps.flush()
+            finally:
+                self._store.save(live.state(stopping))
+        except Exception as error:  # Whatever lies in the folder, the forecasts go on.
+            self._report(error)
+        else:
+            if self.error:
+                log.info("writing to %s works again", self._store.folder)
+            self.error = None
+            self._saves += 1
+
+    def status(self) -> Dict[str, Any]:
+        return {
+            "restored": self._restored,
+            "saves": self._saves,
+            "dropped_steps": self._steps.dropped,
+            "notices": list(self._notices),
+            "error": self.error or self._store.unreadable,
+        }
+
+    def close(self) -> None:
+        self._store.release()
+
+    def _notice(self, text: str) -> None:
+        """Something in the folder was found unusable, and the daemon has got round it."""
+        log.warning("%s", text)
+        self._notices = [*self._notices, text][-MAX_NOTICES:]
+
+    def _report(self, error: Exception) -> None:
+        cause = getattr(error, "strerror", None) or error
+        text = (
+            f"cannot write to {self._store.folder}: {cause}; forecasts go on, but a restart would "
+            "lose what was learned: check the disk's space and the folder's permissions"
+        )
+        if text != self.error:
+            log.warning("%s", text)
+        self.error = text

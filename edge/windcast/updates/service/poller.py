@@ -1,0 +1,87 @@
+"""Asking the repository for news, now and then."""
+
+import logging
+import random
+import threading
+import time
+from typing import Callable, Optional, Tuple
+
+from windcast.common.times import format_time
+from windcast.errors import WindcastError
+from windcast.updates.errors import RefusedError
+from windcast.updates.install import AcceptanceTest, install, read_offer
+from windcast.updates.service.settings import UpdateSettings
+from windcast.updates.store.folder import Store
+
+JITTER = 0.25
+FIRST_POLL_SECONDS = 60.0
+FIRST_RETRY_SECONDS = 15.0
+REFUSAL_SECONDS = 86400.0
+"""For so long a refused bundle is not downloaded again. Then the weather may judge otherwise."""
+
+log = logging.getLogger(__name__)
+
+
+class Poller:
+    """Times everything on the monotonic clock, since the device's own may be wrong or jump."""
+
+    def __init__(
+        self, settings: UpdateSettings, acceptance_test: AcceptanceTest, changed: Callable[[], None]
+    ) -> None:
+        self.state = "waiting"
+        self.error: Optional[str] = None
+        self.last_check: Optional[str] = None
+        self._settings = settings
+        self._acceptance_test = acceptance_test
+        self._changed = changed
+        self._failures = 0
+        self._refusal: Tuple[str, float, str] = ("", 0.0, "")
+        """A bundle's SHA-256, when to try it again, and why it was refused."""
+
+    def run(self, stop: threading.Event, at_once: bool) -> None:
+        # After a power cut a whole fleet starts together.
+        delay = random.uniform(0, min(FIRST_POLL_SECONDS, self._settings.interval))
+        while not stop.wait(0 if at_once else min(delay, threading.TIMEOUT_MAX)):
+            self.poll(stop)
+            at_once, delay = False, self.next_delay()
+
+    def next_delay(self) -> float:
+        delay = self._settings.interval
+        if self._failures:
+            delay = min(delay, FIRST_RETRY_SECONDS * 2 ** min(self._failures - 1, 20))
+        return delay * random.uniform(1 - JITTER, 1 + JITTER)
+
+    def poll(self, stop: threading.Event) -> None:
+        error: Optional[str]
+        try:
+            state, error = self._update(), None
+        except RefusedError as refusal:
+            state, error = "refused", str(refusal)
+        except (WindcastError, OSError) as failure:
+            state, error = "failed", str(failure)
+        except Exception as fault:  # This thread is the only way for a fix to arrive.
+            log.exception("unexpected fault in an update")
+            state, error = "failed", f"unexpected fault: {fault!r}"
+        if stop.is_set():
+            return
+        if error and state != self.state:  # An outage of a month gets one line, not thousands.
+            log.warning("update: %s", error)
+        self._failures = self._failures + 1 if state == "failed" else 0
+        self.error, self.state, self.last_check = error, state, format_time(time.time())
+
+    def _update(self) -> str:
+        settings = self._settings
+        store = Store(settings.store)
+        offer = read_offer(settings.repository, settings.site, settings.trust)
+        sha256, until, reason = self._refusal
+        installed = any(version.sha256 == sha256 for version in store.read().versions[:1])
+        if sha256 == offer.index.sha256 and time.monotonic() < until and not installed:
+            raise RefusedError(reason)
+        try:
+            if install(offer, settings.repository, store, self._acceptance_test):
+                self._changed()
+        except RefusedError as refusal:
+            self._refusal = (offer.index.sha256, time.monotonic() + REFUSAL_SECONDS, str(refusal))
+            self.state = "waiting"  # Each new refusal is worth a line in the log.
+            raise
+        return "current"

@@ -1,0 +1,207 @@
+"""The daemon's side of updates.
+
+The forecasting thread only exchanges messages here. One thread polls the repository; another minds
+the store, so that a slow download does not hold up a rollback either.
+"""
+
+import logging
+import os
+import threading
+import time
+from collections import deque
+from typing import Any, Callable, Deque, Dict, FrozenSet, Optional
+
+from windcast.bundles.format import Bundle
+from windcast.channels import split_channel
+from windcast.errors import ConfigError, WindcastError
+from windcast.forecast.steps import Step
+from windcast.updates.acceptance.process import accept_in_child
+from windcast.updates.service.poller import Poller
+from windcast.updates.service.selection import Choice, Selection
+from windcast.updates.service.settings import UpdateSettings
+from windcast.updates.store.device import Device, load_device, save_device
+from windcast.updates.store.folder import Store
+
+RECENT_STEPS = 480
+MAX_MODEL_ERRORS = 3
+PROVING_STEPS = 3
+WATCH_SECONDS = 2.0
+RETRY_SECONDS = 60.0
+SAVE_SECONDS = 3600.0
+
+log = logging.getLogger(__name__)
+
+
+class Updater:
+    def __init__(
+        self, settings: UpdateSettings, channels: FrozenSet[str], configured: Optional[Bundle]
+    ) -> None:
+        if configured and configured.site != settings.site:
+            raise ConfigError(
+                f"`bundle` is for the site {configured.site!r} but [update] names "
+                f"{settings.site!r}; correct one of them, or remove `bundle`"
+            )
+        self._store = Store(settings.store)
+        self._channels = channels
+        self._selection = Selection(self._store, settings.site, configured)
+        self._wake = threading.Event()
+        self._stop = threading.Event()
+        self._poller = Poller(settings, self._try, self._wake.set)
+        self._threads = [
+            threading.Thread(target=self._mind_store, name="update-store", daemon=True),
+            threading.Thread(target=self._poll, name="update-poll", daemon=True),
+        ]
+        self._lock = threading.Lock()
+        self._steps: Deque[Step] = deque(maxlen=RECENT_STEPS)
+        self._chores: Deque[Callable[[], None]] = deque()
+        self._given: Optional[Choice] = None
+        self._steps_served = 0
+
+    def active(self) -> Optional[Bundle]:
+        """The bundle to start with; None on a new device. Call it once, and `stop` in the end."""
+        self._steps.extend(load_device(self._store).steps)
+        self._attempt(self._selection.begin)
+        self._attempt(self._selection.choose)
+        return self.take()
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._wake.set()
+        if self._threads[0].ident is None:
+            self._finish()
+        # The poller may be waiting for the network. The store is safe if it never returns.
+        for thread, seconds in zip(self._threads, (5.0, 0.3)):
+            if thread.is_alive():
+                thread.join(seconds)
+
+    def take(self) -> Optional[Bundle]:
+        """A bundle that should replace the one in service, once."""
+        chosen = self._selection.choice
+        if chosen is None or (self._given and self._given.version.sha256 == chosen.version.sha256):
+            return None
+        self._given, self._steps_served = chosen, 0
+        return chosen.bundle
+
+    def observe(self, step: Step, consecutive_model_errors: int) -> None:
+        """Note a step that the bundle in service has just forecast from."""
+        with self._lock:
+            while self._steps and self._steps[-1].time >= step.time:  # The clock went back.
+                self._steps.pop()
+            self._steps.append(Step(step.time, dict(step.values)))
+        given = self._given
+        if given is None:
+            return
+        self._steps_served += 1
+        if self._steps_served == PROVING_STEPS:
+            self._later(lambda: self._selection.end_probation(given.version, proved=True))
+        # Errors from before a swap or a restart do not count against this bundle.
+        errors = min(consecutive_model_errors, self._steps_served)
+        if errors >= MAX_MODEL_ERRORS and self._may_blame(given):
+            self.report_failure(f"its model failed on {errors} steps in a row")
+
+    def report_failure(self, reason: str) -> None:
+        """The bundle last given out does not work. `take` will offer the one before it."""
+        given = self._given
+        if given:
+            self._later(lambda: self._selection.fail(given.version, " ".join(reason.split())))
+
+    def status(self) -> Dict[str, Any]:
+        ledger, given = self._selection.ledger, self._given
+        state, error = self._poller.state, self._poller.error
+        rollback = ledger.rolled_back[0] if ledger.rolled_back else None
+        if self._selection.problem:
+            state, error = "failed", self._selection.problem
+        elif rollback and not error and self._is_fallback(given):
+            state = "rolled_back"
+            error = f"version {rollback.version} was rolled back: {rollback.reason}"
+        return {
+            "state": state,
+            "error": error,
+            "version": given.version.version if given else None,
+            "model": given.version.model if given else None,
+            "last_check": self._poller.last_check,
+            "index_expires": ledger.index_expires,
+            "rolled_back": [
+                {"version": entry.version, "model": entry.model, "reason": entry.reason}
+                for entry in ledger.rolled_back[:3]
+            ],
+        }
+
+    def _is_fallback(self, choice: Optional[Choice]) -> bool:
+        versions = [entry.version for entry in self._selection.ledger.rolled_back]
+        return bool(choice and versions and max(versions) > choice.version.version)
+
+    def _may_blame(self, choice: Choice) -> bool:
+        # If the bundle that we went back to fails too, the cause lies in the readings or the
+        # device. Going on would give up every good bundle in turn.
+        return len(self._selection.ledger.versions) > 1 and not self._is_fallback(choice)
+
+    def _later(self, chore: Callable[[], None]) -> None:
+        self._chores.append(chore)
+        self._wake.set()
+
+    def _device(self) -> Device:
+        with self._lock:
+            steps = list(self._steps)
+        # Messages may name neighbours that no configuration lists.
+        heard = {channel for step in steps for channel in step.values}
+        return Device(self._channels | {c for c in heard if split_channel(c)[0]}, steps)
+
+    def _try(self, content: bytes, active: Optional[str]) -> None:
+        accept_in_child(content, active, self._device(), self._stop)
+
+    def _poll(self) -> None:
+        in_need = self._selection.choice is None or self._selection.problem is not None
+        self._poller.run(self._stop, at_once=in_need)
+
+    def _mind_store(self) -> None:
+        stamp: Any = ()
+        next_save = next_retry = 0.0
+        while not self._stop.is_set():
+            woken = self._wake.is_set()
+            self._wake.clear()
+            self._do_chores()
+            now, previous, stamp = time.monotonic(), stamp, self._ledger_stamp()
+            if woken or stamp != previous or (self._selection.problem and now >= next_retry):
+                self._attempt(self._selection.choose)
+                next_retry = now + RETRY_SECONDS
+            if now >= next_save:
+                self._attempt(self._save)
+                next_save = now + SAVE_SECONDS
+            self._wake.wait(WATCH_SECONDS)
+        self._finish()
+
+    def _finish(self) -> None:
+        self._do_chores()
+        self._attempt(self._selection.choose)
+        given = self._given
+        if given:
+            self._attempt(lambda: self._selection.end_probation(given.version, proved=False))
+        self._attempt(self._save)
+
+    def _save(self) -> None:
+        save_device(self._store, self._device())
+
+    def _do_chores(self) -> None:
+        while self._chores:
+            self._attempt(self._chores.popleft())
+
+    def _ledger_stamp(self) -> Any:
+        """Changes when anyone, such as `windcast rollback`, rewrites the ledger."""
+        try:
+            status = os.stat(str(self._store.ledger_path))
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns, status.st_size
+
+    def _attempt(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except (WindcastError, OSError) as error:
+            log.warning("update: %s", error)
+        except Exception:  # Whatever goes wrong with an update, the forecasts go on.
+            log.exception("unexpected fault in the store of bundles")

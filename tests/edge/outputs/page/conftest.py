@@ -1,0 +1,85 @@
+import math
+import time
+from http.client import HTTPConnection
+
+import pytest
+
+from tests.support.broker import TIMEOUT, free_port
+from windcast.common.times import format_time
+from windcast.forecast.message import Forecast, ForecastStep
+from windcast.forecast.steps import Step
+from windcast.outputs.page import Page, PageSettings
+
+
+def make_snapshot():
+    """A ten-minute site with a gap in its past, whose last two steps ahead fall back."""
+    origin = int(time.time()) // 600 * 600
+    steps = [
+        Step(origin - 600 * n, {"wind_speed": 7.5 + 2 * math.sin(n / 3), "wind_direction": 275})
+        for n in range(40, -1, -1)
+        if n not in (12, 13, 15)
+    ]
+    ahead = [
+        ForecastStep(
+            origin + 600 * n, 7.4 - n / 5, 6.8 - n / 2, 8.4 + n / 3, *source, None, 12, 5, 20
+        )
+        for n, source in enumerate(
+            [("model", None)] * 4 + [("climatology", "wide_interval")] * 2, 1
+        )
+    ]
+    sensor = {
+        "name": "/dev/serial/by-id/usb-FTDI_FT232R_USB_UART_A50285BI-if00-port0",
+        "connected": True,
+        "stale": False,
+        "age_seconds": 0.4,
+        "readings": 86400,
+        "rejected": {"bad checksum": 3},
+    }
+    scores = {"rmse": 0.91, "persistence_rmse": 0.98, "skill": 0.071, "coverage": 0.9}
+    health = {
+        "status": "ok",
+        "problems": [],
+        "site": "roof",
+        "time": format_time(time.time()),
+        "version": "1.0",
+        "uptime_seconds": 86400,
+        "model": "3f9a1c2e",
+        "backend": {"name": "cpu"},
+        "forecaster": {**scores, "scored": 138, "drift": False, "model_errors": 0},
+        "sensors": [sensor],
+        "readings": {"accepted": 86400, "late": 0, "rejected": {"spike": 1}},
+        "clock": {"source": "system", "trusted": True},
+        "broker": {"connected": True, "queued": 0, "dropped": 0},
+    }
+    forecast = Forecast("roof", "3f9a1c2e", origin, 600, 0.9, ahead).to_dict()
+    return {"health": health, "forecast": forecast, "steps": steps}
+
+
+def get(port, path, method="GET"):
+    connection = HTTPConnection("127.0.0.1", port, timeout=TIMEOUT)
+    try:
+        connection.request(method, path)
+        response = connection.getresponse()
+        return response.status, response.read().decode()
+    finally:
+        connection.close()
+
+
+class Site:
+    def __init__(self):
+        self.snapshot = make_snapshot()
+        self.health = self.snapshot["health"]
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}/"
+        self.page = Page(PageSettings(port=self.port), lambda: self.snapshot)
+
+    def get(self, path, method="GET"):
+        return get(self.port, path, method)
+
+
+@pytest.fixture
+def site():
+    served = Site()
+    served.page.start()
+    yield served
+    served.page.stop()

@@ -1,0 +1,122 @@
+import json
+import socket
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import pytest
+
+from tests.edge.outputs.page.conftest import get
+from tests.support.broker import TIMEOUT, free_port, wait_until
+from tests.support.bundles import write_bundle
+from tests.support.daemon import DaemonProcess
+from tests.support.sensors import Adapter, nmea
+from windcast.common.settings import Table
+from windcast.errors import WindcastError
+from windcast.outputs.page import Page, PageSettings
+from windcast.outputs.page.server import MAX_CONNECTIONS
+
+
+def test_the_default_is_loopback():
+    assert PageSettings.read(Table({}, "test", Path())) == ("127.0.0.1", 8080)
+
+
+def test_a_port_in_use_is_explained(site):
+    with pytest.raises(WindcastError, match=r"in use; in \[page\], choose a free `port`"):
+        Page(PageSettings(port=site.port), dict).start()
+
+
+def test_nothing_but_its_own_paths_can_be_read_and_nothing_written(site):
+    assert site.get("/?fresh=1")[0] == 200
+    assert site.get("/", "HEAD") == (200, "")
+    assert [site.get(path)[0] for path in ("/page.html", "/../view.py")] == [404, 404]
+    assert [site.get("/", method)[0] for method in ("POST", "PUT", "DELETE")] == [501] * 3
+
+
+def test_healthz_follows_health(site):
+    status, body = site.get("/healthz")
+    assert (status, json.loads(body)) == (200, site.health)
+    site.health["status"] = "degraded"
+    assert site.get("/healthz")[0] == 503
+
+
+def test_a_loop_that_hangs_is_not_healthy(site):
+    site.health["time"] = "2020-01-01T00:00:00Z"
+    status, body = site.get("/healthz")
+    assert (status, "has not reported since 2020" in body) == (503, True)
+    assert 'windcast_healthy{site="roof"} 0\n' in site.get("/metrics")[1]
+
+
+def test_an_expired_forecast_is_marked_unless_this_is_a_back_test(site):
+    assert "expired" not in site.get("/")[1]
+    site.snapshot["forecast"]["expires"] = "2020-01-01T00:00:00Z"
+    assert "has expired" in site.get("/")[1]
+    site.health["clock"]["source"] = "readings"
+    assert "expired" not in site.get("/")[1]
+
+
+def test_a_new_device_without_a_bundle(site):
+    site.snapshot.update(forecast=None, steps=[])
+    site.health.update(status="waiting", model=None, backend=None, forecaster=None, broker=None)
+    assert "No forecast yet" in site.get("/")[1]
+    assert "rmse" not in site.get("/metrics")[1]
+
+
+def test_a_forecast_without_any_wind_behind_it(site):
+    site.snapshot["steps"] = []
+    assert "No reading" in site.get("/")[1]
+
+
+def test_prometheus_reads_the_metrics_whatever_the_names(site):
+    parser = pytest.importorskip("prometheus_client.parser")
+    site.health["site"] = name = 'a"} 1\nb\\'
+    families = parser.text_string_to_metric_families(site.get("/metrics")[1])
+    samples = [sample for family in families for sample in family.samples]
+    assert {sample.labels["site"] for sample in samples} == {name}
+    values = {(s.name, s.labels.get("ahead", s.labels.get("reason"))): s.value for s in samples}
+    assert values["windcast_forecast_speed_meters_per_second", "1"] == 7.2
+    assert values["windcast_forecast_fallback", "6"] == 1
+    assert values["windcast_persistence_rmse_meters_per_second", None] == 0.98
+    assert values["windcast_sensor_rejected_total", "bad checksum"] == 3
+
+
+def test_idle_visitors_are_limited_in_number_and_do_not_hold_up_a_stop(site):
+    def answers():
+        with suppress(OSError):
+            return site.get("/healthz")[0] == 200
+
+    def visit(visitors):
+        return visitors.enter_context(socket.create_connection(("127.0.0.1", site.port), TIMEOUT))
+
+    with ExitStack() as visitors:
+        for _ in range(MAX_CONNECTIONS):
+            visit(visitors)
+        assert not answers()
+    wait_until(answers)
+    with ExitStack() as visitors:
+        idle = visit(visitors)
+        wait_until(answers)
+        site.page.stop()
+        idle.setblocking(False)
+        with pytest.raises(BlockingIOError):  # Still open, so the stop did not wait for it.
+            idle.recv(1)
+
+
+def test_the_real_daemon_serves_its_page(tmp_path):
+    port = free_port()
+    write_bundle(tmp_path / "roof.windcast", site="roof", step_seconds=1)
+    settings = f"""
+        bundle = "roof.windcast"
+        page = {{ port = {port} }}
+        sensor = [{{ type = "serial", port = "ttyUSB0", protocol = "nmea" }}]
+    """
+    with Adapter(tmp_path) as adapter, DaemonProcess(tmp_path, settings) as daemon:
+
+        def shows_the_wind():
+            adapter.send(nmea("WIMWV,275.0,R,6.4,M,A"))
+            return "6.4 m/s</strong> from 275°" in get(port, "/")[1]
+
+        daemon.wait_for_health()
+        wait_until(shows_the_wind)
+        assert json.loads(get(port, "/healthz")[1])["site"] == "roof"
+        assert 'windcast_forecast_fallback{site="roof",ahead="6"}' in get(port, "/metrics")[1]
+        assert daemon.stop() == 0

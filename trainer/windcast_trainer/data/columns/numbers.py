@@ -1,0 +1,112 @@
+"""Cells to numbers: decimal commas, thousands marks, odd minus signs, units and compass points."""
+
+import contextlib
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windcast.channels import POWER, PRESSURE, WIND_DIRECTION, WIND_SPEED
+from windcast_trainer.data.columns import vocabulary
+from windcast_trainer.data.columns.meanings import known_unit
+from windcast_trainer.data.containers.cells import distinct, plain
+
+_MISSING = re.compile(r"[-–—_*/?.\s]*|-?nan|n\.?/?a\.?|#n/a|null|none|nil|mm?|missing|vrb|var\w*")
+_NUMBER = re.compile(r"([-+(]?) ?([.,]?\d(?:[\d.,']| \d{3})*)(e[-+]?\d+)?([-)]?) ?(.*)")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
+"""1,234 and 1.234 are the only numbers whose mark could be either."""
+_POINTS = {point: 22.5 * index for index, point in enumerate(vocabulary.COMPASS.split())}
+_POINTS |= {"north": 0, "east": 90, "south": 180, "west": 270}
+_WORDS: dict[str, dict[str, float]] = {
+    WIND_SPEED: {"calm": 0},
+    WIND_DIRECTION: {**_POINTS, "calm": np.nan},
+}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: np.ndarray
+    unreadable: np.ndarray
+    """The rows whose cell is no number, and no usual way of writing that there is none."""
+    units: list[str] = field(default_factory=list)
+    """Those written in the cells themselves."""
+    thousands: str = ""
+    """The mark that was taken to set off thousands, where it might have been a decimal mark."""
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that these cells show, if they show one."""
+    marks = [
+        match[1]
+        for cell in map(plain, cells)
+        if not _GROUPED.fullmatch(cell) and (match := re.fullmatch(r"[-\d.,' ]*([.,])\d+", cell))
+        if cell.count(match[1]) == 1
+    ]
+    return max(".,", key=marks.count) if marks else None
+
+
+def parse_numbers(column: pa.Array, quantity: str, table_mark: str | None) -> Numbers:
+    """`table_mark` is the decimal mark that the whole table shows, if it does."""
+    may_be_grouped = quantity in (POWER, PRESSURE)
+    if not may_be_grouped or table_mark == ".":
+        with contextlib.suppress(pa.ArrowInvalid):
+            cells = pc.if_else(pc.equal(column, ""), None, column)
+            values = cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+            if not np.isinf(values).any() and not _falls_at_a_thousand(values, quantity):
+                return Numbers(values, np.zeros(0, int))
+    texts, rows = distinct(column)
+    texts = [plain(text).replace("−", "-").replace("’", "'") for text in texts]
+    thousands = _thousands_mark(texts, table_mark) if may_be_grouped else ""
+    parsed = [_parse(text, quantity, thousands) for text in texts]
+    values = np.array([np.nan if value is None else value for value, _ in parsed], float)
+    unreadable = np.array([value is None for value, _ in parsed], bool)
+    units = sorted({unit for _, unit in parsed if unit})
+    return Numbers(values[rows], np.flatnonzero(unreadable[rows]), units, thousands)
+
+
+def _falls_at_a_thousand(values: np.ndarray, quantity: str) -> bool:
+    """Whether these could be 950 and 1.234 from a writer whose point sets off thousands."""
+    fractions = values[values % 1 > 0]
+    return quantity == POWER and len(fractions) > 0 and bool(fractions.min() > 1)
+
+
+def _thousands_mark(texts: list[str], table_mark: str | None) -> str:
+    doubtful = [match for text in texts if (match := _GROUPED.fullmatch(text))]
+    if not doubtful:
+        return ""
+    mark = doubtful[0][1]
+    if own := decimal_mark(texts):
+        return "" if own == mark else mark
+    whole = [int(text) for text in texts if text.isdecimal()]
+    # Whole numbers up to 999 beside 1.234 show that a thousand is where the marks begin.
+    if whole and 100 <= max(whole) < 1000 and all(match.start(1) < 3 for match in doubtful):
+        return mark
+    return mark if table_mark not in (None, mark) else ""
+
+
+def _parse(text: str, quantity: str, thousands: str) -> tuple[float | None, str | None]:
+    if text in _WORDS.get(quantity, {}):
+        return _WORDS[quantity][text], None
+    if _MISSING.fullmatch(text):
+        return np.nan, None
+    match = _NUMBER.fullmatch(text)
+    if not match:
+        return None, None
+    before, digits, exponent, after, suffix = match.groups()
+    unit = known_unit(quantity, suffix) if suffix else None
+    if (suffix and not unit) or (before == "(") != (after == ")"):
+        return None, None
+    digits = re.sub("[ ']", "", digits)
+    if grouped := re.fullmatch(r"\d{1,3}([.,])\d{3}((?:\1\d{3})*)((?!\1)[.,]\d+)?", digits):
+        is_certain = grouped[2] or grouped[3]
+        digits = digits.replace(grouped[1], "") if is_certain or grouped[1] == thousands else digits
+    try:
+        value = float(digits.replace(",", ".") + (exponent or ""))
+    except ValueError:
+        return None, None
+    if not np.isfinite(value):
+        return None, None
+    return (-value if before == "-" or after else value), unit

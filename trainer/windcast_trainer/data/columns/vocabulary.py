@@ -1,0 +1,126 @@
+"""The words that column names are made of: lower case, with no accents.
+
+To teach the reader a name, add its words here.
+"""
+
+from windcast.channels import HUMIDITY, POWER, PRESSURE, TEMPERATURE, WIND_DIRECTION, WIND_SPEED
+from windcast.common.units import Unit
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+WIND = _words(
+    "wind wnd vind vent viento vento wiatru vetru vetra ruzgar tuulen ветра ветер "
+    "ws wd wspd wdir wdsp wddir anem anemometer vane"
+)
+# In order of precedence: "anemometer temperature" is a temperature.
+QUANTITIES = {
+    WIND_DIRECTION: _words(
+        "direction dir wd wdir wddir drct vane richtung richting riktning retning direccion "
+        "direcao direzione kierunek smer yonu suunta направление 风向 風向 풍향"
+    ),
+    TEMPERATURE: _words(
+        "temperature temp tmp tair temperatur temperatura temperatuur bulb sicaklik "
+        "температура 温度 气温 気温 기온"
+    ),
+    PRESSURE: _words(
+        "pressure press pres baro barometer barometric bp slp msl mslp qnh qfe druck druk "
+        "pression presion pressao pressione tryck trykk cisnienie давление 气压 気圧 기압"
+    ),
+    HUMIDITY: _words(
+        "humidity humid hum rh rhum relh feuchte feuchtigkeit humidite humedad umidade umidita "
+        "fuktighet wilgotnosc влажность 湿度 습도"
+    ),
+    POWER: _words(
+        "power pwr patv leistung vermogen puissance potencia potenza effekt moc мощность 功率"
+    ),
+    WIND_SPEED: _words(
+        "speed spd ws wspd wdsp wv ff anem anemometer velocity vel geschwindigkeit snelheid "
+        "hastighet hastighed vitesse velocidad velocidade velocita predkosc rychlost hizi nopeus "
+        "скорость 风速 風速 풍속"
+    ),
+}
+# Letters that name a quantity only together with one of its units, or with a height.
+LETTERS = {
+    WIND_DIRECTION: _words("d dd"),
+    TEMPERATURE: _words("t ta"),
+    PRESSURE: _words("p ps sp"),
+    WIND_SPEED: _words("v f"),
+}
+MEAN = _words(
+    "avg average ave av mean mittel mittlere mittelwert moy moyenne moyen media medio gem "
+    "gemiddelde medel средняя 平均 평균 wvc wvt"
+)
+# Words that leave the meaning as it is.
+FILLERS = MEAN | _words(
+    "at in of the de du del do da der a agl above ground height hub value smp sample hourly "
+    "daily measured observed horizontal horiz hor scalar true absolute abs from air ambient amb "
+    "outdoor outside out external ext exterior dry relative rel r relativa surface station stn sea "
+    "level atmospheric luft lucht aussen active actual real wirk output lv grid grd prod "
+    "production generated electrical ch channel analog sensor mast met turbine wtg w воздуха"
+)
+# A statistic other than the mean, or something said about a value.
+NOT_THE_MEAN = _words(
+    "gust gusts gusting gst peak pk max maximum mx min minimum hi high highest lo low lull "
+    "sd std stdev stddev dev deviation sigma var variance ti turbulence intensity count range "
+    "flag flags qc quality status source uncert uncertainty error err code indicator units unit "
+    "forecast predicted prediction estimated est theoretical expected deprecated setpoint limit "
+    "offset slope delta diff change tendency trend time date"
+)
+# The same, found even inside a longer word.
+NOT_THE_MEAN_PARTS = _words(
+    "gust max minim boe boen spitze abweichung rafale racha rafaga raffica rajada stoot byvind "
+    "kast puuska poryw naraz hamle порыв макс 阵风 最大 瞬間 최대"
+)
+OTHER_THINGS = {
+    WIND_SPEED: _words(
+        "rotor generator gen shaft gearbox fan pump yaw pitch blade tip rpm vertical vert sound "
+        "current vehicle boat ship chill run shear friction cut rated u component"
+    ),
+    WIND_DIRECTION: _words("relative rel wave current yaw"),
+    TEMPERATURE: _words("dew wet soil water sea ground surface chill"),
+    PRESSURE: _words("vapour vapor"),
+    HUMIDITY: _words("specific absolute abs"),
+    POWER: _words("reactive apparent factor curve density wh kwh mwh"),
+}
+EASTWARD, NORTHWARD = _words("u eastward zonal"), _words("v northward meridional")
+
+TIME = _words(
+    "time timestamp stamp ts tmstamp datetime date dt utc gmt epoch unix valid datum zeit "
+    "zeitstempel uhrzeit tijd tid fecha hora heure horodatage data ora czas tarih yyyymmdd "
+    "aaaammjjhh aaaammjj дата время 时间 日期 日時 年月日時 일시"
+)
+TIME_PARTS = {
+    "year": _words("year yr yy yyyy jahr jaar annee ano anno год 年"),
+    "month": _words("month mo mon mm monat maand mois mes mese месяц 月"),
+    "day": _words("day dy dd tag dag jour dia giorno день 日"),
+    "hour": _words("hour hr hh hhmm hrmn stunde uur heure hora ora час 时 時"),
+    "minute": _words("minute minutes min mn mi mm minuto minuut"),
+    "second": _words("second sec ss"),
+    "day of the year": _words("doy jday dayofyear julianday"),
+}
+# Columns that say whose row this is.
+IDENTITY = _words("turbine turb wtg wec station stations stn site location device asset anlage")
+
+# Spellings that windcast.common.units does not know, as their letters and digits run together.
+UNIT_SPELLINGS = {
+    "m/s": _words("ms ms1 msec мс meterspersec metersec meterssecond metressecond meterpersecond"),
+    "km/h": _words("kmh1 kmu kmt kmhour кмч kilometersperhour kilometresperhour"),
+    "knots": _words("knoten knopen noeuds nudos nodi"),
+    "degrees": _words("grad graden degres grados graus degreestrue degtrue"),
+    "C": _words("celcius degreesc degreec degreescelsius degcelsius gradc oc °с"),
+    "F": _words("degreesf degreef degreesfahrenheit"),
+    "K": _words("degk °k"),
+    "hPa": _words("hectopascal hectopascals"),
+    "%": _words("pct"),
+    "W": _words("watt watts"),
+    "kW": _words("kilowatt kilowatts квт"),
+}
+RARE_UNITS = {
+    WIND_SPEED: {"cm/s": Unit(0.01)},
+    WIND_DIRECTION: {"rad": Unit(57.29577951308232), "10sdeg": Unit(10)},
+    HUMIDITY: {"fraction": Unit(100)},
+}
+COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"

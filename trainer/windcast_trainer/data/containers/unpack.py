@@ -1,0 +1,189 @@
+"""From paths to sources of rows: folders, archives, compression, text, workbooks and Parquet."""
+
+import bz2
+import contextlib
+import gzip
+import lzma
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NoReturn
+
+from windcast.errors import DataError
+from windcast_trainer.data import limits
+from windcast_trainer.data.containers import sheets, step_logs, text
+from windcast_trainer.data.containers.cells import Row
+from windcast_trainer.data.findings import NoWindDataError
+
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_MAX_NESTING = 3
+_DAMAGE = (
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    OSError,
+    UnicodeError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    open: Callable[[], tuple[str, Iterator[Row]]]
+    """Gives the way in which it was saved, and its rows. Call it before taking the next source."""
+    optional: bool
+    """Found in a folder, an archive or a workbook, where other things lie beside the data."""
+    sheet: str | None = None
+    log: step_logs.StepLog | None = None
+    """If the file is a daemon's step log."""
+
+
+def find_sources(paths: Sequence[Path]) -> Generator[Source, None, None]:
+    files = [(file, path.is_dir()) for path in paths for file in list_files(path)]
+    for file, optional in files:
+        try:
+            yield from _file_sources(file, optional)
+        except (DataError, OSError) as error:
+            if not (optional or step_logs.is_named_as_log(file.name)):
+                raise
+            yield _unreadable(file, error, optional)
+
+
+def _file_sources(file: Path, optional: bool) -> Iterator[Source]:
+    with file.open("rb") as stream, contextlib.ExitStack() as stack:
+        if not stream.seekable():  # A pipe.
+            copy = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(stream, copy)
+            yield from _unpack(str(file), copy, optional)
+            return
+        _check_size(str(file), file.stat().st_size)
+        yield from _unpack(str(file), stream, optional)
+
+
+def _unreadable(file: Path, error: DataError | OSError, optional: bool) -> Source:
+    """A source that fails when it is opened, so that the files after it can still be read."""
+
+    def fail() -> NoReturn:
+        if isinstance(error, DataError):
+            raise error
+        raise DataError(f"cannot read {file}: {error.strerror}; check the file") from error
+
+    return Source(str(file), fail, optional)
+
+
+@contextlib.contextmanager
+def naming_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise DataError(
+            f"{name} is damaged or cut short ({error}); copy or download it again"
+        ) from error
+
+
+def list_files(path: Path) -> list[Path]:
+    """The file itself, or those in a folder that the reader would open."""
+    if not path.exists():
+        raise DataError(f"there is no file or folder {path}; check the path")
+    if not path.is_dir():
+        return [path]
+    files = []
+    for file in path.rglob("*"):
+        if file.is_file() and not _is_litter(file.relative_to(path).parts):
+            files.append(file)
+        _check_count(str(path), len(files))
+    if not files:
+        raise DataError(f"the folder {path} is empty; name the folder that holds the wind files")
+    return sorted(files)
+
+
+def _is_litter(parts: Sequence[str]) -> bool:
+    """Hidden files, Excel's lock files and what macOS adds to an archive."""
+    return any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
+
+
+def _unpack(name: str, stream: IO[bytes], optional: bool, depth: int = 0) -> Iterator[Source]:
+    if depth > _MAX_NESTING:
+        raise DataError(f"{name} is packed more than {_MAX_NESTING} times over; unpack it first")
+    with naming_damage(name):
+        stream.seek(0)
+        magic = stream.read(8)
+        stream.seek(0)
+        unpacker = next((use for mark, use in _UNPACKERS.items() if magic.startswith(mark)), None)
+        if not (unpacker or magic.startswith(_ZIP)) and (log := _step_log(name, stream)):
+            yield Source(name, lambda: ("utf-8, commas", log.rows()), optional, log=log)
+        elif unpacker:
+            with unpacker(stream) as inner:
+                yield from _unpack(name, inner, optional, depth + 1)
+        elif magic.startswith(_ZIP):
+            yield from _members(name, stream, optional, depth)
+        elif magic.startswith(_OLD_EXCEL):
+            yield from _sheets(name, stream, optional)
+        elif magic.startswith(_PARQUET):
+            yield Source(name, lambda: ("Parquet", sheets.parquet_rows(name, stream)), optional)
+        else:
+            yield Source(name, lambda: text.open_text(name, stream), optional)
+
+
+def _step_log(name: str, stream: IO[bytes]) -> step_logs.StepLog | None:
+    if not step_logs.is_named_as_log(name):
+        return None
+    content = stream.read(step_logs.MAX_BYTES + 1)
+    stream.seek(0)
+    return step_logs.parse_log(content) if len(content) <= step_logs.MAX_BYTES else None
+
+
+def _members(name: str, stream: IO[bytes], optional: bool, depth: int) -> Iterator[Source]:
+    with zipfile.ZipFile(stream) as archive:
+        entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
+        _check_count(name, len(entries))
+        _check_size(name, sum(entry.file_size for entry in entries))
+        if any(entry.flag_bits & 1 for entry in entries):
+            raise DataError(f"{name} is protected by a password; unpack it first")
+        if _WORKBOOK_MEMBERS & set(archive.namelist()):
+            sheets.check_extent(name, archive)
+            yield from _sheets(name, stream, optional)
+            return
+        for entry in entries:
+            if not entry.is_dir() and not _is_litter(PurePosixPath(entry.filename).parts):
+                with archive.open(entry) as member:
+                    yield from _unpack(f"{name}/{entry.filename}", member, True, depth + 1)
+
+
+def _sheets(name: str, stream: IO[bytes], optional: bool) -> Iterator[Source]:
+    stream.seek(0)
+    content = stream.read(limits.MAX_FILE_BYTES // 4 + 1)
+    _check_size(name, 4 * len(content))  # A workbook swells at least so much when it is opened.
+    try:
+        found = sheets.workbook_sheets(name, BytesIO(content))
+    except NoWindDataError:
+        if not optional:
+            raise
+        return
+    for sheet, opener in found.items():
+        yield Source(f"{name}, sheet {sheet!r}", opener, True, sheet)
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise text.too_large(name)
+
+
+def _check_count(name: str, count: int) -> None:
+    if count > limits.MAX_FILES:
+        raise DataError(
+            f"{name} holds more than the limit of {limits.MAX_FILES:,} files; name a part of it"
+        )

@@ -1,0 +1,182 @@
+"""Reading the time's columns as they are written."""
+
+import datetime
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windcast.errors import DataError
+from windcast_trainer.data.columns.numbers import parse_numbers
+from windcast_trainer.data.containers.cells import distinct, plain
+from windcast_trainer.data.options import TIME, ReadOptions
+from windcast_trainer.data.table.read import Cells, Table
+from windcast_trainer.data.time import dates
+from windcast_trainer.data.time.columns import epoch_scale
+
+NOMINAL_YEAR = 2001
+_EXCEL_DAYS_TO_1970 = 25569
+
+
+@dataclass(frozen=True)
+class Written:
+    """Each row's stamp before the order of day and month, and the zone, are settled."""
+
+    dates: list[str]
+    date_of_row: np.ndarray
+    seconds: np.ndarray
+    """Since midnight. NaN where the stamp is unreadable."""
+    zones: list[str] = field(default_factory=lambda: [""])
+    zone_of_row: np.ndarray | None = None
+    """None if all rows have the first zone."""
+
+    def keep(self, wanted: np.ndarray) -> "Written":
+        used, date_of_row = np.unique(self.date_of_row[wanted], return_inverse=True)
+        zone_of_row = None if self.zone_of_row is None else self.zone_of_row[wanted]
+        texts = [self.dates[index] for index in used]
+        return Written(texts, date_of_row, self.seconds[wanted], self.zones, zone_of_row)
+
+
+def read_stamps(table: Table, cells: Cells, roles: dict[str, int], options: ReadOptions) -> Written:
+    columns = {role: cells.columns[column] for role, column in roles.items()}
+    if not roles:
+        return _hours_of_a_year(table, len(cells.lines))
+    written = _read_columns(table, columns, roles, options)
+    if "zone" in roles and not any(written.zones):
+        texts, rows = distinct(columns["zone"])
+        return replace(written, zones=[plain(text) for text in texts], zone_of_row=rows)
+    return written
+
+
+def _read_columns(
+    table: Table, columns: dict[str, pa.Array], roles: dict[str, int], options: ReadOptions
+) -> Written:
+    if "stamp" not in roles:
+        written = _from_parts(columns)
+    elif parsed := _with_format(columns, options.date_format):
+        return parsed
+    elif scale := epoch_scale(table.layout, roles["stamp"]):
+        written = _from_number(table, columns["stamp"], scale)
+    else:
+        written = _from_text(columns["stamp"])
+    if "clock" in roles:
+        texts, rows = distinct(columns["clock"])
+        return Written(written.dates, written.date_of_row, *_clocks(_as_clocks(texts), rows))
+    if "hour" in roles:
+        return Written(written.dates, written.date_of_row, _time_of_day(columns))
+    return written
+
+
+def _from_text(column: pa.Array) -> Written:
+    if not pc.all(pc.string_is_ascii(column)).as_py():
+        column = pc.utf8_normalize(column, "NFKC")
+    column = pc.utf8_lower(pc.utf8_trim_whitespace(column))
+    split = pc.extract_regex(column, dates.STAMP_PATTERN)
+    days, clocks = (pc.struct_field(split, name).fill_null("?") for name in ("date", "clock"))
+    texts, date_of_row = distinct(days)
+    return Written(texts, date_of_row, *_clocks(*distinct(clocks)))
+
+
+def _clocks(texts: list[str], rows: np.ndarray) -> tuple[np.ndarray, list[str], np.ndarray]:
+    parsed = [dates.parse_clock(text) or (np.nan, "") for text in texts]
+    zones, zone_of_text = np.unique([zone for _, zone in parsed], return_inverse=True)
+    return np.array([seconds for seconds, _ in parsed])[rows], zones.tolist(), zone_of_text[rows]
+
+
+def _as_clocks(texts: list[str]) -> list[str]:
+    """Times of day from 930 (hhmm), 0.25 (of a day), or behind a spreadsheet's dummy date."""
+    texts = [re.sub(r"^\d{4}-\d\d-\d\d[ t]", "", plain(text)) or "?" for text in texts]
+    spans = [re.fullmatch(r"\d\d?:\d\d ?[-–] ?(\d\d?:\d\d)", text) for text in texts]
+    if len({span[1] for span in spans if span}) > 2:  # 09:50-10:00, and no offset from UTC.
+        return [re.sub("^0?0:00", "24:00", span[1]) if span else "?" for span in spans]
+    numbers = [text.replace(",", ".") for text in texts if re.fullmatch(r"\d+([.,]\d+)?", text)]
+    if 2 * len(numbers) <= len(texts):
+        return texts
+    if all(number.isdecimal() for number in numbers):
+        longest = max(map(int, numbers))
+        width = 6 if longest > 2400 else 4 if longest > 24 or max(map(len, numbers)) > 2 else 2
+        return [text.zfill(width) for text in texts]
+    if max(map(float, numbers)) > 1 or all(len(number) <= 4 for number in numbers):
+        return [text.replace(",", ".") for text in texts]  # 9.30
+    seconds = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce") * dates.DAY
+    return [
+        f"{s // 3600:.0f}:{s // 60 % 60:.0f}:{s % 60:.0f}" if s == s else "?"
+        for s in seconds.round()
+    ]
+
+
+def _numbers(column: pa.Array) -> np.ndarray:
+    return parse_numbers(column, TIME, ".").values
+
+
+def _time_of_day(columns: dict[str, pa.Array]) -> np.ndarray:
+    hour = _numbers(columns["hour"])
+    minute, second = (_numbers(columns[r]) if r in columns else 0 for r in ("minute", "second"))
+    if "minute" not in columns and np.mean(hour > 24) > 0.3:  # hhmm
+        hour, minute = np.divmod(hour, 100)
+    seconds = 3600 * hour + 60 * minute + second
+    valid = (hour >= 0) & (minute >= 0) & (minute <= 60) & (seconds <= dates.DAY)
+    return np.where(valid, seconds, np.nan)
+
+
+def _from_parts(columns: dict[str, pa.Array]) -> Written:
+    by_month = "month" in columns and "day" in columns
+    roles = ("year", "month", "day") if by_month else ("year", "day of the year")
+    year, *others = (_numbers(columns[role]) for role in roles)
+    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    key = year * 1e6 + (others[0] * 1000 + others[1] if by_month else others[0])
+    keys, rows = np.unique(np.where((key > 0) & (key < 1e10), key, 0), return_inverse=True)
+    texts = []
+    for whole in keys.astype(int).tolist():
+        text = f"{whole // 10**6:04}-{whole // 1000 % 1000}-{whole % 1000}"
+        if not by_month and 1 <= whole % 10**6 <= 366 and 0 < whole // 10**6 < 9999:
+            start = datetime.date(whole // 10**6, 1, 1)
+            text = str(start + datetime.timedelta(whole % 1000 - 1))
+        texts.append(text)
+    return Written(texts, rows, np.zeros(len(rows)))
+
+
+def _from_number(table: Table, column: pa.Array, scale: float) -> Written:
+    seconds = _numbers(column) * scale
+    if scale != dates.DAY:
+        table.account.notes.append("the stamps are Unix time")
+        return _from_seconds(seconds, "z")
+    table.account.notes.append("the stamps are a spreadsheet's days, counted from 1900")
+    return _from_seconds((seconds - _EXCEL_DAYS_TO_1970 * dates.DAY).round(), "")
+
+
+def _from_seconds(seconds: np.ndarray, zone: str) -> Written:
+    seconds = np.where(np.abs(seconds) < 6e10, seconds, np.nan)
+    days, rows = np.unique(np.nan_to_num(seconds // dates.DAY).astype(int), return_inverse=True)
+    texts = np.datetime_as_string(days.astype("datetime64[D]")).tolist()
+    return Written(texts, rows, seconds % dates.DAY, [zone])
+
+
+def _with_format(columns: dict[str, pa.Array], date_format: str | None) -> Written | None:
+    """Stamps by a strptime format, if one is given that fits. Else only its order counts."""
+    if not date_format or "%" not in date_format or "%z" in date_format or "hour" in columns:
+        return None
+    texts = columns["stamp"].to_pandas().str.strip()
+    if "clock" in columns:
+        texts = texts + " " + columns["clock"].to_pandas().str.strip()
+    try:
+        parsed = pd.to_datetime(texts, format=date_format, errors="coerce")
+    except (ValueError, re.error) as error:
+        raise DataError(f"--date-format {date_format}: {error}") from error
+    if parsed.isna().mean() > 0.5 or parsed.dt.tz is not None:
+        return None
+    if parsed.isna().any() and np.isfinite(_from_text(columns["stamp"]).seconds).mean() > 0.5:
+        return None
+    return _from_seconds((parsed - pd.Timestamp(0)).dt.total_seconds().to_numpy(), "")
+
+
+def _hours_of_a_year(table: Table, count: int) -> Written:
+    step = 3600 * 8760 / count if count and count % 8760 == 0 else 3600
+    table.account.notes.append(
+        f"there are no stamps: the rows are laid out from 1 January of {NOMINAL_YEAR}"
+    )
+    start = (datetime.date(NOMINAL_YEAR, 1, 1).toordinal() - dates.EPOCH) * dates.DAY
+    return _from_seconds(start + step * np.arange(1.0, count + 1), "")

@@ -1,0 +1,111 @@
+"""A candidate model before any training: its networks, and whether it fits the size bound."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor, nn
+
+from windcast.forecast.features import Features
+from windcast_converters.export import export, round_weights
+from windcast_trainer.examples import Site, Spec
+from windcast_trainer.models import FAMILIES
+from windcast_trainer.models.base import Params, Shape
+from windcast_trainer.models.parts.head import Head
+from windcast_trainer.models.parts.input_options import with_options
+
+Weights = dict[str, Tensor]
+"""One trained member."""
+
+MAX_FEATURES = 1200
+"""Their scaling and self-test must fit in the 64 kB that a bundle has beside its model."""
+INPUTS, PINNED = "inputs", "pinned"
+"""Params of any family, as names with commas: the input options, and what may not be shrunk."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    family: str
+    params: Params
+
+    @property
+    def members(self) -> int:
+        return self.params.get("members", 1)
+
+    @property
+    def key(self) -> str:
+        return json.dumps([self.family, self.params], sort_keys=True)
+
+    def with_members(self, members: int) -> "Candidate":
+        if members == self.members:
+            return self
+        return replace(self, params={**self.params, "members": members})
+
+    def shrunk(self) -> "Candidate | None":
+        pins = {name: self.params[name] for name in self._names(PINNED)}
+        params = FAMILIES[self.family].shrink(self.params)
+        while params is not None and params | pins == self.params:
+            params = FAMILIES[self.family].shrink(params)
+        return None if params is None else replace(self, params=params | pins)
+
+    def features(self, site: Site) -> Spec:
+        spec = FAMILIES[self.family].features(site, self.params)
+        return with_options(spec, site, self._names(INPUTS))
+
+    def _names(self, param: str) -> list[str]:
+        return self.params[param].split(",") if param in self.params else []
+
+
+class Blueprint:
+    """A candidate at a site."""
+
+    def __init__(self, candidate: Candidate, site: Site, spec: Spec | None = None) -> None:
+        self.candidate = candidate
+        self.family = FAMILIES[candidate.family]
+        self.spec = spec or candidate.features(site)
+        self.shape = Shape(Features(self.spec), 5 if site.has_direction else 3, site.horizon)
+
+    def member(self, weights: Weights | None = None) -> nn.Module:
+        network = self.family.network(self.candidate.params, self.shape)
+        if weights is not None:
+            network.load_state_dict(weights)
+        return network.eval()
+
+    def model(self, members: Sequence[nn.Module], scales: Tensor) -> Head:
+        model = Head(members, scales).eval()
+        round_weights(model)
+        return model
+
+    def parameter_count(self) -> int:
+        count = sum(parameter.numel() for parameter in self.member().parameters())
+        return count * self.candidate.members
+
+    def could_fit(self, max_size: int) -> bool:
+        """A quick test, on two bytes a weight. What passes may still be too large."""
+        return self.shape.inputs <= MAX_FEATURES and 2 * self.parameter_count() <= max_size
+
+    def untrained(self) -> bytes:
+        """An export with random weights: as large and as fast as the trained one will be."""
+        with torch.random.fork_rng():
+            torch.manual_seed(0)
+            members = [self.member() for _ in range(self.candidate.members)]
+            for member in members:
+                for parameter in member.parameters():
+                    # The exporter would store equal tensors, such as zero biases, only once.
+                    parameter.data += 0.01 * torch.randn_like(parameter)
+            scales = 1 + torch.rand(self.shape.rows - 2, self.shape.horizon)
+        return export(self.model(members, scales), self.shape.inputs)
+
+
+def shrink_to_fit(candidate: Candidate, site: Site, max_size: int) -> tuple[Candidate, int]:
+    """The candidate or a smaller one that fits, with its size; failing that, the smallest."""
+    overhead = 0
+    while True:
+        blueprint, smaller = Blueprint(candidate, site), candidate.shrunk()
+        if smaller is None or blueprint.could_fit(max_size - overhead * candidate.members):
+            size = len(blueprint.untrained())
+            if smaller is None or size <= max_size:
+                return candidate, size
+            overhead = (size - 2 * blueprint.parameter_count()) // candidate.members
+        candidate = smaller

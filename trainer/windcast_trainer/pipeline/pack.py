@@ -1,0 +1,94 @@
+"""Around a trained model, all else that a bundle holds."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from windcast.bundles.format import Bundle
+from windcast.common.times import format_time
+from windcast.forecast.features import MAX_WINDOW
+from windcast.version import __version__
+from windcast_trainer.evaluation import Scores, backtest
+from windcast_trainer.parallel import jobs
+from windcast_trainer.pipeline.calibrate import Validation, carried_over
+from windcast_trainer.pipeline.climatology import fit_climatology
+from windcast_trainer.pipeline.power_curve import fit_power_curve
+from windcast_trainer.pipeline.split import Split
+from windcast_trainer.search import selection
+from windcast_trainer.search.trial import Trial
+from windcast_trainer.series import Series
+from windcast_trainer.settings import Settings
+
+MAX_TEST_STEPS = 12_000
+"""Of a longer test part only the start is scored; and less of it, if the time runs out."""
+MAX_KEPT_TRIALS = 40
+
+
+def tested_bundle(
+    parts: Split, best: jobs.Exported, settings: Settings, until: float = math.inf
+) -> tuple[Bundle, Scores]:
+    """A bundle from the training and validation parts alone, and its scores on the test part."""
+    site = parts.site
+    validation = Validation(site, best.spec, best.model)
+    calibration = validation.calibrate(
+        fit_climatology(site.series.rows(0, site.train_end), site.coverage)
+    )
+    bundle = Bundle(
+        site=settings.site,
+        step_seconds=site.series.step_seconds,
+        phase_seconds=site.series.grid.phase_seconds,
+        horizon=site.horizon,
+        coverage=site.coverage,
+        model=best.model,
+        features=best.spec,
+        calibration=calibration,
+        selftest_inputs=best.selftest[0],
+        selftest_outputs=best.selftest[1],
+        training={},
+        **_tables(parts.observed.rows(0, parts.test_start), settings),
+    )
+    first = max(parts.test_start - MAX_WINDOW, 0)
+    unseen = parts.observed.rows(first, parts.test_start + MAX_TEST_STEPS)
+    return bundle, backtest(bundle, unseen, parts.test_start - first, until=until).scores()
+
+
+def refitted(bundle: Bundle, parts: Split, refit: jobs.Exported, settings: Settings) -> Bundle:
+    before, after = (Validation(parts.site, refit.spec, one.model) for one in (bundle, refit))
+    return replace(
+        bundle,
+        model=refit.model,
+        calibration=carried_over(bundle.calibration, before, after, int(parts.observed.times[-1])),
+        selftest_inputs=refit.selftest[0],
+        selftest_outputs=refit.selftest[1],
+        **_tables(parts.observed, settings),
+    )
+
+
+def _tables(series: Series, settings: Settings) -> dict[str, Any]:
+    curve = settings.power_curve or fit_power_curve(series)
+    return {
+        "climatology": fit_climatology(series, settings.coverage),
+        "power_curve": curve and curve.to_json(),
+    }
+
+
+def record(
+    parts: Split, best: jobs.Exported, trials: list[Trial], scores: Scores, settings: Settings
+) -> dict[str, Any]:
+    times = parts.observed.times
+    return {
+        "windcast": __version__,
+        "family": best.candidate.family,
+        "params": best.candidate.params,
+        "search": settings.search,
+        "objective": settings.objective,
+        "select": settings.select,
+        "seed": settings.seed,
+        "max_size": settings.max_size,
+        "data_from": format_time(times[0]),
+        "test_from": format_time(times[parts.test_start]),
+        "seen_until": format_time(times[-1 if settings.refit else parts.test_start - 1]),
+        "test": scores,
+        "trial_count": len(trials),
+        "trials": [trial.to_json() for trial in selection.worth_keeping(trials, MAX_KEPT_TRIALS)],
+    }

@@ -1,0 +1,42 @@
+"""How the stages of training share a time limit. Each takes a share of what is left by then."""
+
+import math
+import time
+
+from windcast_trainer.examples import Site
+from windcast_trainer.models.candidates import Candidate
+from windcast_trainer.parallel import jobs
+from windcast_trainer.parallel.workers import Deadline, Workers
+from windcast_trainer.settings import Settings
+
+SCREENING_SHARE = 0.2
+LEAST_SCREENING_SECONDS = 1.0
+FINALISTS_SHARE = 0.4
+"""The refit gets the rest."""
+SHARE_WITHOUT_REFIT = 0.85
+
+
+def screening_deadline(
+    site: Site, start: Candidate, settings: Settings, workers: Workers, deadline: Deadline
+) -> Deadline:
+    """Unless a search was asked for, it gets only the time that the starting candidate can spare:
+    brief trials seldom beat that candidate, and training it too briefly always costs."""
+    if settings.asks_for_search or not deadline.left:
+        return deadline.share(SCREENING_SHARE)
+    # One for each worker, since they keep the examples that they make for it.
+    probes = [
+        workers.submit(jobs.train_member, site, start, settings.seed, 0.0, deadline.left)
+        for _ in range(min(workers.count, start.members))
+    ]
+    pace = min(probe.result().full_seconds for probe in probes)
+    needed = seconds_for(start, pace, workers) / finalists_share(settings)
+    spare = max(deadline.left - needed, LEAST_SCREENING_SECONDS)
+    return Deadline(min(deadline.share(SCREENING_SHARE).at, time.monotonic() + spare))
+
+
+def finalists_share(settings: Settings) -> float:
+    return FINALISTS_SHARE if settings.refit else SHARE_WITHOUT_REFIT
+
+
+def seconds_for(candidate: Candidate, member_seconds: float, workers: Workers) -> float:
+    return member_seconds * math.ceil(candidate.members / workers.count)

@@ -1,0 +1,57 @@
+"""The run of a bundle over the data that the report shows, on unseen steps if there are any."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcast.bundles.format import Bundle
+from windcast.common.quantities import format_duration
+from windcast.common.times import format_time, parse_time
+from windcast.forecast.forecaster import Forecaster
+from windcast_trainer.evaluation import Backtest, Scores, backtest
+from windcast_trainer.series import Series
+
+MAX_STEPS = 4_000
+MIN_UNSEEN_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class TrialRun:
+    bundle: Bundle
+    channels: tuple[str, ...]
+    """Those that the model reads."""
+    series: Series
+    """Up to the last origin, with the history before the first."""
+    result: Backtest
+    unseen: bool
+    """Whether the model was trained on none of these steps."""
+    scores: Scores
+    scores_are_recorded: bool
+    """The scores are those of the bundle's own test, because these steps would flatter it."""
+
+    @property
+    def period(self) -> str:
+        first, last = (format_time(self.result.times[index])[:10] for index in (0, -1))
+        return f"{first} to {last}"
+
+    @property
+    def leads(self) -> list[str]:
+        step = self.bundle.step_seconds
+        return [format_duration(step * ahead) for ahead in range(1, self.bundle.horizon + 1)]
+
+
+def run_model(bundle: Bundle, series: Series) -> TrialRun:
+    forecaster = Forecaster(bundle)
+    observed = np.flatnonzero(np.isfinite(series.speed))
+    times = series.times[observed]
+    began = parse_time(bundle.training.get("data_from", format_time(0)))
+    after, before = observed[times > bundle.calibration["seen_until"]], observed[times < began]
+    enough = min(MIN_UNSEEN_STEPS, len(observed))
+    rows = next((part for part in (after, before) if len(part) >= enough), observed)
+    unseen = rows is not observed
+    series = series.rows(0, rows[-1] + 1)
+    result = backtest(bundle, series, int(max(rows[0], len(series) - MAX_STEPS)), forecaster)
+    recorded = None if unseen else bundle.training.get("test")
+    scores = recorded or result.scores()
+    channels = tuple(forecaster.channels)
+    return TrialRun(bundle, channels, series, result, unseen, scores, bool(recorded))
