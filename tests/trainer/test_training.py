@@ -16,6 +16,7 @@ from windcast_trainer.models import FAMILIES
 from windcast_trainer.models.candidates import Candidate
 from windcast_trainer.parallel import jobs
 from windcast_trainer.parallel.workers import Deadline, Workers
+from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.pipeline.schedule import screening_deadline
 from windcast_trainer.pipeline.split import split
 from windcast_trainer.search.screening import screen
@@ -67,6 +68,16 @@ def test_nothing_in_the_bundle_depends_on_the_test_part_but_its_score(tested):
     assert pack_bundle(replace(other, training={})) == pack_bundle(replace(tested, training={}))
 
 
+def test_the_test_is_given_a_stuck_run_as_a_device_would_be():
+    series = windy_series()
+    series.column("west.wind_speed")[640:690] = 15.0
+    bundle, start = train(series, QUICK), split(series, QUICK).test_start
+    with_hindsight = clean(series)[0]
+    assert np.isnan(with_hindsight.column("west.wind_speed")[640:690]).all()
+    assert bundle.training["test"] == backtest(bundle, series, start).scores()
+    assert bundle.training["test"] != backtest(bundle, with_hindsight, start).scores()
+
+
 def test_the_commands_train_on_two_processes_refit_and_evaluate(tmp_path, capsys, tested):
     data, out = write_csv(windy_series(), tmp_path / "barn.csv"), tmp_path / "new" / "b.windcast"
     assert main(["train", data, "--out", str(out), "--jobs", "2", *FLAGS]) == 0
@@ -105,7 +116,7 @@ def test_screening_gets_what_the_start_can_spare_unless_a_search_is_asked_for(
     monkeypatch, pace, chosen, seconds
 ):
     monkeypatch.setattr(jobs, "train_member", lambda *_: jobs.Member({}, None, 1.0, pace))
-    for module in ("workers", "schedule"):
+    for module in ("parallel.workers", "pipeline.schedule"):
         monkeypatch.setattr(f"windcast_trainer.{module}.time", SimpleNamespace(monotonic=float))
     start, settings = Candidate("mlp", {"members": 2}), Settings("x", **chosen)
     deadline = screening_deadline(None, start, settings, Workers(None, 2), Deadline(1000))

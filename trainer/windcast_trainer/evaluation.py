@@ -103,6 +103,10 @@ def backtest(
 ) -> Backtest:
     """Forecast from every row from `first_row` on. The rows just before it fill the history.
 
+    Give it the series as it was read. The forecaster checks each step as a device does, without
+    hindsight. Only the choice of what is scored looks ahead, for the baselines as for the model:
+    a run that proves to be stuck is no measure of the wind from its start.
+
     It ends early when `time.monotonic` passes `until`, once there are enough forecasts to score.
     """
     if series.grid != (bundle.step_seconds, bundle.phase_seconds):

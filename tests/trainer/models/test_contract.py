@@ -90,7 +90,7 @@ def test_onnx_agrees_with_torch_one_origin_at_a_time(trained):
 
 @pytest.mark.skipif("DEVICE_PYTHON" not in os.environ, reason="needs the Nano's Python, as in CI")
 def test_its_bundle_forecasts_on_the_nanos_python_and_runtime(trained, tmp_path):
-    whole = Split(SITE.series, replace(SITE, series=SITE.series.rows(0, 560)), SITE)
+    whole = Split(SITE.series, SITE.series, replace(SITE, series=SITE.series.rows(0, 560)), SITE)
     bundle, _ = pack.tested_bundle(whole, trained.exported, Settings("roof"))
     save_bundle(bundle, tmp_path / "roof.windcast")
     data = write_csv(SITE.series.rows(0, 40), tmp_path / "wind.csv")

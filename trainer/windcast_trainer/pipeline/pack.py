@@ -48,7 +48,7 @@ def tested_bundle(
         **_tables(parts.observed.rows(0, parts.test_start), settings),
     )
     first = max(parts.test_start - MAX_WINDOW, 0)
-    unseen = parts.observed.rows(first, parts.test_start + MAX_TEST_STEPS)
+    unseen = parts.raw.rows(first, parts.test_start + MAX_TEST_STEPS)
     return bundle, backtest(bundle, unseen, parts.test_start - first, until=until).scores()
 
 

@@ -24,8 +24,10 @@ MAX_CHANNELS = 100
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    raw: Series
+    """All rows and channels as they were read, which is how a device would get them."""
     observed: Series
-    """All rows and channels, after quality control."""
+    """The same after quality control, which looks ahead: to learn from, and never to test on."""
     site: Site
     """The training and validation parts, in the model's channels."""
     whole: Site
@@ -64,7 +66,8 @@ def split(series: Series, settings: Settings) -> Split:
                 f"{part} part has {usable} usable steps, and needs {fewest}; give more, or a "
                 "--step that suits the readings"
             )
-    return Split(observed, site, Site(inputs, settings.horizon, settings.coverage, len(inputs)))
+    whole = Site(inputs, settings.horizon, settings.coverage, len(inputs))
+    return Split(series, observed, site, whole)
 
 
 def _channels(training: Series, wanted: tuple[str, ...] | None) -> list[str]:
