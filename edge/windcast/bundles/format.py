@@ -51,9 +51,9 @@ class Bundle:
     climatology: Json
     calibration: Json
     selftest_inputs: np.ndarray
-    """[cases, features]"""
+    """float32 [cases, features], standardised."""
     selftest_outputs: np.ndarray
-    """[cases, rows, horizon]"""
+    """float32 [cases, rows, horizon], in m/s."""
     training: Json
     """How the model was made and how it scored. For people; the device does not act on it."""
     power_curve: Optional[Json] = None

@@ -41,6 +41,7 @@ class Features:
         self._gain = 1 / (self.scale * (self._soft_limit or 1))
 
     def raw(self, recent: Recent) -> np.ndarray:
+        """[origins, width], each feature in its own unit. NaN is missing."""
         parts = []
         for block in self._joined:
             parts.append(block.compute(recent))
@@ -48,6 +49,7 @@ class Features:
         return np.concatenate(parts, axis=1)
 
     def standardise(self, raw: np.ndarray) -> np.ndarray:
+        """float32 [origins, width], in standard deviations of the training part."""
         scaled = raw - self.mean
         scaled *= self._gain
         scaled[scaled != scaled] = 0
@@ -56,7 +58,7 @@ class Features:
         return np.minimum(np.maximum(scaled, -LIMIT), LIMIT).astype(np.float32)
 
     def compute(self, recent: Recent) -> np.ndarray:
-        """float32 [origins, width]"""
+        """The model's input: `raw`, standardised."""
         return self.standardise(self.raw(recent))
 
 

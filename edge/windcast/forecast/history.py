@@ -22,6 +22,7 @@ class History:
         self.age = MAX_WINDOW
         self._signals = features.signals
         self.window = np.full((features.length, len(self._signals.names)), np.nan)
+        """[steps, signals], oldest first, in canonical units. NaN is missing."""
 
     def add(self, step: Step) -> None:
         self.steps.append(step)

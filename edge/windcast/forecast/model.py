@@ -23,10 +23,13 @@ class Prediction(NamedTuple):
     """One entry per step ahead in each list."""
 
     features: np.ndarray
+    """float32 [features]: the model's input, standardised."""
     speeds: List[float]
+    """In m/s, as are the spreads below and above them."""
     below: List[float]
     above: List[float]
     directions: Sequence[Optional[float]]
+    """In degrees, from."""
 
 
 class Model:

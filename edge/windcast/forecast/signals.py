@@ -42,7 +42,7 @@ class Signals:
         return self._from_padded(np.column_stack([values, np.ones(len(values))]))
 
     def of_step(self, values: Values) -> np.ndarray:
-        """[signals]"""
+        """[signals], in the channels' canonical units. NaN is missing."""
         row = [values.get(channel, math.nan) for channel in self.channels]
         return self._from_padded(np.array([*row, 1.0]))
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from windcast.cli import main
 from windcast.commands import fetch
-from windcast.updates.repository import web  # noqa: F401
-from windcast.updates.signing import keys  # noqa: F401  (both are loaded once, before the forks)
+from windcast.updates.repository import web  # noqa: F401  (loaded once, before the forks)
+from windcast.updates.signing import keys
 
 STAGES = ["pwrite", "fsync", "replace", "symlink", "unlink"]
 """Whatever changes the disk; a stage ends with each call."""
