@@ -19,7 +19,7 @@ from windcast_trainer.parallel.workers import Deadline, Workers
 from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.pipeline.schedule import screening_deadline
 from windcast_trainer.pipeline.split import split
-from windcast_trainer.search.screening import screen
+from windcast_trainer.search.screening import run_trials
 from windcast_trainer.settings import Settings
 from windcast_trainer.training import train
 
@@ -80,7 +80,7 @@ def test_the_test_is_given_a_stuck_run_as_a_device_would_be():
 
 def test_the_commands_train_on_two_processes_refit_and_evaluate(tmp_path, capsys, tested):
     data, out = write_csv(windy_series(), tmp_path / "barn.csv"), tmp_path / "new" / "b.windcast"
-    assert main(["train", data, "--out", str(out), "--jobs", "2", *FLAGS]) == 0
+    assert main(["train", data, "--out", str(out), "--jobs", "2", "--verbose", *FLAGS]) == 0
     table = capsys.readouterr().out
     assert all(word in table for word in ["RMSE", "MAE", "coverage", "width", "climatology", "6 h"])
     bundle = load_bundle(out)
@@ -128,7 +128,7 @@ def test_the_briefest_screening_still_tries_the_start(monkeypatch):
     settings = Settings("x", 16_000)
     site = split(windy_series(), settings).site
     start = Candidate("nar", FAMILIES["nar"].starts(site)[0])
-    [trial] = screen(site, settings, [start], Workers(None, 2), Deadline())
+    [trial] = run_trials(site, settings, [start], Workers(None, 2), Deadline())
     assert trial.candidate == start
 
 

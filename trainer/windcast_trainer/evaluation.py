@@ -21,12 +21,19 @@ from windcast_trainer.series import Series
 
 REASONS = (None, WIDE_INTERVAL, NO_DATA, MODEL_ERROR)
 MIN_SCORED = 1000
+NOTICEABLE_SKILL = 0.02
+COVERAGE_TOLERANCE = 0.03
+FEW_ORIGINS = 500
+"""These three decide how scores are put into words, on the terminal and in the report."""
 Scores = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """Forecasts beside what happened. Arrays are [origins, horizon], and NaN is unknown."""
+    """Forecasts beside what happened. Arrays are [origins, horizon], and NaN is unknown.
+
+    Speeds are in m/s, and directions in degrees from north.
+    """
 
     times: np.ndarray
     """[origins]: Unix seconds. Every step is an origin, observed or not."""

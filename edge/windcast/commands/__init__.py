@@ -29,7 +29,7 @@ COMMANDS = [
         ("inspect", "show what a bundle holds and needs"),
         ("bench", "time each backend on this machine"),
         ("keygen", "make a key pair for signing bundles"),
-        ("publish", "sign bundles and lay them out for a web server"),
+        ("publish", "sign bundles and lay them out as a repository"),
         ("fetch", "download, verify and activate a site's bundle"),
         ("rollback", "go back to the previous bundle"),
     ]

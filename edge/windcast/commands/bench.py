@@ -16,8 +16,8 @@ SCHEMA = 1
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_job_arguments(parser)
-    parser.add_argument("--backend", choices=list(BACKENDS), help="measure only this one")
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--backend", choices=list(BACKENDS), help="measure only this backend")
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -33,12 +33,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", nargs="?", metavar="FILE", help="a capture, a serial port, or - for standard input"
     )
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--protocol", choices=DECODERS, type=str.lower, help="what FILE speaks")
+    source.add_argument(
+        "--protocol", choices=DECODERS, type=str.lower, help="the protocol that FILE is in"
+    )
     source.add_argument(
         "--config", type=Path, help="use a sensor of the daemon's configuration: live, or on FILE"
     )
-    parser.add_argument("--sensor", help="its number, from 1, or its name (default: the first)")
-    parser.add_argument("--baud", type=int, help="of a serial port (default: the protocol's usual)")
+    parser.add_argument(
+        "--sensor",
+        help="which sensor of --config: its number, from 1, or its name (default: the first)",
+    )
+    parser.add_argument(
+        "--baud", type=int, help="the speed of a serial port (default: the protocol's usual)"
+    )
     parser.add_argument("--duration", help="stop listening after so long, such as 30s")
 
 

@@ -1,4 +1,7 @@
-"""Download, verify, try and activate a site's bundle, and print the active bundle's path."""
+"""Download a site's bundle, verify it, run its acceptance test and activate it.
+
+Prints the active bundle's path.
+"""
 
 import argparse
 import logging
@@ -20,7 +23,11 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("url", metavar="URL", help="what `windcast publish` wrote: https, http or a folder")
+    add(
+        "url",
+        metavar="URL",
+        help="the repository that `windcast publish` wrote: https, http or a folder",
+    )
     add("--site", required=True, type=check_site, metavar="NAME", help="this device's site")
     add(
         "--trust",
@@ -30,8 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME.pub",
         help="a publisher's public key; repeat it to trust several",
     )
-    add("--store", required=True, type=Path, metavar="DIR", help="where the bundles are kept")
-    add("--token-file", type=Path, metavar="FILE", help="holds a bearer token for the server")
+    add(
+        "--store",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help="the store: this device's folder of bundles",
+    )
+    add("--token-file", type=Path, metavar="FILE", help="a file with a bearer token for the server")
     add("--ca-file", type=Path, metavar="FILE", help="trust these certificates (PEM) for https")
     add(
         "--timeout",

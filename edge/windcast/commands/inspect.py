@@ -13,7 +13,7 @@ from windcast.terminal.score_table import score_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path)
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="the bundle to show")
     parser.add_argument("--json", action="store_true", help="print it all as JSON")
 
 

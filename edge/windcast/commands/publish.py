@@ -1,4 +1,4 @@
-"""Sign bundles and lay them out in a folder for any web server, object store or USB stick."""
+"""Sign bundles and lay them out as a repository, for any web server, bucket or USB stick."""
 
 import argparse
 import logging
@@ -13,8 +13,12 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundles", nargs="+", type=Path, metavar="BUNDLE", help="one for each site")
-    parser.add_argument("--to", required=True, type=Path, metavar="DIR", help="the folder to serve")
+    parser.add_argument(
+        "bundles", nargs="+", type=Path, metavar="BUNDLE", help="one bundle for each site"
+    )
+    parser.add_argument(
+        "--to", required=True, type=Path, metavar="DIR", help="the repository's folder"
+    )
     add_signing_arguments(parser, required=True)
 
 

@@ -18,10 +18,13 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path)
-    parser.add_argument("csv", type=Path, help="canonical CSV, oldest row first")
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="the bundle to forecast with")
+    parser.add_argument("csv", type=Path, metavar="CSV", help="canonical CSV, oldest row first")
     parser.add_argument(
-        "--from", dest="start", metavar="TIME", help="earlier rows only warm the forecaster up"
+        "--from",
+        dest="start",
+        metavar="TIME",
+        help="the first origin to print; earlier steps only fill the history",
     )
     parser.add_argument(
         "--max-width",

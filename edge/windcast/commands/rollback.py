@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         type=Path,
         metavar="DIR",
-        help="the store of `windcast fetch`, or a daemon's: by default, bundles/ in its state_dir",
+        help="the store of `windcast fetch`, or a daemon's (usually bundles/ in its state folder)",
     )
 
 

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the daemon's configuration (default: %(default)s)",
     )
-    parser.add_argument("--json", action="store_true", help="print the health message")
+    parser.add_argument("--json", action="store_true", help="print the health message as JSON")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -21,7 +21,8 @@ from windcast_trainer.examples import Dataset, Site, faults
 from windcast_trainer.models import FAMILIES
 from windcast_trainer.models.candidates import Blueprint, Candidate, shrink_to_fit
 from windcast_trainer.parallel import jobs
-from windcast_trainer.pipeline import pack
+from windcast_trainer.pipeline.calibrate import calibrate
+from windcast_trainer.pipeline.pack import assemble
 from windcast_trainer.pipeline.split import Split
 from windcast_trainer.search.space import SearchSpace
 from windcast_trainer.settings import Settings
@@ -91,7 +92,8 @@ def test_onnx_agrees_with_torch_one_origin_at_a_time(trained):
 @pytest.mark.skipif("DEVICE_PYTHON" not in os.environ, reason="needs the Nano's Python, as in CI")
 def test_its_bundle_forecasts_on_the_nanos_python_and_runtime(trained, tmp_path):
     whole = Split(SITE.series, SITE.series, replace(SITE, series=SITE.series.rows(0, 560)), SITE)
-    bundle, _ = pack.tested_bundle(whole, trained.exported, Settings("roof"))
+    calibration = calibrate(whole.site, trained.exported)
+    bundle = assemble(whole, trained.exported, calibration, Settings("roof"))
     save_bundle(bundle, tmp_path / "roof.windcast")
     data = write_csv(SITE.series.rows(0, 40), tmp_path / "wind.csv")
     command = [os.environ["DEVICE_PYTHON"], "-m", "windcast", "replay", "roof.windcast", data]

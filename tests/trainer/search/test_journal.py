@@ -17,7 +17,7 @@ from windcast_trainer.parallel import jobs
 from windcast_trainer.parallel.workers import Deadline, Workers
 from windcast_trainer.pipeline.split import split
 from windcast_trainer.search.journal import open_study, read_trials
-from windcast_trainer.search.screening import screen
+from windcast_trainer.search.screening import run_trials
 from windcast_trainer.search.sizing import Sizer
 from windcast_trainer.settings import Settings
 
@@ -28,7 +28,9 @@ START = Candidate("mlp", {**LARGE.params, "members": 1, "units": 4, "detail": 0}
 
 
 def search(workers=1, **choices):
-    return screen(SITE, replace(SETTINGS, **choices), [START], Workers(None, workers), Deadline())
+    return run_trials(
+        SITE, replace(SETTINGS, **choices), [START], Workers(None, workers), Deadline()
+    )
 
 
 @pytest.fixture

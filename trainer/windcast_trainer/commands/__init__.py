@@ -7,7 +7,7 @@ COMMANDS = [
     for name, summary, extra in [
         ("demo", "train, serve and subscribe on the shipped sample", "train"),
         ("train", "train a site's model and write its bundle", "train"),
-        ("evaluate", "score a bundle on wind data, beside the baselines", "train"),
+        ("evaluate", "backtest a bundle on wind data, beside the baselines", "train"),
         ("data", "say what a wind file holds, and write it as canonical CSV", "train"),
         ("report", "write a site report as one HTML page", "train"),
         ("trials", "list and plot the trials of a search", "train"),

@@ -5,6 +5,7 @@ import argparse
 import logging
 import re
 import signal
+import time
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -14,12 +15,13 @@ from windcast.common.quantities import parse_duration
 from windcast.errors import WindcastError
 from windcast.mqtt.client import BrokerClient
 from windcast.mqtt.settings import BrokerSettings
-from windcast_trainer.data import read_series
+from windcast_trainer.data import ReadOptions, read_site
 from windcast_trainer.demo import live, plot, view
 from windcast_trainer.demo.broker import embedded_broker
 from windcast_trainer.demo.outcome import Outcome
 from windcast_trainer.sample import SAMPLE
 from windcast_trainer.settings import Settings
+from windcast_trainer.terminal.progress import show_progress
 from windcast_trainer.training import train
 
 MAX_DAYS = 180
@@ -33,19 +35,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("windcast-demo"),
         metavar="DIR",
-        help="for the plot and the bundle (default: %(default)s)",
+        help="the folder for the plot and the bundle (default: %(default)s)",
     )
     parser.add_argument(
         "--broker",
         metavar="HOST[:PORT]",
-        help="your own, without a login (default: an embedded one)",
+        help="an MQTT broker of your own, without a login (default: an embedded one)",
     )
-    parser.add_argument("--time-limit", default="20s", help="of training (default: %(default)s)")
+    parser.add_argument(
+        "--time-limit",
+        default="20s",
+        metavar="TIME",
+        help="how long training may take (default: %(default)s)",
+    )
     parser.add_argument(
         "--days",
         type=int,
         default=30,
-        help="kept from training, and streamed (default: %(default)s)",
+        help="how many days to keep from training, and stream (default: %(default)s)",
     )
 
 
@@ -59,10 +66,12 @@ def run(args: argparse.Namespace) -> None:
     bundle_path, plot_path = args.out / "demo.windcast", args.out / "demo.png"
 
     log.info("1/3 training on La Haute Borne (ENGIE), all but the last %d days", args.days)
-    series = read_series([SAMPLE])
+    series, _ = read_site([SAMPLE], ReadOptions())
     cut = len(series) - args.days * 86400 // series.step_seconds
     unseen = series.rows(cut, len(series))
-    bundle = train(series.rows(0, cut), settings)
+    started = time.monotonic()
+    with show_progress(settings.seconds, started) as on_stage:
+        bundle = train(series.rows(0, cut), settings, started=started, on_stage=on_stage)
     save_bundle(bundle, bundle_path)
 
     with nullcontext(own_broker) if own_broker else embedded_broker() as broker:

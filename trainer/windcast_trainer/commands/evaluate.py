@@ -1,4 +1,4 @@
-"""Score a bundle on wind data, step by step, beside persistence and climatology."""
+"""Backtest a bundle on wind data, and score each step ahead beside persistence and climatology."""
 
 import argparse
 import json
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path)
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="the bundle to score")
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
     parser.add_argument(
         "--from",

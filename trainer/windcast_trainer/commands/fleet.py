@@ -29,12 +29,28 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("sites", type=Path, metavar="SITES.toml", help="[defaults], and a [[site]] for each site")
-    add("--out", required=True, type=Path, metavar="DIR", help=f"for the bundles and {CSV_NAME}")
+    add(
+        "sites",
+        type=Path,
+        metavar="SITES.toml",
+        help="a file with [defaults], and a [[site]] for each site",
+    )
+    add(
+        "--out",
+        required=True,
+        type=Path,
+        metavar="DIR",
+        help=f"the folder for the bundles and {CSV_NAME}",
+    )
     where = parser.add_mutually_exclusive_group().add_argument
     where("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://10.0.0.5:8786")
-    where("--workers", type=int, metavar="N", help="local workers (default: one per core)")
-    add("--to", type=Path, metavar="DIR", help="publish to this folder too; needs --key")
+    where(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="how many workers to start here (default: one per core)",
+    )
+    add("--to", type=Path, metavar="DIR", help="publish to this repository folder too; needs --key")
     add_signing_arguments(parser, required=False)
 
 

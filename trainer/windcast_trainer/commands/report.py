@@ -20,9 +20,20 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "windcast report [BUNDLE] DATA... [--out HTML] [options]"
     add = parser.add_argument
-    add("--out", type=Path, default="report.html", metavar="HTML", help="default: report.html")
+    add(
+        "--out",
+        type=Path,
+        default="report.html",
+        metavar="HTML",
+        help="the page to write (default: report.html)",
+    )
     add("--site", metavar="NAME", help="the title (default: the bundle's site, or the file's name)")
-    add("--power-curve", type=Path, metavar="CSV", help="default: the bundle's, or a fitted one")
+    add(
+        "--power-curve",
+        type=Path,
+        metavar="CSV",
+        help="the turbine's power curve (default: the bundle's, or a fitted one)",
+    )
     add_data_arguments(parser)
 
 

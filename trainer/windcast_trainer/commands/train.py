@@ -1,17 +1,19 @@
 """Train a site's model and write its bundle.
 
-It reports accuracy on the last tenth of the data, then lets the model learn from that part too.
+The model is tested on the last tenth of the data, and then learns from that part too.
 """
 
 import argparse
 import gc
+import json
+import logging
 import os
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from windcast.bundles.format import save_bundle
+from windcast.bundles.format import Bundle, save_bundle
 from windcast.common.files import expand_patterns
 from windcast.common.quantities import format_size
 from windcast.errors import WindcastError
@@ -21,21 +23,52 @@ from windcast_trainer.commands.training_arguments import (
     add_training_arguments,
     settings_from,
 )
-from windcast_trainer.data import add_data_arguments, read_data
+from windcast_trainer.data import add_data_arguments, read_options, read_site
+from windcast_trainer.data.findings import Account
+from windcast_trainer.data.options import reading_flags
+from windcast_trainer.data.summary import cautions, describe, overview, summarise
+from windcast_trainer.series import Series
+from windcast_trainer.terminal.progress import show_progress
+from windcast_trainer.terminal.summary import explain_scores, next_commands
 from windcast_trainer.training import train
 
 if TYPE_CHECKING:
     from windcast_trainer.fleet.cluster import Cluster
 
+SCHEMA = 1
+
+log = logging.getLogger(__name__)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "windcast train DATA... --out BUNDLE [options]"
-    parser.add_argument("--out", required=True, type=Path, metavar="BUNDLE", help="NAME.windcast")
+    parser.add_argument(
+        "--out",
+        required=True,
+        type=Path,
+        metavar="BUNDLE",
+        help="the bundle to write, such as roof.windcast",
+    )
+    parser.add_argument(
+        "--verbose",
+        action="store_true",
+        help="also show how the files were read, each trial, and the table of scores",
+    )
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="print the scores, the trials and how the files were read as JSON",
+    )
     add_training_arguments(parser)
     add_data_arguments(parser)
     add_research_arguments(parser)
     add = parser.add_argument_group("running").add_argument
-    add("--jobs", type=int, metavar="N", help="networks to train at once (default: one per core)")
+    add(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="how many members to train at once (default: one per core)",
+    )
     add("--scheduler", metavar="ADDRESS", help="run the trials on this Dask scheduler's workers")
     add(
         "--journal",
@@ -48,23 +81,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     # Or the collector would walk all of torch again and again while a long file is read.
     gc.freeze()
-    args.data = expand_patterns(args.data)
+    if args.verbose:
+        logging.getLogger("windcast_trainer").setLevel(logging.DEBUG)
+    typed_paths, args.data = args.data, expand_patterns(args.data)
     _check_destination(args.out, args.data)
     journal = args.journal or args.out.with_name(args.out.name + ".journal")
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)
-    series = read_data(args)
+    series, account = _read(args)
     with _open_cluster(args.scheduler) as cluster:
         if cluster is not None:
             settings = replace(settings, jobs=args.jobs or cluster.slots())
-        bundle = train(series, settings, cluster, started=args.started)
+        with show_progress(settings.seconds, args.started) as on_stage:
+            bundle = train(series, settings, cluster, args.started, on_stage)
     save_bundle(bundle, args.out)
     if args.journal is None:
         with suppress(PermissionError):  # On Windows, while `trials` is reading it.
             journal.unlink(missing_ok=True)
-    record = bundle.training
-    print(f"{args.out}: {record['family']} model of {format_size(len(bundle.model))}")
-    print(f"On unseen data from {record['test_from']}:")
-    print(score_table(record["test"]))
+    if args.json:
+        result = {
+            "schema": SCHEMA,
+            "bundle": str(args.out),
+            "site": bundle.site,
+            "model": bundle.model_id,
+            "size": len(bundle.model),
+            "training": bundle.training,
+            "data": summarise(series, account),
+        }
+        print(json.dumps(result))
+    else:
+        _print_summary(bundle, args, typed_paths)
+
+
+def _read(args: argparse.Namespace) -> tuple[Series, Account]:
+    series, account = read_site(args.data, read_options(args))
+    if args.verbose:
+        log.info("%s", "\n".join(describe(series, account)))
+    else:
+        for caution in cautions(account):
+            log.warning("%s", caution)
+        log.info("Read %s", overview(series))
+    return series, account
+
+
+def _print_summary(bundle: Bundle, args: argparse.Namespace, data: list[Path]) -> None:
+    record, size = bundle.training, format_size(len(bundle.model))
+    print(f"Wrote {args.out}, with a model of {size} for the site {bundle.site}.\n")
+    if args.verbose:
+        print(f"The {record['family']} model on unseen data from {record['test_from']}:")
+        print(score_table(record["test"]), end="\n\n")
+    print(explain_scores(record["test"], bundle.coverage, record["test_from"]), end="\n\n")
+    print(next_commands(args.out, data, reading_flags(args)))
 
 
 def _open_cluster(address: str | None) -> AbstractContextManager["Cluster | None"]:

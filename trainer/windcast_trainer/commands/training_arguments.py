@@ -21,35 +21,98 @@ T = TypeVar("T")
 
 def add_training_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("everyday").add_argument
-    add("--site", metavar="NAME", help="names the MQTT topics (default: the first file's name)")
-    add("--max-size", default="256kB", metavar="SIZE", help="the model's bound (default: 256kB)")
-    add("--time-limit", metavar="TIME", help="default: 120s, or none with --trials")
-    add("--channels", metavar="A,B", help="what the device will have (default: all but power)")
-    add("--power-curve", type=Path, metavar="CSV", help="default: fitted to a power column, if any")
+    add(
+        "--site",
+        metavar="NAME",
+        help="the site's name, as in its MQTT topics (default: the first file's name)",
+    )
+    add(
+        "--max-size",
+        default="256kB",
+        metavar="SIZE",
+        help="the most that the model may take (default: 256kB)",
+    )
+    add(
+        "--time-limit",
+        metavar="TIME",
+        help="how long training may take (default: 120s, or no limit with --trials)",
+    )
+    add(
+        "--channels",
+        metavar="A,B",
+        help="the channels that the device will have (default: all but power)",
+    )
+    add(
+        "--power-curve",
+        type=Path,
+        metavar="CSV",
+        help="the turbine's power curve (default: fitted to the power channel, if there is one)",
+    )
     add(
         "--horizon",
         type=int,
         default=Settings.horizon,
         metavar="N",
-        help="steps ahead (default: 6)",
+        help="how many steps ahead to forecast (default: 6)",
     )
-    add("--coverage", type=float, default=Settings.coverage, metavar="P", help="default: 0.9")
-    add("--seed", type=int, default=Settings.seed, metavar="N")
+    add(
+        "--coverage",
+        type=float,
+        default=Settings.coverage,
+        metavar="P",
+        help="the share of the time for which the interval is to hold the wind (default: 0.9)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=Settings.seed,
+        metavar="N",
+        help="the seed of the random numbers (default: 0)",
+    )
 
 
 def add_research_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("measuring on the device").add_argument
-    add("--measure-with", metavar="COMMAND", help='such as "ssh nano windcast bench - --json"')
-    add("--max-latency", metavar="TIME", help="a bound on what it reports, such as 1ms")
+    add(
+        "--measure-with",
+        metavar="COMMAND",
+        help='a command that times a bundle on the device, such as "ssh nano windcast bench - --json"',
+    )
+    add(
+        "--max-latency",
+        metavar="TIME",
+        help="the longest that the model may take there, such as 1ms",
+    )
     add = parser.add_argument_group("research").add_argument
-    _add_choice(add, "--family", ["auto", *FAMILIES], Settings.family)
-    _add_choice(add, "--search", list(SEARCHES), Settings.search)
+    _add_choice(add, "--family", ["auto", *FAMILIES], Settings.family, "the family of the model: ")
+    _add_choice(
+        add, "--search", list(SEARCHES), Settings.search, "the method that proposes candidates: "
+    )
     _add_choice(add, "--objective", list(OBJECTIVES), None, "weigh error against size by ")
     _add_choice(add, "--select", SELECTIONS, Settings.select, "pick the winner by ")
-    add("--set", metavar="NAME=VALUE,...", action="append", default=[], help="fix hyperparameters")
-    add("--inputs", metavar="A,B", help="add to any family: " + ", ".join(INPUT_OPTIONS))
-    add("--trials", type=int, metavar="N", help="screen so many candidates; reproducible by --seed")
-    add("--no-refit", action="store_true", help="ship the tested model, which saw the first 80 %%")
+    add(
+        "--set",
+        metavar="NAME=VALUE,...",
+        action="append",
+        default=[],
+        help="fix hyperparameters, so that they are not searched",
+    )
+    add(
+        "--inputs",
+        metavar="A,B",
+        help="further inputs, for any family: " + ", ".join(INPUT_OPTIONS),
+    )
+    add(
+        "--trials",
+        type=int,
+        metavar="N",
+        help="run this many trials; with no time limit, a --seed always gives the same model",
+    )
+    add(
+        "--no-refit",
+        action="store_true",
+        help="keep the tested model, which learned from the training part alone (80 %%)",
+    )
 
 
 def settings_from(args: argparse.Namespace) -> Settings:
@@ -78,7 +141,7 @@ def settings_from(args: argparse.Namespace) -> Settings:
 
 
 def _add_choice(
-    add: Callable[..., object], flag: str, names: list[str], default: str | None, purpose: str = ""
+    add: Callable[..., object], flag: str, names: list[str], default: str | None, purpose: str
 ) -> None:
     shown = purpose + ", ".join(names) + (f" (default: {default})" if default else "")
     add(flag, choices=names, default=default, type=str.lower, metavar="NAME", help=shown)

@@ -23,19 +23,21 @@ On the Pareto front of RMSE and size: *. On that of RMSE, parameters and lag: +.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", type=Path, metavar="BUNDLE_OR_JOURNAL")
+    parser.add_argument(
+        "file", type=Path, metavar="BUNDLE_OR_JOURNAL", help="a bundle, or the journal of a search"
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf to write")
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
 
 
 def run(args: argparse.Namespace) -> None:
-    trials, count = _read(args.source)
+    trials, count = _read(args.file)
     if not trials:
         raise WindcastError(
-            f"{args.source} holds no finished trial; train with more --time-limit, or with --trials"
+            f"{args.file} holds no finished trial; train with more --time-limit, or with --trials"
         )
     if args.plot is not None:
-        _plot(trials, args.plot, args.source)
+        _plot(trials, args.plot, args.file)
     if args.json:
         print(json.dumps(trials))
         return
@@ -56,11 +58,11 @@ def _read(path: Path) -> tuple[list[Record], int]:
     return record.get("trials", []), record.get("trial_count", 0)
 
 
-def _plot(trials: list[Record], path: Path, source: Path) -> None:
+def _plot(trials: list[Record], path: Path, trials_file: Path) -> None:
     kind = path.suffix[1:].lower()
     if kind not in PLOT_FORMATS:
         raise WindcastError(f"--plot {path}: end the name in .png, .svg or .pdf")
-    if path.exists() and path.samefile(source):
+    if path.exists() and path.samefile(trials_file):
         raise WindcastError(f"--plot {path} holds the trials themselves; choose another name")
     # Slow to import, and the table does without.
     from matplotlib.figure import Figure

@@ -66,16 +66,24 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         ("--column", "CHANNEL=NAME", "the column, by name or number, of a channel or of time"),
         ("--unit", "CHANNEL=UNIT", "a channel's unit, such as wind_speed=knots"),
         ("--where", "COLUMN=VALUE", "read only these rows, such as turbine=T3 or sheet=2019"),
-        ("--neighbour", "NAME=PATH", "a nearby station's file or folder"),
+        ("--neighbour", "NAME=PATH", "a neighbour's file or folder, such as north=n.csv"),
     ]:
         group.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
-    group.add_argument("--timezone", metavar="ZONE", help="such as Europe/Paris, UTC or UTC-5")
-    group.add_argument("--date-format", metavar="FORMAT", help="dmy, mdy, ymd or a strptime format")
+    group.add_argument(
+        "--timezone", metavar="ZONE", help="the stamps' zone, such as Europe/Paris, UTC or UTC-5"
+    )
+    group.add_argument(
+        "--date-format",
+        metavar="FORMAT",
+        help="how dates are written: dmy, mdy, ymd or a strptime format",
+    )
     group.add_argument("--height", metavar="METRES", help="which of several heights to read")
     group.add_argument(
-        "--stamp", choices=["start", "end"], help="which end of its interval a stamp marks"
+        "--stamp", choices=["start", "end"], help="which end of its step a stamp marks"
     )
-    group.add_argument("--step", help="average to this step, such as 10min or 1h")
+    group.add_argument(
+        "--step", help="average the readings to steps of this length, such as 10min or 1h"
+    )
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
@@ -93,6 +101,16 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         step_seconds=None if args.step is None else _step(args.step),
         neighbours=neighbours,
     )
+
+
+def reading_flags(args: argparse.Namespace) -> list[str]:
+    """The flags with which another command would read the same files, on a bundle's grid."""
+    repeated = ["column", "unit", "where", "neighbour"]
+    given = [(name, value) for name in repeated for value in getattr(args, name)]
+    given += [
+        (name, getattr(args, name)) for name in ("timezone", "date_format", "height", "stamp")
+    ]
+    return [f"--{name.replace('_', '-')}={value}" for name, value in given if value is not None]
 
 
 def _pairs(flag: str, texts: list[str], example: str) -> list[tuple[str, str]]:

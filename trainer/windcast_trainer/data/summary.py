@@ -29,28 +29,54 @@ def summarise(series: Series, account: Account) -> dict[str, Any]:
 
 
 def describe(series: Series, account: Account) -> list[str]:
-    alike: dict[tuple[str, ...], list[FileAccount]] = {}
-    for file in account.files:
-        alike.setdefault((file.station, file.format, *_understanding(file)), []).append(file)
-    lines = [line for files in alike.values() for line in _describe_files(files)]
+    """All that was understood, file by file."""
+    lines = [line for files in _alike(account) for line in _describe_files(files)]
     lines += [f"note: {note}" for note in account.notes]
     lines += [f"warning: {warning}" for warning in account.warnings]
+    return [*lines, overview(series)]
+
+
+def cautions(account: Account) -> list[str]:
+    """Only what the user should check: what was assumed, and what was left out."""
+    lines = []
+    for files in _alike(account):
+        # An assumed zone or unit of wind speed is among the warnings already.
+        texts = [" ".join(line.split()) for line in _understanding(files[0]) if "(assumed;" in line]
+        texts += [text for text in _remarks(files) if not text.startswith("note: ")]
+        lines += [f"{_names(files)}: {text}" for text in texts]
+    return lines + [f"warning: {warning}" for warning in account.warnings]
+
+
+def overview(series: Series) -> str:
     speed = _statistics(series, series.channels[0])
-    lines.append(
+    return (
         f"{counted(len(series), 'step')} of {format_duration(series.step_seconds)}, "
         f"{format_time(series.start)} to {format_time(series.times[-1])}; "
         f"{speed['count']:,} have a wind speed, with a mean of {speed['mean']:.2f} m/s"
     )
-    return lines
+
+
+def _alike(account: Account) -> list[list[FileAccount]]:
+    groups: dict[tuple[str, ...], list[FileAccount]] = {}
+    for file in account.files:
+        groups.setdefault((file.station, file.format, *_understanding(file)), []).append(file)
+    return list(groups.values())
+
+
+def _names(files: list[FileAccount]) -> str:
+    first = files[0]
+    whose = f"neighbour {first.station}: " if first.station else ""
+    return whose + first.name + (f" and {len(files) - 1} more like it" if len(files) > 1 else "")
 
 
 def _describe_files(files: list[FileAccount]) -> Iterator[str]:
-    first = files[0]
-    names = first.name + (f" and {len(files) - 1} more like it" if len(files) > 1 else "")
-    whose = f"neighbour {first.station}: " if first.station else ""
-    rows = counted(sum(file.rows for file in files), "row")
-    yield f"{whose}{names}: {first.format} ({first.saved_as}), {rows}"
+    first, rows = files[0], counted(sum(file.rows for file in files), "row")
+    yield f"{_names(files)}: {first.format} ({first.saved_as}), {rows}"
     yield from _understanding(first)
+    yield from (f"  {text}" for text in _remarks(files))
+
+
+def _remarks(files: list[FileAccount]) -> Iterator[str]:
     remarks: dict[str, list[str]] = {}
     for file in files:
         texts = [f"note: {note}" for note in file.notes]
@@ -63,7 +89,7 @@ def _describe_files(files: list[FileAccount]) -> Iterator[str]:
         for text in texts:
             remarks.setdefault(text, []).append(file.name)
     for text, where in remarks.items():
-        yield f"  {text}" + (f" in {listed(where)}" if len(where) < len(files) else "")
+        yield text + (f" in {listed(where)}" if len(where) < len(files) else "")
 
 
 def _understanding(file: FileAccount) -> list[str]:

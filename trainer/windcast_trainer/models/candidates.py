@@ -29,6 +29,13 @@ class Candidate:
     family: str
     params: Params
 
+    def __str__(self) -> str:
+        shown = (
+            f"{name} {value:.2g}" if isinstance(value, float) else f"{name} {value}"
+            for name, value in self.params.items()
+        )
+        return f"{self.family} ({', '.join(shown)})"
+
     @property
     def members(self) -> int:
         return self.params.get("members", 1)

@@ -14,6 +14,8 @@ from windcast.forecast.learning.intervals import MIN_SPREAD
 from windcast.forecast.model import ABOVE, BELOW, CHANGE
 from windcast_trainer.examples.dataset import Site, evenly
 from windcast_trainer.examples.timeline import Timeline, columns_of_kind
+from windcast_trainer.parallel.jobs import Exported
+from windcast_trainer.pipeline.climatology import fit_climatology
 
 AGES = (1, 2, 3, 4, 6, 9, 12, 18, 24)
 """The ages of the last reading, in steps, at which the model is tried against climatology."""
@@ -21,6 +23,15 @@ STALE_ORIGINS = 200
 MAX_ORIGINS = 4000
 MIN_FACTOR = 0.1
 MAX_ADAPTED = 32
+
+
+def calibrate(site: Site, model: Exported) -> dict[str, Any]:
+    """A bundle's `calibration`, from the model's errors on the validation part.
+
+    `below` and `above` are [horizon] factors on the model's spreads; `max_age` is [horizon] steps.
+    """
+    climatology = fit_climatology(site.series.rows(0, site.train_end), site.coverage)
+    return Validation(site, model.spec, model.model).calibrate(climatology)
 
 
 class Validation:
@@ -51,7 +62,7 @@ class Validation:
         }
 
     def mean_spreads(self) -> np.ndarray:
-        """[2, horizon]: below and above."""
+        """In m/s, shaped [2, horizon]: below, then above."""
         outputs = self._outputs(self._rows(MAX_ORIGINS // 8))
         return np.maximum(outputs[:, BELOW : ABOVE + 1], MIN_SPREAD).mean(axis=0)
 

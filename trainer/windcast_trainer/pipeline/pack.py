@@ -1,14 +1,12 @@
-"""Around a trained model, all else that a bundle holds."""
+"""Packing: around a trained model, all else that a bundle holds."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 from windcast.bundles.format import Bundle
 from windcast.common.times import format_time
-from windcast.forecast.features import MAX_WINDOW
 from windcast.version import __version__
-from windcast_trainer.evaluation import Scores, backtest
+from windcast_trainer.evaluation import Scores
 from windcast_trainer.parallel import jobs
 from windcast_trainer.pipeline.calibrate import Validation, carried_over
 from windcast_trainer.pipeline.climatology import fit_climatology
@@ -19,21 +17,15 @@ from windcast_trainer.search.trial import Trial
 from windcast_trainer.series import Series
 from windcast_trainer.settings import Settings
 
-MAX_TEST_STEPS = 12_000
-"""Of a longer test part only the start is scored; and less of it, if the time runs out."""
 MAX_KEPT_TRIALS = 40
 
 
-def tested_bundle(
-    parts: Split, best: jobs.Exported, settings: Settings, until: float = math.inf
-) -> tuple[Bundle, Scores]:
-    """A bundle from the training and validation parts alone, and its scores on the test part."""
+def assemble(
+    parts: Split, best: jobs.Exported, calibration: dict[str, Any], settings: Settings
+) -> Bundle:
+    """The bundle that is tested, from the training and validation parts alone."""
     site = parts.site
-    validation = Validation(site, best.spec, best.model)
-    calibration = validation.calibrate(
-        fit_climatology(site.series.rows(0, site.train_end), site.coverage)
-    )
-    bundle = Bundle(
+    return Bundle(
         site=settings.site,
         step_seconds=site.series.step_seconds,
         phase_seconds=site.series.grid.phase_seconds,
@@ -47,12 +39,22 @@ def tested_bundle(
         training={},
         **_tables(parts.observed.rows(0, parts.test_start), settings),
     )
-    first = max(parts.test_start - MAX_WINDOW, 0)
-    unseen = parts.raw.rows(first, parts.test_start + MAX_TEST_STEPS)
-    return bundle, backtest(bundle, unseen, parts.test_start - first, until=until).scores()
 
 
-def refitted(bundle: Bundle, parts: Split, refit: jobs.Exported, settings: Settings) -> Bundle:
+def pack(
+    parts: Split,
+    tested: Bundle,
+    final: jobs.Exported,
+    trials: list[Trial],
+    scores: Scores,
+    settings: Settings,
+) -> Bundle:
+    """The tested bundle, with the refitted model if there is one, and the record of training."""
+    bundle = _with_refit(tested, parts, final, settings) if settings.refit else tested
+    return replace(bundle, training=_record(parts, final, trials, scores, settings))
+
+
+def _with_refit(bundle: Bundle, parts: Split, refit: jobs.Exported, settings: Settings) -> Bundle:
     before, after = (Validation(parts.site, refit.spec, one.model) for one in (bundle, refit))
     return replace(
         bundle,
@@ -72,7 +74,7 @@ def _tables(series: Series, settings: Settings) -> dict[str, Any]:
     }
 
 
-def record(
+def _record(
     parts: Split, best: jobs.Exported, trials: list[Trial], scores: Scores, settings: Settings
 ) -> dict[str, Any]:
     times = parts.observed.times

@@ -3,14 +3,12 @@
 import numpy as np
 
 from windcast.common.quantities import format_duration
+from windcast_trainer.evaluation import COVERAGE_TOLERANCE, FEW_ORIGINS, NOTICEABLE_SKILL
 from windcast_trainer.reports.backtest import TrialRun
 from windcast_trainer.reports.energy import Estimate, format_energy
 from windcast_trainer.reports.page import Block, Figures, Section, Text, percent
 from windcast_trainer.series import Series
 
-NOTICEABLE_SKILL = 0.02
-COVERAGE_TOLERANCE = 0.03
-FEW_ORIGINS = 500
 _USUAL_HORIZON = 6
 
 

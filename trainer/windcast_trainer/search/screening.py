@@ -41,7 +41,7 @@ MAX_REFUSALS = 20
 _PACE = "full_seconds"
 
 
-def screen(
+def run_trials(
     site: Site, settings: Settings, starts: list[Candidate], workers: Workers, deadline: Deadline
 ) -> list[Trial]:
     """Try `starts`, then what the sampler proposes from their families, until the end."""
@@ -114,7 +114,7 @@ class _Screening:
     def _begin(self) -> None:
         proposal = self.proposer.propose()
         if proposal is None:
-            log.info("no new candidate fits in %s", format_size(self.settings.max_size))
+            log.debug("no new candidate fits in %s", format_size(self.settings.max_size))
             self.refusals = MAX_REFUSALS
             return
         seconds = min(self.trial_seconds, self.deadline.left)
@@ -164,7 +164,7 @@ class _Screening:
         else:
             kept = self.study.tell(asked, values)
         self.trials.append(_trial_of(kept))
-        log.info(
+        log.debug(
             "trial %d: %s, %s, RMSE %.3f%s",
             trial.number,
             trial.candidate.family,

@@ -1,0 +1,17 @@
+"""The test: a backtest on the last part of the data, which the bundle has not seen."""
+
+from windcast.bundles.format import Bundle
+from windcast.forecast.features import MAX_WINDOW
+from windcast_trainer.evaluation import Scores, backtest
+from windcast_trainer.parallel.workers import Deadline
+from windcast_trainer.pipeline.split import Split
+
+MAX_TEST_STEPS = 12_000
+"""Of a longer test part only the start is scored; and less of it, if the time runs out."""
+
+
+def test(bundle: Bundle, parts: Split, deadline: Deadline) -> Scores:
+    """The bundle gets the raw series, as on a device: the cleaned one was made with hindsight."""
+    first = max(parts.test_start - MAX_WINDOW, 0)
+    unseen = parts.raw.rows(first, parts.test_start + MAX_TEST_STEPS)
+    return backtest(bundle, unseen, parts.test_start - first, until=deadline.at).scores()
