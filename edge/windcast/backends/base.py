@@ -21,7 +21,7 @@ class Backend(ABC):
 
     @abstractmethod
     def run(self, features: np.ndarray) -> np.ndarray:
-        """Map standardised float32 [1, features] to [1, rows, horizon] in m/s. Raises BackendError."""
+        """From float32 [1, features] to [1, rows, horizon] in m/s. Raises BackendError."""
 
     @abstractmethod
     def close(self) -> None:
