@@ -1,187 +1,144 @@
-"""Regenerate the tables of docs/accuracy.md and docs/methods.md, as Markdown.
+"""windcast beside persistence and a tuned LightGBM: the main tables of the accuracy page.
 
-python -m scripts.bench.accuracy SHARED sites small sizes neighbours adaptation ...
+    python -m scripts.bench.accuracy                  the shipped sample alone
+    python -m scripts.bench.accuracy --data FOLDER    every site, from FOLDER/NAME.csv
 
+Each site's bundle and LightGBM's forecasts are left in WORK/NAME. `--given WORK` takes them from
+there as they are and only replays, which shows what a change to the device's code does.
 Trainings are limited by time, so run it on a quiet machine.
 """
 
 import argparse
 import json
-import subprocess
+import shutil
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import fmean, geometric_mean
 
-from scripts.bench.site_runs import WINDCAST, Sites, markdown
-from windcast.common.quantities import format_size, parse_size
+import numpy as np
 
-SIZES = ["8kB", "16kB", "32kB", "64kB", "256kB", "1MB"]
-PAPER_SEARCHES = {
-    "transformer-lstm": ["--search", "genetic"],
-    "emd": ["--search", "pso"],
-    "nar": ["--search", "nsga2", "--select", "aic"],
-    "wavelet": ["--search", "nsga2", "--select", "aic"],
-    "rvfl": ["--search", "tpe"],
+from scripts.bench import cache
+from scripts.bench.peer_runs import CHECKOUT, MESSAGES, PEERS_PYTHON, TUNING, tune_lightgbm
+from scripts.bench.scoring import Observed, Score, resampled_ratios
+from scripts.bench.site_runs import BUNDLE, TRAINING, replay, train
+from scripts.bench.sites import INSTRUMENTS, REANALYSIS, REPEATED, SAMPLE_NAME, Site, find_site
+from scripts.bench.tables import markdown
+from windcast.bundles.format import load_bundle
+from windcast.common.quantities import format_size
+
+GROUPS = {
+    "Instruments": INSTRUMENTS,
+    "The same instrument at another step length": REPEATED,
+    "Reanalysis": REANALYSIS,
 }
-HOURLY = "la-haute-borne-hourly"
 
 
-def accuracy(sites: Sites, *flags: str) -> str:
-    rows, ratios = [], []
-    for site, reference in sites.reference.items():
-        trained = sites.train(sites.past(site), *flags)
-        score = sites.score(trained, site)
-        ratios.append(
-            [
-                score["rmse"] / reference["ridge"],
-                score["rmse"] / reference["lightgbm"],
-                score["interval_score"] / reference["lightgbm_interval_score"],
-            ]
-        )
-        shares = (f"{score[name]:.1%}" for name in ("coverage", "fallback_share", "answered"))
-        cost = format_size(trained.size), f"{trained.seconds:.0f} s"
-        rows.append([site, reference["persistence"], score["rmse"], *ratios[-1], *shares, *cost])
-    means = [geometric_mean(column) for column in zip(*ratios, strict=True)]
-    header = ["Site", "Persistence", "RMSE", "÷ ridge", "÷ LightGBM", "Interval score ÷ LightGBM"]
-    header += ["Coverage", "Fallback", "Answered", "Size", "Training"]
-    return markdown(header, [*rows, ["Geometric mean", "", "", *means, *[""] * 5]])
+@dataclass(frozen=True)
+class Result:
+    name: str
+    folder: Path
+    persistence_rmse: float
+    lightgbm: Score
+    uncorrected: Score
+    corrected: Score
 
 
-def small(sites: Sites) -> str:
-    return accuracy(sites, "--max-size", "16kB", "--time-limit", "30s")
+def fit(site: Site, work: Path, python: Path) -> None:
+    """Train windcast, give LightGBM as many CPU seconds, and copy both to WORK/NAME."""
+    trained = train(site, work)
+    seconds = round(json.loads((trained / TRAINING).read_text())["cpu_seconds"])
+    for folder in (trained, tune_lightgbm(site, work, python, seconds)):
+        shutil.copytree(folder, work / site.name, dirs_exist_ok=True)
 
 
-def quarter(sites: Sites) -> str:
-    return accuracy(sites, "--time-limit", "30s")
+def measure(site: Site, folder: Path) -> Result:
+    if missing := [n for n in (BUNDLE, TRAINING, MESSAGES, TUNING) if not (folder / n).exists()]:
+        raise SystemExit(f"{folder} has no {missing[0]}; give --given an earlier run's --work")
+    if json.loads((folder / TRAINING).read_text())["data"] != cache.digest(site.path):
+        raise SystemExit(f"{folder} was trained on other data than {site.path}; train again")
+    observed = Observed(site.path)
+    return Result(
+        site.name,
+        folder,
+        observed.persistence_rmse,
+        lightgbm=observed.score((folder / MESSAGES).read_text().splitlines()),
+        uncorrected=observed.score(replay(folder / BUNDLE, site, "--no-adapt")),
+        corrected=observed.score(replay(folder / BUNDLE, site)),
+    )
 
 
-def sizes(sites: Sites) -> str:
-    from matplotlib.figure import Figure
+def errors(results: list[Result]) -> str:
+    def row(name: str, rmse: list[float], of: list[Result]) -> list[object]:
+        return [name, *rmse, *(_against_lightgbm(of, side) for side in sides)]
 
-    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
-    axes = figure.subplots()
-    bounds = [parse_size(size) for size in SIZES]
+    sides: list[Callable[[Result], Score]] = [lambda r: r.uncorrected, lambda r: r.corrected]
+    table = [[r.persistence_rmse, r.lightgbm.rmse, *(s(r).rmse for s in sides)] for r in results]
+    rows = [row(one.name, rmse, [one]) for one, rmse in zip(results, table, strict=True)]
+    if len(results) > 1:
+        means = [geometric_mean(column) for column in zip(*table, strict=True)]
+        rows.append(row("Geometric mean", means, results))
+    header = ["Site", "Persistence", "LightGBM", "windcast, no correction", "windcast"]
+    return markdown([*header, "No correction against LightGBM", "windcast against LightGBM"], rows)
+
+
+def _against_lightgbm(results: list[Result], side: Callable[[Result], Score]) -> str:
+    """The difference in RMSE, and the range of the middle 95 % of the bootstrap's."""
+    ratio = geometric_mean(side(one).rmse / one.lightgbm.rmse for one in results)
+    drawn = [resampled_ratios(side(one), one.lightgbm, seed) for seed, one in enumerate(results)]
+    low, high = 100 * (np.quantile(np.exp(np.log(drawn).mean(axis=0)), [0.025, 0.975]) - 1)
+    return f"{100 * (ratio - 1):+.1f} % ({low:+.1f} to {high:+.1f})"
+
+
+def intervals(results: list[Result]) -> str:
+    scores = [(one.lightgbm, one.uncorrected, one.corrected) for one in results]
+    rows = [
+        [one.name, *(f"{s.interval_score:.2f} ({100 * s.coverage:.1f} %)" for s in three)]
+        for one, three in zip(results, scores, strict=True)
+    ]
+    if len(results) > 1:
+        means = [
+            f"{geometric_mean(s.interval_score for s in column):.2f} "
+            f"({100 * fmean(s.coverage for s in column):.1f} %)"
+            for column in zip(*scores, strict=True)
+        ]
+        rows.append(["Mean", *means])
+    return markdown(["Site", "LightGBM", "windcast, no correction", "windcast"], rows)
+
+
+def costs(results: list[Result]) -> str:
     rows = []
-    for site in ("kazakhstan", "mace-head"):
-        flags = [("--max-size", size, "--time-limit", "30s") for size in SIZES]
-        models = [sites.train(sites.past(site), *one) for one in flags]
-        errors = [sites.score(trained, site)["rmse"] for trained in models]
-        persistence = sites.reference[site]["persistence"]
-        shares = [error / persistence for error in errors]
-        axes.semilogx(bounds, shares, "o-", label=site)
-        rows.append([site, persistence, *errors])
-    axes.set(xlabel="--max-size", ylabel="RMSE ÷ persistence's", ylim=(0.4, 1))
-    axes.set_xticks(bounds, SIZES)
-    axes.minorticks_off()
-    axes.legend()
-    axes.grid(alpha=0.3)
-    figure.savefig(Path(__file__).parent.parent / "docs/images/error-by-size.png", dpi=100)
-    return markdown(["Site", "Persistence", *SIZES], rows)
-
-
-def neighbours(sites: Sites) -> str:
-    rows = []
-    for site in ("chile", "mullingar"):
-        past = sites.past(site)
-        own = [name for name in past.read_text().split("\n")[0].split(",")[1:] if "." not in name]
-        full, lone = sites.train(past), sites.train(past, "--channels", ",".join(own))
-        silent, without = (sites.score(one, site, alone=True)["rmse"] for one in (full, lone))
-        figures = sites.score(full, site)["rmse"], silent, without, silent / without
-        rows.append([site, sites.reference[site]["persistence"], *figures])
-    header = ["Site", "Persistence", "With neighbours", "Neighbours silent", "Trained without"]
-    return markdown([*header, "Silent ÷ without"], rows)
-
-
-def adaptation(sites: Sites) -> str:
-    cases = [(site, site, sites.train(sites.past(site)), False) for site in sites.reference]
-    reanalysis = sites.train(sites.shared / "data/era5-la-haute-borne.csv")
-    rows = []
-    for label, site, trained, whole in [
-        *cases,
-        ("ERA5, run on " + HOURLY, HOURLY, reanalysis, True),
-    ]:
-        on, off = (sites.score(trained, site, *f, whole=whole) for f in ([], ["--no-adapt"]))
-        figures = off["rmse"], on["rmse"], f"{on['rmse'] / off['rmse'] - 1:+.2%}"
-        rows.append(
-            [label, sites.reference[site]["persistence"], *figures, f"{on['coverage']:.1%}"]
-        )
-    return markdown(["Site", "Persistence", "Frozen", "Adapting", "Change", "Coverage"], rows)
-
-
-def direction(sites: Sites) -> str:
-    rows = []
-    for site in sites.reference:
-        data, start = sites.rows(site, 150)
-        bundle = sites.train(sites.past(site)).bundle
-        command = [*WINDCAST, "evaluate", str(bundle), str(data), "--from", start, "--json"]
-        steps = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)["steps"]
-        names = ("direction_error", "persistence_direction_error")
-        rows.append([site, *(f"{step[name]:.1f}°" for step in steps[::5] for name in names)])
-    return markdown(["Site", "1 step", "Persistence", "6 steps", "Persistence"], rows)
-
-
-def recurrent(sites: Sites) -> str:
-    choices = {family: ["--search", "asar"] for family in ("lstm", "gru", "tcn")}
-    return _compare(sites, choices, ["chile"], "--max-size", "32kB", "--time-limit", "60s")
-
-
-def families(sites: Sites) -> str:
-    choices = {
-        "blend": [],
-        "mlp": [],
-        **{name: ["--search", "asar"] for name in ("lstm", "gru", "tcn")},
-    }
-    return _compare(sites, PAPER_SEARCHES | choices, ["chile", HOURLY], "--time-limit", "90s")
-
-
-def _compare(sites: Sites, choices: dict[str, list[str]], names: list[str], *flags: str) -> str:
-    rows = []
-    for family, search in choices.items():
-        for site in names:
-            trained = sites.train(sites.past(site), "--family", family, *search, *flags)
-            rmse, persistence = (
-                sites.score(trained, site)["rmse"],
-                sites.reference[site]["persistence"],
-            )
-            cost = format_size(trained.size), f"{trained.seconds:.0f} s"
-            rows.append([f"`{family}`", site, persistence, rmse, rmse / persistence, *cost])
-            rows[-1].append(_latency(trained.bundle))
-    header = ["Family", "Site", "Persistence", "RMSE", "÷ persistence", "Size", "Training"]
-    return markdown([*header, "Model's latency"], rows)
-
-
-def _latency(bundle: Path) -> str:
-    from windcast_trainer.search.device import measure_on_device
-
-    measured = measure_on_device(" ".join([*WINDCAST, "bench - --json"]), bundle.read_bytes())
-    return f"{measured.median_seconds * 1e6:.0f} µs"
-
-
-TABLES: dict[str, Callable[[Sites], str]] = {
-    "sites": accuracy,
-    "small": small,
-    "quarter": quarter,
-    "sizes": sizes,
-    "neighbours": neighbours,
-    "adaptation": adaptation,
-    "direction": direction,
-    "recurrent": recurrent,
-    "families": families,
-}
+    for one in results:
+        own, peer = (json.loads((one.folder / name).read_text()) for name in (TRAINING, TUNING))
+        seconds = (f"{s:.0f} s" for s in (own["seconds"], own["cpu_seconds"], peer["cpu_seconds"]))
+        sizes = len(load_bundle(one.folder / BUNDLE).model), peer["bytes"]
+        rows.append([one.name, *seconds, peer["trials"], *map(format_size, sizes)])
+    header = ["Site", "windcast, elapsed", "windcast, CPU", "LightGBM, CPU", "LightGBM's trials"]
+    return markdown([*header, "windcast's size", "LightGBM's size"], rows)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shared", type=Path, help="the folder with data/ and tools/score.py")
-    parser.add_argument("tables", nargs="+", choices=list(TABLES))
-    parser.add_argument("--work", type=Path, default=Path("build/measure"), help="keeps the runs")
-    parser.add_argument(
-        "--warm-up", type=int, metavar="ROWS", help="replay only so many rows before the last tenth"
+    known = [name for names in GROUPS.values() for name in names]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds NAME.csv for each site")
+    parser.add_argument("--sites", nargs="+", choices=known, metavar="NAME", help="only these")
+    parser.add_argument("--work", type=Path, default=CHECKOUT / "build/figures")
+    parser.add_argument("--given", type=Path, metavar="WORK", help="train nothing; replay these")
+    parser.add_argument("--python", type=Path, default=PEERS_PYTHON, help="one that has LightGBM")
     args = parser.parse_args()
-    sites = Sites(args.shared, args.work, args.warm_up)
-    for name in args.tables:
-        print(f"\n{name}\n\n{TABLES[name](sites)}", flush=True)
+    names = args.sites or (known if args.data else [SAMPLE_NAME])
+    results = {}
+    for site in [find_site(name, args.data) for name in names]:
+        if args.given is None:
+            fit(site, args.work, args.python)
+        results[site.name] = measure(site, (args.given or args.work) / site.name)
+    for title, group in GROUPS.items():
+        if chosen := [results[name] for name in group if name in results]:
+            print(f"## {title}\n\nRMSE in m/s:\n\n{errors(chosen)}\n")
+            print(f"Interval score in m/s, and coverage:\n\n{intervals(chosen)}\n")
+    print(f"## What each side was given\n\n{costs(list(results.values()))}")
 
 
 if __name__ == "__main__":

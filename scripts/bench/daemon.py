@@ -110,8 +110,8 @@ def main() -> None:
     )
     print(f"Python {sys.version.split()[0]}, medians of {args.runs} runs")
     print(f"imports only: {base_time:.2f} s, {base_kib / 1024:.1f} MiB")
-    print(f"start to online: {start_time:.2f} s, {start_time / base_time:.2f} times (limit 3)")
-    print(f"peak memory: {peak_kib / 1024:.1f} MiB, {peak_kib / base_kib:.2f} times (limit 1.35)")
+    print(f"start to online: {start_time:.2f} s, {start_time / base_time:.2f} times")
+    print(f"peak memory: {peak_kib / 1024:.1f} MiB, {peak_kib / base_kib:.2f} times")
     print(f"idle: {share:.2%} of a core, {wakes:.1f} wake-ups a second")
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from statistics import fmean
 
 from scripts.bench.processes import Usage, watch
-from scripts.bench.site_runs import WINDCAST, markdown
+from scripts.bench.site_runs import WINDCAST
+from scripts.bench.tables import markdown
 from windcast_trainer.sample import SAMPLE
 
 HOURS = 1000

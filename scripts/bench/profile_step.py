@@ -3,8 +3,8 @@
 Whole parts are timed, since a profiler would make each of the many small calls seem slower.
 """
 
+import argparse
 import statistics
-import sys
 import time
 from collections import Counter, deque
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from scripts.bench.site_runs import markdown
+from scripts.bench.tables import markdown
 from windcast import Forecast, Forecaster
 from windcast.backends.onnx_runtime import CpuBackend
 from windcast.canonical_csv import read_readings
@@ -74,8 +74,11 @@ def share_without_model(bundle: str, steps: list[tuple[datetime, Values]]) -> fl
 
 
 def main() -> None:
-    bundle, data = sys.argv[1:]
-    readings = deque(read_readings(Path(data)), STEPS)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("bundle")
+    parser.add_argument("csv", type=Path)
+    args = parser.parse_args()
+    bundle, readings = args.bundle, deque(read_readings(args.csv), STEPS)
     steps = [(datetime.fromtimestamp(stamp or 0, UTC), values) for values, stamp in readings]
     parts = shares(Forecaster.load(bundle), steps)
     print(markdown(["Part", "Share"], [[part, f"{share:.0%}"] for part, share in parts.items()]))

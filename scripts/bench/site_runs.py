@@ -1,104 +1,63 @@
-"""Training and scoring on the reference sites through the command line, as a user would."""
+"""Training and replaying a site through the command line, as a user would."""
 
-import csv
-import hashlib
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
-import zipfile
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
+from scripts.bench import cache
+from scripts.bench.sites import Site
+
 WINDCAST = [sys.executable, "-m", "windcast"]
+BUNDLE, TRAINING = "model.windcast", "training.json"
+PACKAGES = ("windcast", "windcast_converters", "windcast_trainer")
+LIBRARIES = ("torch", "numpy", "optuna", "onnxruntime")
+WARM_UP = 300
+"""Rows replayed before the test part, to fill the history. More would have the device learn
+from errors on rows that the model was trained on, which no device does."""
 
 
-@dataclass(frozen=True)
-class Trained:
-    bundle: Path
-    seconds: float
-    size: int
-    family: str
+def train(site: Site, work: Path, *flags: str) -> Path:
+    """Train on one core, on the site's past. Return the folder with `BUNDLE` and `TRAINING`."""
+
+    def make(folder: Path) -> None:
+        past = site.write_past(folder / f"{site.name}.csv")
+        command = [*WINDCAST, "train", str(past), "--out", str(folder / BUNDLE), "--jobs", "1"]
+        began, before = time.monotonic(), children_seconds()
+        with (folder / "training.log").open("w") as log:
+            if subprocess.run([*command, *flags], stdout=log, stderr=log).returncode:
+                raise SystemExit(f"training failed; see {log.name}")
+        record = {
+            "cpu_seconds": children_seconds() - before,
+            "seconds": time.monotonic() - began,
+            "data": cache.digest(site.path),
+        }
+        (folder / TRAINING).write_text(json.dumps(record))
+        past.unlink()
+
+    return cache.cached(work / "cache" / f"{site.name}-{training_key(site, *flags)}", make)
 
 
-class Sites:
-    """`shared` holds data/sites, data/reference.tsv and tools/score.py. What has been trained or
-    scored is kept in `work`, so that tables share runs and an interrupted script goes on."""
-
-    def __init__(self, shared: Path, work: Path, warm_up: int | None) -> None:
-        self.shared, self.work, self.warm_up = shared, work, warm_up
-        work.mkdir(parents=True, exist_ok=True)
-        with (shared / "data/reference.tsv").open() as file:
-            rows = list(csv.DictReader(file, delimiter="\t"))
-        self.reference = {row.pop("site"): {k: float(v) for k, v in row.items()} for row in rows}
-        self._scorer = [sys.executable, str(shared / "tools/score.py")]
-
-    def path(self, site: str) -> Path:
-        return self.shared / "data/sites" / f"{site}.csv"
-
-    def past(self, site: str) -> Path:
-        """The first 90 % of the rows."""
-        past = self.work / f"{site}.csv"
-        if not past.exists():
-            past.write_text(_output([*self._scorer, "split", str(self.path(site))]))
-        return past
-
-    def train(self, data: Path, *flags: str) -> Trained:
-        bundle = self.work / f"{data.stem}-{_key(flags)}.windcast"
-        timing = bundle.with_suffix(".seconds")
-        if not timing.exists():
-            began = time.monotonic()
-            with bundle.with_suffix(".log").open("w") as log:
-                command = [*WINDCAST, "train", str(data), "--out", str(bundle), *flags]
-                subprocess.run(command, check=True, stdout=log, stderr=log)
-            timing.write_text(str(time.monotonic() - began))
-        with zipfile.ZipFile(bundle) as archive:
-            size = archive.getinfo("model.onnx").file_size
-            family = json.loads(archive.read("manifest.json"))["training"]["family"]
-        return Trained(bundle, float(timing.read_text()), size, family)
-
-    def score(
-        self, trained: Trained, site: str, *flags: str, alone: bool = False, whole: bool = False
-    ) -> dict[str, float]:
-        """score.py on replay's output. `alone` leaves out the neighbours' columns."""
-        warm_up = None if whole else self.warm_up
-        result = trained.bundle.with_suffix(f".{_key([site, *flags, alone, warm_up])}.json")
-        if not result.exists():
-            rows, start = self.rows(site, warm_up, alone)
-            replay = [*WINDCAST, "replay", str(trained.bundle), str(rows), "--from", start, *flags]
-            result.write_text(json.dumps(self.score_messages(_output(replay), site)))
-        return json.loads(result.read_text())
-
-    def score_messages(self, lines: str, site: str) -> dict[str, float]:
-        return json.loads(_output([*self._scorer, "score", str(self.path(site))], lines))
-
-    def rows(self, site: str, warm_up: int | None, alone: bool = False) -> tuple[Path, str]:
-        """A file of the last tenth and `warm_up` rows before it, and where that tenth starts."""
-        header, *rows = (line.split(",") for line in self.path(site).read_text().splitlines())
-        test = int(len(rows) * 0.9)
-        first = 0 if warm_up is None else max(test - warm_up, 0)
-        kept = [n for n, name in enumerate(header) if not (alone and "." in name)]
-        path = self.work / f"{site}-{_key([warm_up, alone])}.csv"
-        if not path.exists():
-            lines = (",".join(row[n] for n in kept) for row in [header, *rows[first:]])
-            path.write_text("\n".join(lines) + "\n")
-        return path, rows[test][0]
+def training_key(site: Site, *flags: str) -> str:
+    code = [*map(cache.package_folder, PACKAGES), Path(__file__)]
+    code.append(Path(__file__).with_name("sites.py"))
+    return cache.key(code, [site.path], [*flags, *map(version, LIBRARIES)])
 
 
-def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    def cell(value: object) -> str:
-        return f"{value:.3f}" if isinstance(value, float) else str(value)
-
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(cell, line)) + " |" for line in lines)
-
-
-def _key(parts: Sequence[object]) -> str:
-    return hashlib.sha256(repr(list(parts)).encode()).hexdigest()[:8]
+def replay(bundle: Path, site: Site, *flags: str, neighbours: bool = True) -> list[str]:
+    """The messages of the test part. They take seconds to make, so they are never cached."""
+    with tempfile.TemporaryDirectory() as folder:
+        rows = Path(folder, "test.csv")
+        start = site.write_test(rows, WARM_UP, neighbours)
+        command = [*WINDCAST, "replay", str(bundle), str(rows), "--from", start, *flags]
+        return subprocess.check_output(command, text=True).splitlines()
 
 
-def _output(command: list[str], given: str | None = None) -> str:
-    return subprocess.run(
-        command, input=given, check=True, stdout=subprocess.PIPE, text=True
-    ).stdout
+def children_seconds() -> float:
+    """The CPU time of the child processes that have ended."""
+    times = os.times()
+    return times.children_user + times.children_system

@@ -10,7 +10,8 @@ from pathlib import Path
 import pandas as pd
 
 from scripts.bench.processes import watch
-from scripts.bench.site_runs import WINDCAST, markdown
+from scripts.bench.site_runs import WINDCAST
+from scripts.bench.tables import markdown
 
 
 def main() -> None:

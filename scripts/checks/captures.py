@@ -1,5 +1,7 @@
 """Decode real instruments' captures and compare them with the folder's expected.json.
 
+    python -m scripts.checks.captures FOLDER
+
 That file gives, for each capture, the count and mean of the wind speeds by kind of sentence. Each
 kind is decoded alone; then the defaults must count every gust once, as one of the kinds does.
 """

@@ -1,5 +1,7 @@
 """Fuzz one decoder, guided by coverage. Needs `pip install atheris`.
 
+    python -m scripts.checks.fuzz_decoders DECODER [--seconds 120]
+
 No input may raise, yield a value that is not finite, or decode differently when cut in two. A
 failing input is saved as crash-* in the current folder; give that file to run it again.
 """

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from scripts.bench.site_runs import markdown
+from scripts.bench.tables import markdown
 from windcast_trainer.data import ReadOptions, read_series
 from windcast_trainer.models import FAMILIES
 from windcast_trainer.models.base import Params

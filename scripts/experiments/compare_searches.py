@@ -1,9 +1,9 @@
 """Compare aSAR, TPE and random search at equal trials, over many seeds.
 
-    python -m scripts.experiments.compare_searches FOLDER [--trials N] [--seeds N]
+    python -m scripts.experiments.compare_searches [--data FOLDER] [--trials N] [--seeds N]
 
-FOLDER holds sites/*.csv, or data/sites/*.csv. Every candidate of a coarse grid is screened once at
-each site, and the searches then look their trials up, so that a seed costs next to nothing.
+It runs on the shipped sample, and on FOLDER/chile.csv too. Every candidate of a coarse grid is
+screened once, and the searches then look their trials up, so that a seed costs next to nothing.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from typing import Any
 import torch
 from optuna.distributions import IntDistribution
 
+from scripts.bench.sites import SAMPLE_NAME, find_site
 from windcast_trainer.data import ReadOptions, read_site
 from windcast_trainer.examples import Site
 from windcast_trainer.models import FAMILIES
@@ -31,7 +32,6 @@ from windcast_trainer.search.screening import SHARE
 from windcast_trainer.search.space import SearchSpace
 from windcast_trainer.settings import Settings
 
-SITES = ["chile", "la-haute-borne-hourly"]
 COMPARED = ["asar", "tpe", "random"]
 ROWS = 4500
 MAX_SIZE = 16_000
@@ -85,17 +85,16 @@ def best_found(table: Table, search: str, seed: int, trials: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds chile.csv")
     parser.add_argument("--trials", type=int, default=16)
     parser.add_argument("--seeds", type=int, default=30)
     args = parser.parse_args()
-    folder = args.folder / "data" if (args.folder / "data").is_dir() else args.folder
     torch.set_num_threads(1)
     print("| Site | Persistence | Median candidate | Best candidate |", end="")
     print("".join(f" `{search}` |" for search in COMPARED))
     print("| --- |" + " ---: |" * (3 + len(COMPARED)))
-    for name in SITES:
-        series, _ = read_site([folder / "sites" / f"{name}.csv"], ReadOptions())
+    for name in [SAMPLE_NAME, "chile"] if args.data else [SAMPLE_NAME]:
+        series, _ = read_site([find_site(name, args.data).path], ReadOptions())
         site = split(series.rows(0, ROWS), Settings(name)).site
         table = Table(site)
         errors = list(table.errors.values())

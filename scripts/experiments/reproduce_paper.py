@@ -1,6 +1,6 @@
-"""The protocol that gives the figures of Aslam et al. (2025), beside an honest one.
+"""A shuffled split, which gives figures like those of Aslam et al. (2025), beside one by time.
 
-    python -m scripts.experiments.reproduce_paper SHARED [--seconds 100]
+    python -m scripts.experiments.reproduce_paper --data FOLDER [--seconds 100]
 
 One unregularised network, of at most a third of the paper's size, is trained on 80 % of the origins
 and scored on another 10 %: once drawn at random, and once in order of time. A shuffled split shows
@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from scripts.bench.site_runs import markdown
+from scripts.bench.sites import find_site
+from scripts.bench.tables import markdown
 from windcast.common.quantities import format_size
 from windcast.forecast.model import CHANGE
 from windcast_converters.export import export
@@ -69,10 +70,10 @@ def run(path: Path, shuffled: bool, seconds: float) -> tuple[float, float, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shared", type=Path, help="the folder with data/sites")
+    parser.add_argument("--data", type=Path, required=True, help="holds NAME.csv for each site")
     parser.add_argument("--seconds", type=float, default=100, help="for each training")
     args = parser.parse_args()
-    paths = {name: args.shared / f"data/sites/{name}.csv" for name in PAPER}
+    paths = {name: find_site(name, args.data).path for name in PAPER}
     with ProcessPoolExecutor(2) as pool:
         runs = {
             name: [pool.submit(run, path, shuffled, args.seconds) for shuffled in (True, False)]

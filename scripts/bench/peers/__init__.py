@@ -1,1 +1,1 @@
-"""What a user might pick instead of windcast. bench_peers.py runs these in their own venv."""
+"""What a user might pick instead of windcast. They run in their own venv: see ../README.md."""

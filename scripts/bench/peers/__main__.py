@@ -1,4 +1,4 @@
-"""python -m peers fit|time PEER SITE.csv FOLDER"""
+"""Fit or time an untuned peer: python -m scripts.bench.peers fit|time PEER SITE.csv FOLDER"""
 
 import json
 import sys
@@ -20,20 +20,15 @@ PEERS: dict[str, type[Peer]] = {
 
 
 def fit(peer: Peer) -> None:
-    """Leave messages for score.py beside the folder, with the validation residuals' quantiles."""
+    """Leave its messages beside the folder, with the validation residuals' quantiles."""
     data, began = peer.data, time.monotonic()
     peer.fit()
     seconds = time.monotonic() - began
     checked, tested = data.parts()[1], data.origins(data.test_start, len(data.speed))
     below, above = np.quantile(data.truth[checked] - peer.predict(checked), [0.05, 0.95], axis=0)
     speeds = peer.predict(tested)
-    bands = np.stack([speeds, speeds + below, speeds + above], axis=2).clip(0).tolist()
-    with peer.folder.with_suffix(".jsonl").open("w") as file:
-        for origin, steps in zip(data.times[tested], bands, strict=True):
-            forecast = [
-                {"speed": s, "lower": a, "upper": b, "source": "model"} for s, a, b in steps
-            ]
-            print(json.dumps({"origin": origin.isoformat(), "forecast": forecast}), file=file)
+    bands = np.stack([speeds, speeds + below, speeds + above], axis=2)
+    data.write_messages(peer.folder.with_suffix(".jsonl"), tested, bands)
     size = sum(path.stat().st_size for path in peer.folder.iterdir())
     print(json.dumps({"seconds": seconds, "bytes": size}))
 

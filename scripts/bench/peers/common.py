@@ -1,5 +1,6 @@
 """What every peer is given, and what it must offer. Each imports its own library only."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
@@ -47,6 +48,15 @@ class Data:
     def standardised(self) -> pd.DataFrame:
         training = self.signals[: self.train_end]
         return (self.signals - training.mean()) / training.std()
+
+    def write_messages(self, path: Path, rows: np.ndarray, bands: np.ndarray) -> None:
+        """`bands` is in m/s, shaped [origins, steps ahead, (speed, lower, upper)]."""
+        with path.open("w") as file:
+            for origin, steps in zip(self.times[rows], bands.clip(0).tolist(), strict=True):
+                forecast = [
+                    {"speed": s, "lower": a, "upper": b, "source": "model"} for s, a, b in steps
+                ]
+                print(json.dumps({"origin": origin.isoformat(), "forecast": forecast}), file=file)
 
 
 class Peer(ABC):

@@ -1,4 +1,4 @@
-"""Time windcast's whole step, message included: python -m peers.own BUNDLE SITE.csv"""
+"""Time windcast's whole step, message included: python -m scripts.bench.peers.own BUNDLE CSV"""
 
 import sys
 from collections import deque
