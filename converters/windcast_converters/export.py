@@ -34,7 +34,9 @@ def round_weights(network: torch.nn.Module) -> None:
 def export(network: torch.nn.Module, width: int) -> bytes:
     """The network for one input of `width` features, as small as it can be stored exactly.
 
-    Raises WindcastError for a graph that TensorRT 8.2 would not convert.
+    The network maps float32 [1, width] to [1, 3 or 5, horizon] in m/s, in the rows that
+    windcast.forecast.model names. Raises WindcastError for a graph that TensorRT 8.2 would not
+    convert.
     """
     buffer = io.BytesIO()
     # Only the TorchScript exporter writes opset 13. Before torch 2.5 there is no other to refuse.
@@ -61,7 +63,11 @@ def export(network: torch.nn.Module, width: int) -> bytes:
 
 
 def checked_outputs(network: torch.nn.Module, model: bytes, inputs: np.ndarray) -> np.ndarray:
-    """The exported model's outputs for some inputs, once they are seen to be the network's."""
+    """The exported model's outputs for some inputs, once they are seen to be the network's.
+
+    `inputs` is float32 [cases, features], standardised. The result is [cases, 3 or 5, horizon],
+    in m/s. Raises WindcastError if the two differ by more than `TOLERANCE`.
+    """
     backend = CpuBackend(model)
     outputs = np.concatenate([backend.run(case[None]) for case in inputs])
     with torch.no_grad():
@@ -76,10 +82,10 @@ def checked_outputs(network: torch.nn.Module, model: bytes, inputs: np.ndarray) 
 
 def _store_as_halves(graph: onnx.GraphProto) -> None:
     # TensorRT wants a convolution's weights straight from an initialiser, with no Cast between.
-    pinned = {name for node in graph.node if node.op_type == "Conv" for name in node.input[1:]}
+    unhalved = {name for node in graph.node if node.op_type == "Conv" for name in node.input[1:]}
     for tensor in graph.initializer:
         values = numpy_helper.to_array(tensor)
-        if tensor.name in pinned or values.dtype != np.float32 or values.size < MIN_HALVED:
+        if tensor.name in unhalved or values.dtype != np.float32 or values.size < MIN_HALVED:
             continue
         with np.errstate(over="ignore"):
             halves = values.astype(np.float16)

@@ -20,13 +20,13 @@ from scripts.bench.sites import SAMPLE_NAME, find_site
 from windcast_trainer.data import ReadOptions, read_site
 from windcast_trainer.examples import Site
 from windcast_trainer.models import FAMILIES
-from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.models.candidates import Candidate, ModelBuilder
 from windcast_trainer.parallel import jobs
 from windcast_trainer.pipeline.split import split
 from windcast_trainer.search import SEARCHES
 from windcast_trainer.search.costs import persistence_rmse
 from windcast_trainer.search.journal import open_study
-from windcast_trainer.search.methods.population import Plan
+from windcast_trainer.search.methods.population import SearchPlan
 from windcast_trainer.search.proposals import Proposer
 from windcast_trainer.search.screening import SHARE
 from windcast_trainer.search.space import SearchSpace
@@ -51,7 +51,7 @@ class Table:
             return Candidate("mlp", base | {name: GRID[name][n] for name, n in indices.items()})
 
         for shape in combinations(SHAPES):
-            if len(Blueprint(real(shape), site).untrained()) > MAX_SIZE:
+            if len(ModelBuilder(real(shape), site).untrained()) > MAX_SIZE:
                 continue
             for recipe in combinations(RECIPES):
                 member = jobs.train_member(site, real(shape | recipe), 0, SHARE, math.inf)
@@ -75,7 +75,7 @@ def combinations(grid: dict[str, list[Any]]) -> list[dict[str, int]]:
 def best_found(table: Table, search: str, seed: int, trials: int) -> float:
     genes = {name: IntDistribution(0, len(values) - 1) for name, values in GRID.items()}
     with open_study(None, "comparison") as study:
-        plan = Plan(SearchSpace({"mlp": genes}), seed, trials)
+        plan = SearchPlan(SearchSpace({"mlp": genes}), seed, trials)
         proposer = Proposer(study, SEARCHES[search], plan, table)
         for _ in range(trials):
             if proposal := proposer.propose():

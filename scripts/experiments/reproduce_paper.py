@@ -21,7 +21,7 @@ from windcast.forecast.model import CHANGE
 from windcast_converters.export import export
 from windcast_trainer.data import read_series
 from windcast_trainer.examples import Dataset, Site
-from windcast_trainer.models.candidates import Blueprint, Candidate, shrink_to_fit
+from windcast_trainer.models.candidates import Candidate, ModelBuilder, shrink_to_fit
 from windcast_trainer.models.fitting.budget import Budget
 from windcast_trainer.models.parts.head import target_scales
 
@@ -49,8 +49,8 @@ def run(path: Path, shuffled: bool, seconds: float) -> tuple[float, float, int]:
     series = read_series([path])
     site = Site(series, 6, 0.9, len(series) if shuffled else int(0.8 * len(series)))
     candidate, _ = shrink_to_fit(Candidate("mlp", PARAMS), site, int(PAPER[path.stem][1] / 3))
-    blueprint = Blueprint(candidate, site)
-    dataset = Dataset(site, blueprint.spec)
+    builder = ModelBuilder(candidate, site)
+    dataset = Dataset(site, builder.spec)
     if shuffled:
         lots = np.random.default_rng(0).random(len(dataset.train))
         dataset.train, test = dataset.train.take(lots < 0.8), dataset.train.take(lots >= 0.9)
@@ -58,13 +58,13 @@ def run(path: Path, shuffled: bool, seconds: float) -> tuple[float, float, int]:
         test = dataset.validation.take(dataset.validation.rows >= 0.9 * len(series))
     # The paper trains on no faults.
     dataset.faulty = dataset.alone = test.take(slice(0))
-    network = blueprint.member()
-    blueprint.family.fit(network, dataset, candidate.params, Budget(seconds=seconds))
-    model = blueprint.model([network], target_scales(dataset))
+    network = builder.member()
+    builder.family.fit(network, dataset, candidate.params, Budget(seconds=seconds))
+    model = builder.model([network], target_scales(dataset))
     with torch.no_grad():
         changes = model(torch.from_numpy(test.inputs))[:, CHANGE].numpy()
     truth = test.targets[:, 0]
-    size = len(export(model, blueprint.shape.inputs))
+    size = len(export(model, builder.shape.inputs))
     return float(np.nanmean((changes - truth) ** 2)), float(np.nanmean(truth**2)), size
 
 

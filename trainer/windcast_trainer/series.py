@@ -31,13 +31,16 @@ class Series:
 
     @property
     def times(self) -> np.ndarray:
+        """int64 [steps]: the end of each, in Unix seconds."""
         return self.start + self.step_seconds * np.arange(len(self), dtype=np.int64)
 
     @property
     def speed(self) -> np.ndarray:
+        """[steps]: the site's wind speed in m/s."""
         return self.column(WIND_SPEED)
 
     def column(self, channel: str) -> np.ndarray:
+        """A view of [steps], in the channel's canonical unit."""
         return self.values[:, self.channels.index(channel)]
 
     def rows(self, first: int, end: int) -> "Series":

@@ -28,7 +28,7 @@ class Settings:
     jobs: int | None = None
     """How many networks train at once. None is one per core."""
     family: str = "auto"
-    pins: tuple[tuple[str, str], ...] = ()
+    fixed_params: tuple[tuple[str, str], ...] = ()
     """Hyperparameters that are not searched: names, and values as they were typed."""
     inputs: tuple[str, ...] = ()
     search: str = "tpe"

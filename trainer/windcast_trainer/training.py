@@ -6,7 +6,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 from windcast.bundles.format import Bundle
 from windcast_trainer.evaluation import Scores
-from windcast_trainer.parallel.jobs import Exported
+from windcast_trainer.parallel.jobs import ExportedModel
 from windcast_trainer.parallel.workers import Deadline, open_workers
 from windcast_trainer.pipeline import Stage
 from windcast_trainer.pipeline.calibrate import calibrate
@@ -61,7 +61,7 @@ def train(
 
 
 def _calibrate_and_test(
-    parts: Split, model: Exported, settings: Settings, deadline: Deadline
+    parts: Split, model: ExportedModel, settings: Settings, deadline: Deadline
 ) -> tuple[Bundle, Scores]:
     bundle = assemble(parts, model, calibrate(parts.site, model), settings)
     return bundle, test(bundle, parts, deadline)

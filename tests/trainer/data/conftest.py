@@ -36,7 +36,7 @@ def read(tmp_path):
         parser = argparse.ArgumentParser()
         add_data_arguments(parser)
         args = parser.parse_args([str(path), *map(str, flags)])
-        series, account = read_site(args.data, read_options(args))
-        return Result(series, "\n".join(describe(series, account)))
+        series, findings = read_site(args.data, read_options(args))
+        return Result(series, "\n".join(describe(series, findings)))
 
     return read

@@ -51,14 +51,14 @@ def rows_of(series):
     return {step.time: step.values for step in series.steps() if step.values}
 
 
-def dropped(account, reason):
+def dropped(findings, reason):
     return sum(
-        lost.rows for file in account.files for lost in file.dropped if reason in lost.reason
+        lost.rows for file in findings.files for lost in file.dropped if reason in lost.reason
     )
 
 
-def said(series, account):
-    return "\n".join(describe(series, account))
+def said(series, findings):
+    return "\n".join(describe(series, findings))
 
 
 A, B = steps(START, 60), steps(START + 3 * DAY, 60)
@@ -101,13 +101,13 @@ def test_rows_with_an_impossible_time_and_no_others_are_left_out(tmp_path, case,
         write_as_daemon(tmp_path, every)
     else:
         write(tmp_path, *(episodes if layout == "a file each" else [every]))
-    series, account = read(sorted(tmp_path.glob("*.csv"), reverse=True))
+    series, findings = read(sorted(tmp_path.glob("*.csv"), reverse=True))
     assert series.start == min(expected) and series.times[-1] == max(expected)
     times = np.array(list(expected))
     assert np.isfinite(series.speed).sum() == len(expected)
     speeds = series.speed[(times - series.start) // series.step_seconds]
     assert speeds.tolist() == [values["wind_speed"] for values in expected.values()]
-    assert dropped(account, "an impossible time") == len(every) - len(expected)
+    assert dropped(findings, "an impossible time") == len(every) - len(expected)
 
 
 def write_as_daemon(folder, rows):
@@ -129,9 +129,9 @@ def test_what_is_still_to_come_depends_on_today(tmp_path, monkeypatch):
     "stamp", [b"2024-03-01T05:00", b"2025-03-08T05:00", b"2025-03-01T05:07", b"2025-03-01T05:10"]
 )
 def test_a_damaged_stamp_does_not_move_its_row(tmp_path, stamp):
-    series, account = read(write(tmp_path, text(A).replace(b"2025-03-01T05:00", stamp)))
+    series, findings = read(write(tmp_path, text(A).replace(b"2025-03-01T05:00", stamp)))
     assert rows_of(series) == dict(A[:30] + A[31:])
-    assert [lost.lines for lost in account.files[0].dropped] == [[32]]
+    assert [lost.lines for lost in findings.files[0].dropped] == [[32]]
 
 
 @pytest.mark.parametrize(
@@ -152,15 +152,15 @@ def test_a_damaged_stamp_does_not_move_its_row(tmp_path, stamp):
 def test_a_damaged_row_is_left_out_and_its_neighbours_stay(tmp_path, damage):
     lines = text(A).splitlines(keepends=True)
     lines[5] = damage(lines[5])
-    series, account = read(write(tmp_path, b"".join(lines)))
+    series, findings = read(write(tmp_path, b"".join(lines)))
     assert rows_of(series) == dict(A[:4] + A[5:])
-    assert account.files[0].dropped[0].reason == "damaged"
-    assert account.files[0].dropped[0].lines[0] == 6
+    assert findings.files[0].dropped[0].reason == "damaged"
+    assert findings.files[0].dropped[0].lines[0] == 6
 
 
 def test_a_row_that_was_cut_short_is_no_smaller_number(tmp_path):
-    series, account = read(write(tmp_path, text(A)[:-3]))
-    assert (rows_of(series), dropped(account, "damaged")) == (dict(A[:-1]), 1)
+    series, findings = read(write(tmp_path, text(A)[:-3]))
+    assert (rows_of(series), dropped(findings, "damaged")) == (dict(A[:-1]), 1)
 
 
 @pytest.mark.parametrize("byte", b'\0\xff\n,"X')
@@ -172,17 +172,17 @@ def test_any_byte_of_the_header_may_be_lost(tmp_path, byte):
 
 
 def test_columns_whose_names_are_lost_are_not_guessed(tmp_path):
-    series, account = read(write(tmp_path, b"\0" * 43 + text(A)[43:]))
+    series, findings = read(write(tmp_path, b"\0" * 43 + text(A)[43:]))
     assert series.channels == ("wind_speed",) and len(series) == len(A)
-    assert "2 columns whose name is lost" in said(series, account)
+    assert "2 columns whose name is lost" in said(series, findings)
 
 
 def test_a_log_that_was_edited_is_not_damaged(tmp_path):
     blanked = text(A).replace(b",%r," % A[0].values["wind_speed"], b",NaN,", 1)
-    series, account = read(write(tmp_path, b"Roof\r\n\r\n" + blanked.replace(b"\n", b"\r\n")))
+    series, findings = read(write(tmp_path, b"Roof\r\n\r\n" + blanked.replace(b"\n", b"\r\n")))
     first = {name: A[0].values[name] for name in CHANNELS[1:]}
     assert rows_of(series) == dict(A) | {START: first}
-    assert "damaged" not in said(series, account)
+    assert "damaged" not in said(series, findings)
 
 
 def test_a_user_s_file_with_the_name_of_a_log_keeps_its_units(tmp_path):
@@ -202,9 +202,9 @@ def test_a_user_s_file_with_the_name_of_a_log_keeps_its_units(tmp_path):
 def test_an_unusable_file_among_logs_is_passed_over(tmp_path, content):
     paths = write(tmp_path, content, A, content, SOON, content)
     for given in (paths, [tmp_path]):
-        series, account = read(given)
+        series, findings = read(given)
         assert rows_of(series) == dict(A + SOON)
-        assert len(account.warnings) == 3 and "000003.csv" in account.warnings[1]
+        assert len(findings.warnings) == 3 and "000003.csv" in findings.warnings[1]
     with pytest.raises(DataError, match=r"000001\.csv"):
         read(paths[:1])
 
@@ -213,33 +213,33 @@ def test_an_unusable_file_among_logs_is_passed_over(tmp_path, content):
 def test_a_column_of_a_later_release_is_passed_over(tmp_path, name):
     later = [Step(time, {**values, name: 20.5}) for time, values in SOON]
     channels = ["wind_speed", name, *CHANNELS[1:]]
-    series, account = read(write(tmp_path, A, text(later, channels)))
+    series, findings = read(write(tmp_path, A, text(later, channels)))
     assert rows_of(series) == dict(A + SOON)
-    assert "header is damaged" not in said(series, account)
+    assert "header is damaged" not in said(series, findings)
 
 
 def test_of_logs_that_overlap_the_earlier_is_kept_in_whatever_order_they_are_named(tmp_path):
     again = steps(START + 10 * 600, 60)
     paths = write(tmp_path, A, again)
     for given in (paths, paths[::-1]):
-        series, account = read(given)
+        series, findings = read(given)
         assert rows_of(series) == dict(again) | dict(A)
-        assert dropped(account, "a repeated time") == 50
+        assert dropped(findings, "a repeated time") == 50
 
 
 @pytest.mark.parametrize("in_one_file", [False, True])
 def test_longer_steps_never_pass_for_shorter_ones(tmp_path, in_one_file):
     hourly, longer = steps(START + HOUR, 600, HOUR), steps(START + 603 * HOUR, 150, 3 * HOUR)
     paths = write(tmp_path, *([hourly + longer] if in_one_file else [hourly, longer]))
-    series, account = read(paths)
+    series, findings = read(paths)
     means = np.mean(np.reshape([step.values["wind_speed"] for step in hourly], (-1, 3)), axis=1)
     assert series.step_seconds == 3 * HOUR
     expected = [*means, *(step.values["wind_speed"] for step in longer)]
     np.testing.assert_allclose(series.speed, expected, atol=1e-6)
-    assert "(600 rows of 1 h, 150 rows of 3 h): the shorter ones are" in said(series, account)
+    assert "(600 rows of 1 h, 150 rows of 3 h): the shorter ones are" in said(series, findings)
 
-    series, account = read(paths, step_seconds=HOUR)
-    assert (rows_of(series), dropped(account, "a step longer than 1 h")) == (dict(hourly), 150)
+    series, findings = read(paths, step_seconds=HOUR)
+    assert (rows_of(series), dropped(findings, "a step longer than 1 h")) == (dict(hourly), 150)
 
 
 @pytest.mark.parametrize(
@@ -282,12 +282,12 @@ def test_damage_at_random_places_loses_no_sound_row_and_changes_no_value(tmp_pat
             del content[dice.randrange(len(content)) :]
         contents.append(bytes(content))
         untouched |= {row.time: row for row in rows if row_line(row, CHANNELS).encode() in content}
-    series, account = read(write(tmp_path, *contents, B))
+    series, findings = read(write(tmp_path, *contents, B))
     found, truth = rows_of(series), dict(A + SOON + B)
     assert untouched.keys() <= found.keys()
     assert all(values.items() <= truth[time].items() for time, values in found.items())
     assert all("wind_speed" in values for values in found.values())
-    assert sum(file.rows for file in account.files) == len(found) + dropped(account, "")
+    assert sum(file.rows for file in findings.files) == len(found) + dropped(findings, "")
 
 
 def test_every_command_takes_the_logs_of_a_hard_life(tmp_path, capsys):

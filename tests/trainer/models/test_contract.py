@@ -19,7 +19,7 @@ from windcast_converters.export import checked_outputs
 from windcast_converters.operators import check_graph
 from windcast_trainer.examples import Dataset, Site, faults
 from windcast_trainer.models import FAMILIES
-from windcast_trainer.models.candidates import Blueprint, Candidate, shrink_to_fit
+from windcast_trainer.models.candidates import Candidate, ModelBuilder, shrink_to_fit
 from windcast_trainer.parallel import jobs
 from windcast_trainer.pipeline.calibrate import calibrate
 from windcast_trainer.pipeline.pack import assemble
@@ -38,7 +38,7 @@ class Trained(NamedTuple):
     candidate: Candidate
     untrained_size: int
     member: jobs.Member
-    exported: jobs.Exported
+    exported: jobs.ExportedModel
     dataset: Dataset
 
 
@@ -57,9 +57,9 @@ def train(candidate, site, share, seconds=np.inf, **more):
 
 
 def network_of(trained):
-    blueprint = Blueprint(trained.candidate, SITE, trained.exported.spec)
-    member = blueprint.member(trained.member.weights)
-    return blueprint.model([member], jobs.target_scales(trained.dataset))
+    builder = ModelBuilder(trained.candidate, SITE, trained.exported.spec)
+    member = builder.member(trained.member.weights)
+    return builder.model([member], jobs.target_scales(trained.dataset))
 
 
 def with_other_future(series, first_row):

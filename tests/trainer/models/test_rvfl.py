@@ -10,7 +10,7 @@ from torch.nn import functional as F
 from tests.trainer.sites import windy_series
 from windcast_trainer.examples import Site
 from windcast_trainer.models import FAMILIES
-from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.models.candidates import Candidate, ModelBuilder
 from windcast_trainer.models.fitting.solvers import Sums
 from windcast_trainer.models.parts import random_maps as maps
 from windcast_trainer.parallel import jobs
@@ -139,8 +139,8 @@ def test_with_every_map_it_exports_and_its_spreads_cover_the_errors(params):
     candidate = Candidate("rvfl", FAMILIES["rvfl"].starts(site)[0] | {"units": 32} | params)
     member = jobs.train_member(site, candidate, 0, 1, np.inf)
     dataset = jobs.dataset_for(site, jobs.export_members(site, candidate, [member]).spec)
-    blueprint = Blueprint(candidate, site)
-    model = blueprint.model([blueprint.member(member.weights)], jobs.target_scales(dataset))
+    builder = ModelBuilder(candidate, site)
+    model = builder.model([builder.member(member.weights)], jobs.target_scales(dataset))
     outputs = model(torch.from_numpy(dataset.validation.inputs)).detach().numpy()
     targets = dataset.validation.targets
     errors = targets[:, 0] - outputs[:, 0]

@@ -23,7 +23,7 @@ def trained(*flags):
     return train(windy_series(400), replace(settings_from(args), jobs=1))
 
 
-def test_pins_hold_in_every_trial_and_are_not_shrunk():
+def test_fixed_params_hold_in_every_trial_and_are_not_shrunk():
     flags = "--set", "units-1=30,layers=1", "--set", "epochs=5", "--inputs", "kalman,impute"
     bundle = trained("--family=nar", "--search=random", "--max-size=5500", *flags)
     assert len(bundle.model) <= 5500 and len(bundle.training["trials"]) == 3
@@ -43,6 +43,6 @@ def test_pins_hold_in_every_trial_and_are_not_shrunk():
         ("--inputs=median", "it takes: impute, fir, kalman"),
     ],
 )
-def test_a_wrong_pin_says_what_would_be_right(flag, complaint):
+def test_a_wrong_fixed_param_says_what_would_be_right(flag, complaint):
     with pytest.raises(WindcastError, match=complaint):
         trained("--family=emd", flag)

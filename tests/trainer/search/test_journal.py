@@ -12,13 +12,13 @@ from tests.trainer.sites import windy_series
 from windcast.cli import main
 from windcast.errors import WindcastError
 from windcast_trainer.models import FAMILIES
-from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.models.candidates import Candidate, ModelBuilder
 from windcast_trainer.parallel import jobs
 from windcast_trainer.parallel.workers import Deadline, Workers
 from windcast_trainer.pipeline.split import split
 from windcast_trainer.search.journal import open_study, read_trials
 from windcast_trainer.search.screening import run_trials
-from windcast_trainer.search.sizing import Sizer
+from windcast_trainer.search.sizing import SizeEstimator
 from windcast_trainer.settings import Settings
 
 SETTINGS = Settings("roof", max_size=8000, family="mlp", search="asar")
@@ -44,7 +44,7 @@ def shares(monkeypatch):
         return jobs.Member({"trained": share}, jobs.Errors(rmse, 10 * rmse, 0.5, 9), 1.0, 1.0)
 
     monkeypatch.setattr(jobs, "train_member", train_member)
-    monkeypatch.setattr(Blueprint, "untrained", lambda self: bytes(3 * self.parameter_count()))
+    monkeypatch.setattr(ModelBuilder, "untrained", lambda self: bytes(3 * self.parameter_count()))
     return noted
 
 
@@ -68,7 +68,7 @@ def test_a_killed_search_resumes(tmp_path, monkeypatch):
     assert [trial.number for trial in trials] == [0, 1]
     assert trials[0].to_json() == first
     assert screened.count(START) == 1
-    assert all(trial.figures.size <= 8000 for trial in trials)
+    assert all(trial.metrics.size <= 8000 for trial in trials)
 
 
 def test_it_resumes_from_wherever_the_file_was_cut(tmp_path, shares):
@@ -100,15 +100,15 @@ def test_hyperband_stops_poor_trials_and_the_others_go_on_from_their_weights(sha
     assert min(trials, key=lambda trial: trial.cost) in finished
     assert shares.count((1 / 16, None)) == 14
     assert shares.count((3 / 16, {"trained": 1 / 16})) == len(finished)
-    assert max(trial.figures.size for trial in trials) <= 8000
+    assert max(trial.metrics.size for trial in trials) <= 8000
 
 
 def test_the_guess_at_a_size_learns_from_exports():
-    sizer = Sizer(SITE, 8000)
-    assert 2000 < Blueprint(sizer.shrunk(LARGE), SITE).parameter_count() <= 4000
-    sizer.learn("mlp", parameters=2500, size=10_000)
-    assert 1000 < Blueprint(sizer.shrunk(LARGE), SITE).parameter_count() <= 2000
-    assert Sizer(SITE, 100).shrunk(LARGE) is None
+    estimator = SizeEstimator(SITE, 8000)
+    assert 2000 < ModelBuilder(estimator.shrunk(LARGE), SITE).parameter_count() <= 4000
+    estimator.learn("mlp", parameters=2500, size=10_000)
+    assert 1000 < ModelBuilder(estimator.shrunk(LARGE), SITE).parameter_count() <= 2000
+    assert SizeEstimator(SITE, 100).shrunk(LARGE) is None
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,14 @@ import statistics
 import numpy as np
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.trial import create_trial
 
 from windcast_trainer.models.candidates import Candidate
 from windcast_trainer.search import SEARCHES
 from windcast_trainer.search.journal import open_study
 from windcast_trainer.search.methods.asar import LAST_TEMPERATURE, Annealing, AsarSampler
 from windcast_trainer.search.methods.genetic import GeneticSampler
-from windcast_trainer.search.methods.population import Plan, Visit
+from windcast_trainer.search.methods.population import ScoredPoint, SearchPlan
 from windcast_trainer.search.proposals import Proposer
 from windcast_trainer.search.space import SearchSpace
 
@@ -49,7 +50,7 @@ def run(search, space, trials, seed=0, cost=bowl, values=1, bound=None, starts=(
     """The candidates in order, and the study."""
     tried = []
     with open_study(path, "test", values) as study:
-        plan = Plan(space, seed, trials)
+        plan = SearchPlan(space, seed, trials)
         proposer = Proposer(study, SEARCHES[search], plan, bound or Units(), starts)
         while len(tried) < trials and (proposal := proposer.propose()):
             study.tell(proposal.asked, cost(proposal.candidate))
@@ -102,55 +103,68 @@ def test_values_survive_the_unit_cube_and_stay_in_range():
         values = TWO.decode(point)
         assert TWO.decode(TWO.encode(values)) == pytest.approx(values)
         for label, gene in TWO.genes.items():
-            assert gene._contains(gene.to_internal_repr(values[label]))
+            value = values[label]
+            assert (
+                value in gene.choices
+                if hasattr(gene, "choices")
+                else gene.low <= value <= gene.high
+            )
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1e3])
 def test_annealing_cools_in_thirty_trials_and_is_replayed_from_the_journal(tmp_path, scale):
     _, study = run("asar", ONE, 30, cost=lambda one: scale * bowl(one), path=tmp_path / "journal")
-    plan = Plan(ONE, 0, 30)
-    before = Annealing(plan, AsarSampler(plan).visits(study))
+    plan = SearchPlan(ONE, 0, 30)
+    before = Annealing(plan, AsarSampler(plan).history(study))
     with open_study(tmp_path / "journal", "test") as resumed:
-        after = Annealing(plan, AsarSampler(Plan(ONE, 99, 30)).visits(resumed))
+        after = Annealing(plan, AsarSampler(SearchPlan(ONE, 99, 30)).history(resumed))
     assert LAST_TEMPERATURE <= before.temperature == after.temperature < 0.01
     assert len(before.current) == 3
     assert len(before.rejected) > 0
     assert np.array_equal(before.rejected, after.rejected)
 
 
-def visit(slot, x, cost):
-    return Visit(slot, np.array([0.5, x, 0.5, 0.5]), cost)
+def test_the_slots_of_an_older_journal_are_kept():
+    _, study = run("pso", ONE, 2)
+    first = study.trials[0]
+    older = {"params": first.params, "distributions": first.distributions, "value": 1.0}
+    study.add_trial(create_trial(**older, system_attrs={"windcast:slot": 1}))
+    assert [point.slot for point in study.sampler.history(study)] == [0, 1, 1]
+
+
+def scored(slot, x, cost):
+    return ScoredPoint(slot, np.array([0.5, x, 0.5, 0.5]), cost)
 
 
 def test_a_worse_move_is_less_likely_when_cold_and_near_a_rejected_one():
-    state = Annealing(Plan(ONE, 0, 9), [visit(0, 0.5, 1), visit(1, 0.5, 3)])
-    assert state.acceptance(visit(0, 0.9, 2)) == pytest.approx(math.exp(-0.5))
-    state.rejected.append(visit(0, 1.0, 0).point)
-    assert state.acceptance(visit(0, 0.9, 2)) == pytest.approx(0.8 * math.exp(-0.5))
-    assert state.acceptance(visit(0, 0.9, 0.5)) == 1
+    state = Annealing(SearchPlan(ONE, 0, 9), [scored(0, 0.5, 1), scored(1, 0.5, 3)])
+    assert state.acceptance(scored(0, 0.9, 2)) == pytest.approx(math.exp(-0.5))
+    state.rejected.append(scored(0, 1.0, 0).point)
+    assert state.acceptance(scored(0, 0.9, 2)) == pytest.approx(0.8 * math.exp(-0.5))
+    assert state.acceptance(scored(0, 0.9, 0.5)) == 1
     state.temperature = 0.1
-    assert state.acceptance(visit(0, 0.1, 2)) == pytest.approx(math.exp(-5))
+    assert state.acceptance(scored(0, 0.1, 2)) == pytest.approx(math.exp(-5))
 
 
 def test_a_varied_population_cools_more_slowly_but_never_heats():
     def temperature(costs):
-        visits = [visit(n % 3, 0.5, cost) for n, cost in enumerate([1, 2, 3, *costs])]
-        return Annealing(Plan(ONE, 0, 27), visits).temperature
+        history = [scored(n % 3, 0.5, cost) for n, cost in enumerate([1, 2, 3, *costs])]
+        return Annealing(SearchPlan(ONE, 0, 27), history).temperature
 
     assert temperature([0, 0, 0]) < temperature([0, 1, 2]) < temperature([-1e6, 1, 2]) < 1
 
 
 def test_the_second_parent_is_random_after_three_idle_generations():
-    sampler = GeneticSampler(Plan(ONE, 0, 9))
-    visits = [visit(0, 0.1, 1), visit(1, 0.2, 2), *(visit(2, 0.9, 5) for _ in range(7))]
-    assert [parent[1] for parent in sampler.parents(visits)] == [0.1, 0.2]
-    first, second = sampler.parents([*visits, visit(2, 0.9, 5)])
+    sampler = GeneticSampler(SearchPlan(ONE, 0, 9))
+    history = [scored(0, 0.1, 1), scored(1, 0.2, 2), *(scored(2, 0.9, 5) for _ in range(7))]
+    assert [parent[1] for parent in sampler.parents(history)] == [0.1, 0.2]
+    first, second = sampler.parents([*history, scored(2, 0.9, 5)])
     assert first[1] == 0.1
     assert second[1] not in (0.1, 0.2, 0.9)
 
 
 def test_a_gene_out_of_range_is_drawn_again_and_not_clipped():
-    sampler = GeneticSampler(Plan(ONE, 0))
-    genes = [sampler.propose([visit(0, 0.999, 1), visit(1, 0.999, 2)], 0)[1] for _ in range(100)]
+    sampler = GeneticSampler(SearchPlan(ONE, 0))
+    genes = [sampler.propose([scored(0, 0.999, 1), scored(1, 0.999, 2)], 0)[1] for _ in range(100)]
     assert min(genes) < 0.2
     assert max(genes) < 1

@@ -6,14 +6,14 @@ import pytest
 
 from tests.trainer.sites import windy_series
 from windcast_trainer.models import FAMILIES
-from windcast_trainer.models.candidates import Blueprint, Candidate
-from windcast_trainer.parallel.jobs import Errors, Exported
+from windcast_trainer.models.candidates import Candidate, ModelBuilder
+from windcast_trainer.parallel.jobs import Errors, ExportedModel
 from windcast_trainer.pipeline.split import split
 from windcast_trainer.search import selection
 from windcast_trainer.search.costs import cost_for, error_and_size, persistence_rmse
 from windcast_trainer.search.objectives import OBJECTIVES
 from windcast_trainer.search.ranking import AHP_FLOOR, ahp_scores, aic, pareto_front
-from windcast_trainer.search.trial import Figures, Trial
+from windcast_trainer.search.trial import Metrics, Trial
 from windcast_trainer.settings import Settings
 
 SITE = split(windy_series(), Settings("roof")).site
@@ -50,7 +50,7 @@ def test_aic_and_the_front():
 
 
 def test_the_genetic_cost_weighs_error_and_size_and_punishes_a_negative_r2():
-    figures = Figures(size=500, parameters=1, lag=1, rmse=1.0, mape=1.0, r2=0.5)
+    figures = Metrics(size=500, parameters=1, lag=1, rmse=1.0, mape=1.0, r2=0.5)
     cost = error_and_size(persistence=2.0, max_size=1000)
     assert cost.of(figures) == pytest.approx([0.9 * 0.25 + 0.1 * 0.5])
     assert cost.of(replace(figures, r2=-0.1))[0] == pytest.approx(cost.of(figures)[0] + 1)
@@ -73,7 +73,7 @@ def chosen(seconds=math.inf, workers=1, **choices):
         ("poor", 220_000, 1.60),
         ("cut", 4_000, 0.50),
     ]:
-        figures = Figures(size, size // 2, 12, rmse, 20 * rmse, 0.5)
+        figures = Metrics(size, size // 2, 12, rmse, 20 * rmse, 0.5)
         cost = cost_for(SITE, settings).of(figures)[0]
         trials.append(Trial(len(trials), Candidate(name, {}), figures, cost, 10, name == "cut"))
     found = selection.finalists(trials, trials[0].candidate, SITE, settings, seconds, workers)
@@ -115,7 +115,9 @@ def test_each_selection_has_its_winner(select, units):
     def finalist(units, rmse):
         candidate = Candidate("mlp", {**FAMILIES["mlp"].starts(SITE)[0], "units": units})
         errors = Errors(rmse, 20 * rmse, 0.5, 100, (rmse**2,) * 12)
-        return Exported(candidate, [], Blueprint(candidate, SITE).spec, bytes(units), None, errors)
+        return ExportedModel(
+            candidate, [], ModelBuilder(candidate, SITE).spec, bytes(units), None, errors
+        )
 
     finalists = [finalist(32, 1.05), finalist(200, 1.0), finalist(4, 1.3)]
     best = selection.winner(finalists, SITE, Settings("roof", select=select))

@@ -1,4 +1,11 @@
-"""The workstation's sub-commands. Devices import this table too, so it runs on Python 3.6."""
+"""The workstation's sub-commands. Devices import this table too, so it runs on Python 3.6.
+
+demo                       the whole path, on the shipped sample
+data                       what the files hold, before training
+train, fleet               training one site, or many
+training_arguments         the flags that those two share
+evaluate, report, trials   judging a bundle, after training
+"""
 
 from windcast.commands import Command
 

@@ -22,12 +22,12 @@ def run(args: argparse.Namespace) -> None:
     options = read_options(args)
     if args.out:
         check_output(args.out, [*args.data, *options.neighbour_paths])
-    series, account = read_site(args.data, options)
+    series, findings = read_site(args.data, options)
     if args.out:
-        check_output(args.out, [Path(file.name) for file in account.files])
+        check_output(args.out, [Path(file.name) for file in findings.files])
         write_canonical(series, args.out)
         log.info("wrote %s", args.out)
     if args.json:
-        print(json.dumps(summarise(series, account), indent=2))
+        print(json.dumps(summarise(series, findings), indent=2))
     else:
-        print("\n".join(describe(series, account)))
+        print("\n".join(describe(series, findings)))

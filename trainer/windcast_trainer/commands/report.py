@@ -47,9 +47,9 @@ def run(args: argparse.Namespace) -> None:
     if not paths or any(map(_is_bundle, paths)):
         raise DataError("give one bundle and then its wind data: windcast report BUNDLE DATA")
     curve = args.power_curve and read_power_curve(args.power_curve)
-    series, account = read_site(paths, options)
-    check_output(args.out, [Path(file.name) for file in account.files])
-    understood = describe(series, account)
+    series, findings = read_site(paths, options)
+    check_output(args.out, [Path(file.name) for file in findings.files])
+    understood = describe(series, findings)
     log.info("%s", "\n".join(understood))
     site = args.site or (bundle.site if bundle else paths[0].absolute().stem)
     log.info("writing the report")

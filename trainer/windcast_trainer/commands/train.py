@@ -24,7 +24,7 @@ from windcast_trainer.commands.training_arguments import (
     settings_from,
 )
 from windcast_trainer.data import add_data_arguments, read_options, read_site
-from windcast_trainer.data.findings import Account
+from windcast_trainer.data.findings import Findings
 from windcast_trainer.data.options import reading_flags
 from windcast_trainer.data.summary import cautions, describe, overview, summarise
 from windcast_trainer.series import Series
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> None:
     _check_destination(args.out, args.data)
     journal = args.journal or args.out.with_name(args.out.name + ".journal")
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)
-    series, account = _read(args)
+    series, findings = _read(args)
     with _open_cluster(args.scheduler) as cluster:
         if cluster is not None:
             settings = replace(settings, jobs=args.jobs or cluster.slots())
@@ -105,22 +105,22 @@ def run(args: argparse.Namespace) -> None:
             "model": bundle.model_id,
             "size": len(bundle.model),
             "training": bundle.training,
-            "data": summarise(series, account),
+            "data": summarise(series, findings),
         }
         print(json.dumps(result))
     else:
         _print_summary(bundle, args, typed_paths)
 
 
-def _read(args: argparse.Namespace) -> tuple[Series, Account]:
-    series, account = read_site(args.data, read_options(args))
+def _read(args: argparse.Namespace) -> tuple[Series, Findings]:
+    series, findings = read_site(args.data, read_options(args))
     if args.verbose:
-        log.info("%s", "\n".join(describe(series, account)))
+        log.info("%s", "\n".join(describe(series, findings)))
     else:
-        for caution in cautions(account):
+        for caution in cautions(findings):
             log.warning("%s", caution)
         log.info("Read %s", overview(series))
-    return series, account
+    return series, findings
 
 
 def _print_summary(bundle: Bundle, args: argparse.Namespace, data: list[Path]) -> None:

@@ -76,7 +76,7 @@ def add_research_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--measure-with",
         metavar="COMMAND",
-        help='a command that times a bundle on the device, such as "ssh nano windcast bench - --json"',
+        help='a command that times a bundle there, such as "ssh nano windcast bench - --json"',
     )
     add(
         "--max-latency",
@@ -106,7 +106,7 @@ def add_research_arguments(parser: argparse.ArgumentParser) -> None:
         "--trials",
         type=int,
         metavar="N",
-        help="run this many trials; with no time limit, a --seed always gives the same model",
+        help="run this many trials; with no time limit, --seed makes it repeatable",
     )
     add(
         "--no-refit",
@@ -130,7 +130,7 @@ def settings_from(args: argparse.Namespace) -> Settings:
         power_curve=args.power_curve and read_power_curve(args.power_curve),
         refit=not args.no_refit,
         family=args.family,
-        pins=tuple(_pin(text) for text in _listed(*args.set)),
+        fixed_params=tuple(_fixed_param(text) for text in _listed(*args.set)),
         inputs=_listed((args.inputs or "").lower()),
         search=args.search,
         objective=args.objective,
@@ -151,7 +151,7 @@ def _listed(*texts: str) -> tuple[str, ...]:
     return tuple(item.strip() for text in texts for item in text.split(",") if item.strip())
 
 
-def _pin(text: str) -> tuple[str, str]:
+def _fixed_param(text: str) -> tuple[str, str]:
     name, _, value = text.partition("=")
     if not value.strip():
         raise WindcastError(f"--set takes NAME=VALUE, such as layers=2, and not {text!r}")

@@ -1,12 +1,21 @@
-"""Reading wind files, as people have them, into a regular series. See docs/data.md.
+"""Reading wind files, as people have them, into a regular series.
 
-sources, text, sheets            files, folders and archives -> rows of cells
-step_logs                        a daemon's log -> its sound rows
-layout, formats, table           rows -> a header and columns
-meanings, columns, values        names -> channels in canonical units
-time_columns, stamps, timeline   cells -> Unix seconds
-clock_errors, step_lengths       times -> the rows that cannot be used
-readings, station, grid, site    readings -> steps
+A file passes through these in order, and each imports only from those above it:
+
+cells          what one cell's text means: a date, a number or a column's name
+containers     paths, archives and workbooks -> files of rows
+table          rows -> a header and columns, helped by the publishers' `formats`
+time           the time's columns -> stamps, as they are written
+columns        the other columns -> channels in canonical units
+readings       one file's stamps and channels together
+merge          all files of all stations -> UTC -> one series of steps
+
+All of them share `options` (what the user said), `limits` (what is refused) and `findings` (what
+was chosen, assumed or left out). Beside them:
+
+summary        the findings as text and as JSON
+output         a series -> canonical CSV
+power_curves   a power curve's table, through the same reader
 """
 
 import argparse
@@ -41,9 +50,9 @@ def read_data(args: argparse.Namespace, grid: Grid | None = None) -> Series:
 
 
 def read_series(paths: Sequence[Path], options: ReadOptions | None = None) -> Series:
-    """Read, and log what was understood. `read_site` returns that account instead."""
-    series, account = read_site(paths, options or ReadOptions())
-    log.info("%s", "\n".join(describe(series, account)))
+    """Read, and log what was understood. `read_site` returns those findings instead."""
+    series, findings = read_site(paths, options or ReadOptions())
+    log.info("%s", "\n".join(describe(series, findings)))
     return series
 
 

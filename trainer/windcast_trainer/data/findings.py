@@ -1,4 +1,4 @@
-"""The account of what was understood: every choice that the reader made, and every row it lost."""
+"""The findings: every choice that the reader made about a file, and every row that it left out."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ class NoWindDataError(DataError):
 
 
 @dataclass
-class ColumnAccount:
+class ColumnFindings:
     channel: str
     column: str
     unit: str
@@ -31,7 +31,7 @@ class Dropped:
 
 
 @dataclass
-class FileAccount:
+class FileFindings:
     name: str
     station: str
     format: str
@@ -40,7 +40,7 @@ class FileAccount:
     time: str = ""
     zone: str = ""
     stamp: str = ""
-    columns: list[ColumnAccount] = field(default_factory=list)
+    columns: list[ColumnFindings] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """Assumptions and losses that the user should check."""
@@ -52,8 +52,8 @@ class FileAccount:
 
 
 @dataclass
-class Account:
-    files: list[FileAccount] = field(default_factory=list)
+class Findings:
+    files: list[FileFindings] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -40,5 +40,5 @@ def check_output(path: Path, inputs: list[Path]) -> None:
     """Refuse before the work is done, and never write over what is being read."""
     if path.is_dir() or not path.parent.is_dir():
         raise DataError(f"--out {path}: name a file in a folder that exists")
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+    if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
         raise DataError(f"--out {path} is also an input, and would be lost; choose another name")

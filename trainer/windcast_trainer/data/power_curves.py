@@ -8,10 +8,10 @@ import numpy as np
 
 from windcast.channels import POWER, UNITS, WIND_SPEED
 from windcast.errors import DataError, WindcastError
-from windcast_trainer.data.columns.meanings import meaning_of, to_unit, unit_in
-from windcast_trainer.data.columns.numbers import decimal_mark, parse_numbers
-from windcast_trainer.data.containers.cells import Kind
-from windcast_trainer.data.containers.unpack import find_sources
+from windcast_trainer.data.cells.kinds import Kind
+from windcast_trainer.data.cells.meanings import meaning_of, to_unit, unit_in
+from windcast_trainer.data.cells.numbers import decimal_mark, parse_numbers
+from windcast_trainer.data.containers.unpack import find_input_files
 from windcast_trainer.data.findings import NoWindDataError, quoted
 from windcast_trainer.data.table.read import Cells, Table
 
@@ -23,10 +23,10 @@ _REMEDY = "give a table with the columns `wind speed (m/s)` and `power (kW)`"
 def read_points(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Speeds in m/s and powers in kW, in the order of the file."""
     found = []
-    with contextlib.closing(find_sources([path])) as sources:
-        for source in sources:
+    with contextlib.closing(find_input_files([path])) as input_files:
+        for input_file in input_files:
             with contextlib.suppress(NoWindDataError):
-                found.append(_points(Table(source)))
+                found.append(_points(Table(input_file)))
     if len(found) != 1:
         raise DataError(f"{path} holds {len(found) or 'no'} power curves, not one; {_REMEDY}")
     return found[0]
@@ -41,7 +41,7 @@ def _points(table: Table) -> tuple[np.ndarray, np.ndarray]:
     points = np.flatnonzero(np.isfinite(speeds) & np.isfinite(powers))
     if not len(points):
         raise NoWindDataError(table.name)
-    for lost in table.account.dropped:
+    for lost in table.findings.dropped:
         if lost.lines[0] < cells.lines[points[-1]]:
             raise DataError(f"{table.name}, line {lost.lines[0]}: {lost.reason}; correct it")
     for row in range(points[-1]):

@@ -7,20 +7,19 @@ import numpy as np
 
 from windcast.channels import WIND_SPEED
 from windcast.errors import DataError
-from windcast_trainer.data.columns import vocabulary
+from windcast_trainer.data.cells import dates, vocabulary
+from windcast_trainer.data.cells.kinds import Kind, distinct, plain
+from windcast_trainer.data.cells.meanings import known_unit, meaning_of, words_of
 from windcast_trainer.data.columns.choice import Choice, choose_columns
-from windcast_trainer.data.columns.meanings import known_unit, meaning_of, words_of
 from windcast_trainer.data.columns.values import read_values
-from windcast_trainer.data.containers.cells import Kind, distinct, plain
 from windcast_trainer.data.containers.step_logs import StepLog
-from windcast_trainer.data.containers.unpack import Source
-from windcast_trainer.data.findings import FileAccount, NoWindDataError, counted, listed, quoted
+from windcast_trainer.data.containers.unpack import InputFile
+from windcast_trainer.data.findings import FileFindings, NoWindDataError, counted, listed, quoted
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Cells, Table, changed_header
-from windcast_trainer.data.time import dates
 from windcast_trainer.data.time.columns import find_time_columns
-from windcast_trainer.data.time.stamps import Written, read_stamps
+from windcast_trainer.data.time.stamps import WrittenStamps, read_stamps
 from windcast_trainer.data.time.zones import stated_zone
 
 SHEET = "sheet"
@@ -29,10 +28,12 @@ _MAX_LABEL_COLUMNS = 6
 
 @dataclass(frozen=True)
 class Readings:
-    account: FileAccount
+    findings: FileFindings
     lines: np.ndarray
-    written: Written
+    """[rows]: each row's line number in the file."""
+    written: WrittenStamps
     values: dict[str, np.ndarray]
+    """By channel, [rows] in its canonical unit. NaN is missing."""
     labels: dict[str, tuple[list[str], np.ndarray]]
     """Columns that may tell one turbine's rows from another's: their values, and each row's."""
     zone: str | None
@@ -44,10 +45,10 @@ class Readings:
     """Whether it is a daemon's step log."""
 
 
-def read_source(source: Source, options: ReadOptions) -> Readings:
-    if source.log and not source.log.sound:
-        raise NoWindDataError(f"{source.name} has no sound row; name the other logs")
-    table = Table(source, options.station)
+def read_file(input_file: InputFile, options: ReadOptions) -> Readings:
+    if input_file.log and not input_file.log.sound:
+        raise NoWindDataError(f"{input_file.name} has no sound row; name the other logs")
+    table = Table(input_file, options.station)
     layout = table.layout
     roles = find_time_columns(table, options)
     times = list(roles.values())
@@ -56,37 +57,37 @@ def read_source(source: Source, options: ReadOptions) -> Readings:
     filters = {
         table.require(name, options.flag("where", name, value)): value
         for name, value in options.where.items()
-        if name != SHEET or source.sheet is None
+        if name != SHEET or input_file.sheet is None
     }
     labels = _label_columns(layout, {*times, *measured, *filters})
     cells = table.load([*times, *measured, *filters, *labels])
-    if source.log:
-        _report_damage(source.log, table.account)
+    if input_file.log:
+        _report_damage(input_file.log, table.findings)
     written = read_stamps(table, cells, roles, options)
     undated = np.array([not re.search(r"[1-9]", text) for text in written.dates], bool)
     stamped = np.isfinite(written.seconds) & ~undated[written.date_of_row]
     _check_stamps(table, cells, stamped, times, options)
     _check_one_header(table, cells.keep(~stamped), chosen[WIND_SPEED])
-    table.account.drop("no readable time", cells.lines[~stamped])
+    table.findings.drop("no readable time", cells.lines[~stamped])
     wanted = stamped & _matching(table, cells, filters, stamped)
     if not wanted.all():
         cells, written = cells.keep(wanted), written.keep(wanted)
     values = read_values(table, cells, chosen, options)
-    table.account.time = listed(map(table.label, times)) or "the row's number"
+    table.findings.time = listed(map(table.label, times)) or "the row's number"
     found = {layout.names[c] or str(c + 1): distinct(cells.columns[c]) for c in labels}
     found = {name: column for name, column in found.items() if len(column[0]) > 1}
     header = " ".join(f"{layout.names[column]} {layout.below[column]}" for column in times)
     return Readings(
-        account=table.account,
+        findings=table.findings,
         lines=cells.lines,
         written=written,
         values=values,
         labels=found,
         zone=stated_zone(layout, times),
         stamp=_stated_stamp(layout, header),
-        date_order="ymd" if source.log else layout.format.date_order or _stated_order(header),
-        sheet=source.sheet,
-        is_log=source.log is not None,
+        date_order="ymd" if input_file.log else layout.format.date_order or _stated_order(header),
+        sheet=input_file.sheet,
+        is_log=input_file.log is not None,
     )
 
 
@@ -97,12 +98,12 @@ def names_a_place(name: str) -> bool:
     return bool(words & vocabulary.IDENTITY) and not rest
 
 
-def _report_damage(log: StepLog, account: FileAccount) -> None:
-    account.rows += len(log.damaged)
-    account.drop("damaged", log.damaged)
+def _report_damage(log: StepLog, findings: FileFindings) -> None:
+    findings.rows += len(log.damaged)
+    findings.drop("damaged", log.damaged)
     if not log.has_sound_header:
         lost = log.names.count("")
-        account.warnings.append(
+        findings.warnings.append(
             f"the header is damaged, and is taken as {','.join(filter(None, log.names))}"
             + f"; left out: {counted(lost, 'column')} whose name is lost" * bool(lost)
         )
@@ -133,7 +134,7 @@ def _matching(
                 f"{table.name} has no row where {table.label(column)} is {value!r}; "
                 f"give --where one of {known}"
             )
-    table.account.drop("left out by --where", cells.lines[stamped & ~matching])
+    table.findings.drop("left out by --where", cells.lines[stamped & ~matching])
     return matching
 
 

@@ -30,9 +30,9 @@ class Examples:
     inputs: np.ndarray
     """float32 [n, features], standardised."""
     targets: np.ndarray
-    """float32 [n, 1 or 3, horizon]: the change in speed, and in u and v. NaN if unobserved."""
+    """float32 [n, 1 or 3, horizon]: the change in speed, u and v, in m/s. NaN if unobserved."""
     anchor: np.ndarray
-    """[n]: the speed that the change starts from."""
+    """[n]: the speed in m/s that the change starts from."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -80,6 +80,7 @@ class Site:
 
     @cached_property
     def train_rows(self) -> np.ndarray:
+        """[origins]: row numbers in the series, rising. So are `validation_rows`."""
         return self._origins(0, self.train_end)
 
     @cached_property
@@ -106,6 +107,7 @@ def _strided(rows: np.ndarray, limit: int) -> np.ndarray:
 
 
 def evenly(rows: np.ndarray, limit: int) -> np.ndarray:
+    """At most `limit` of the row numbers, evenly spread from the first to the last."""
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), limit)).round().astype(int)]
 
 
@@ -148,6 +150,7 @@ class Dataset:
         return self.examples(self.timeline(values), self.site.train_rows)
 
     def timeline(self, values: np.ndarray) -> Timeline:
+        """`values` is [steps, channels] in canonical units: the series, or a copy with faults."""
         return Timeline(self.features.signals, values, self._series.times)
 
     def examples(self, timeline: Timeline, rows: np.ndarray) -> Examples:

@@ -11,6 +11,7 @@ STRETCH = 96
 
 
 def without_neighbours(series: Series) -> np.ndarray:
+    """[steps, channels]: the series' values, with NaN in every neighbour's channels."""
     return np.where(["." in channel for channel in series.channels], np.nan, series.values)
 
 

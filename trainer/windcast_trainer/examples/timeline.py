@@ -14,7 +14,11 @@ CHUNK = 512
 
 
 class Timeline:
-    """One version of a series, as a device would have known it at each step."""
+    """One version of a series, as a device would have known it at each step.
+
+    `values` is [steps, channels] in canonical units, the wind speed first, and `times` is [steps]
+    in Unix seconds. `anchor` is [steps], the last known speed in m/s, and `age` its age in steps.
+    """
 
     def __init__(self, signals: Signals, values: np.ndarray, times: np.ndarray) -> None:
         self.signals = signals.compute(values)
@@ -31,6 +35,7 @@ class Timeline:
         return sliding_window_view(padded, length, axis=0).transpose(0, 2, 1)
 
     def raw_features(self, features: Features, rows: np.ndarray) -> np.ndarray:
+        """[rows, features], before they are standardised."""
         return np.concatenate([np.empty((0, features.width)), *self._chunks(features, rows)])
 
     def inputs(self, features: Features, rows: np.ndarray) -> np.ndarray:

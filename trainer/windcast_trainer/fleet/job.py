@@ -24,7 +24,7 @@ MAX_SITE_BYTES = 1_000_000_000
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PackedPath:
     """A file or a folder of the machine that runs `fleet`."""
 
     origin: str
@@ -42,27 +42,27 @@ class Job:
     neighbours: dict[str, list[str]]
     options: ReadOptions
     settings: Settings
-    parcels: list[Parcel]
+    packed_paths: list[PackedPath]
     fingerprint: str
 
 
 def pack_job(site: FleetSite) -> Job:
     data, options, settings = site.data(), site.read_options(), site.settings()
-    parcels = _pack([*data, *options.neighbour_paths])
+    packed_paths = _pack([*data, *options.neighbour_paths])
     # The flags as typed, not the settings: a release that adds a setting retrains nothing.
     inputs = [
         site.name,
         site.flags,
         settings.power_curve and settings.power_curve.to_json(),
         [
-            {name: hashlib.sha256(content).hexdigest() for name, content in parcel.files.items()}
-            for parcel in parcels
+            {name: hashlib.sha256(content).hexdigest() for name, content in packed.files.items()}
+            for packed in packed_paths
         ],
     ]
     fingerprint = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
     neighbours = {name: list(map(str, paths)) for name, paths in options.neighbours.items()}
     options = replace(options, neighbours={})
-    return Job(list(map(str, data)), neighbours, options, settings, parcels, fingerprint)
+    return Job(list(map(str, data)), neighbours, options, settings, packed_paths, fingerprint)
 
 
 def run_job(job: Job) -> tuple[bytes, float]:
@@ -70,8 +70,8 @@ def run_job(job: Job) -> tuple[bytes, float]:
     started = time.monotonic()
     with tempfile.TemporaryDirectory(prefix="windcast-") as folder:
         copies = {
-            parcel.origin: _unpack(parcel, Path(folder, str(number)))
-            for number, parcel in enumerate(job.parcels)
+            packed.origin: _unpack(packed, Path(folder, str(number)))
+            for number, packed in enumerate(job.packed_paths)
         }
         neighbours = {
             name: [copies[path] for path in paths] for name, paths in job.neighbours.items()
@@ -89,7 +89,7 @@ def run_job(job: Job) -> tuple[bytes, float]:
     return pack_bundle(bundle), time.monotonic() - started
 
 
-def _pack(paths: Sequence[Path]) -> list[Parcel]:
+def _pack(paths: Sequence[Path]) -> list[PackedPath]:
     found = {path: list_files(path) for path in paths}
     files = [file for own in found.values() for file in own]
     for file in files:
@@ -101,7 +101,7 @@ def _pack(paths: Sequence[Path]) -> list[Parcel]:
             "them to canonical CSV with `windcast data`"
         )
     return [
-        Parcel(
+        PackedPath(
             str(path),
             _name(path).name,
             {(_name(path) / f.relative_to(path)).as_posix(): f.read_bytes() for f in own},
@@ -110,11 +110,11 @@ def _pack(paths: Sequence[Path]) -> list[Parcel]:
     ]
 
 
-def _unpack(parcel: Parcel, folder: Path) -> Path:
-    for name, content in parcel.files.items():
+def _unpack(packed: PackedPath, folder: Path) -> Path:
+    for name, content in packed.files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
-    return folder / parcel.name
+    return folder / packed.name
 
 
 def _name(path: Path) -> Path:

@@ -56,11 +56,9 @@ class _Parser(argparse.ArgumentParser):
         add_training_arguments(self)
         add_data_arguments(self)
         add_research_arguments(self)
-        self.by_key = {
-            action.option_strings[0].removeprefix("--").replace("-", "_"): action
-            for action in self._actions
-            if action.option_strings and action.dest != "site"
-        }
+        # A flag's name is its key's, and its default tells which kind of flag it is.
+        self.key_defaults = vars(self.parse_args(["DATA"]))
+        del self.key_defaults["site"], self.key_defaults["data"]
 
     def error(self, message: str) -> NoReturn:
         raise ConfigError(message)
@@ -94,15 +92,17 @@ def load_sites(path: Path) -> list[FleetSite]:
 
 def _flags(table: Table, parser: _Parser) -> dict[str, list[str]]:
     return {
-        key: _typed(table, key, action) for key, action in parser.by_key.items() if table.has(key)
+        key: _typed(table, key, default)
+        for key, default in parser.key_defaults.items()
+        if table.has(key)
     }
 
 
-def _typed(table: Table, key: str, action: argparse.Action) -> list[str]:
-    flag = action.option_strings[0]
-    if action.nargs == 0:
+def _typed(table: Table, key: str, default: object) -> list[str]:
+    flag = "--" + key.replace("_", "-")
+    if isinstance(default, bool):
         return [flag] if table.flag(key, False) else []
-    if isinstance(action.default, list):  # A flag that may be repeated.
+    if isinstance(default, list):  # A flag that may be repeated.
         found = table.value(key, (str, list, dict), 'a table such as {name = "value"}')
         return [f"{flag}={item}" for item in _items(found)]
     found = table.value(key, (str, int, float, list), "text in quotes, or a number")

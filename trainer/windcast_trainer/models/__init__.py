@@ -1,4 +1,17 @@
-"""The families of models. A new one is a module with a `Family`, and one line here."""
+"""The families of models. A new one is a module with a `Family`, and one line here.
+
+base         what a family must offer
+families     one module for each family
+candidates   a family with its hyperparameters -> its networks, within the size bound
+fitting      networks and examples -> trained weights
+
+Families are built from these:
+
+inputs       choices of input features
+layers       layers that several families use
+shrinking    helpers for stepping down in size
+parts        the head of every model, and the pieces of particular families
+"""
 
 from windcast_trainer.models.base import Family
 from windcast_trainer.models.families import (

@@ -57,7 +57,11 @@ class Family(ABC):
 
     @abstractmethod
     def shrink(self, params: Params) -> Params | None:
-        """A somewhat smaller candidate, or None if this is the smallest."""
+        """A somewhat smaller candidate, or None if this is the smallest.
+
+        Params that take no room may be adjusted to suit the new size, as `mlp` does its dropout.
+        Those that the user has fixed are put back afterwards.
+        """
 
     @abstractmethod
     def features(self, site: Site, params: Params) -> Spec:

@@ -20,8 +20,9 @@ Weights = dict[str, Tensor]
 
 MAX_FEATURES = 1200
 """Their scaling and self-test must fit in the 64 kB that a bundle has beside its model."""
-INPUTS, PINNED = "inputs", "pinned"
-"""Params of any family, as names with commas: the input options, and what may not be shrunk."""
+INPUTS, FIXED = "inputs", "pinned"
+"""Params of any family, as names with commas: the input options, and those fixed by `--set`.
+Bundles and journals store both keys."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,11 @@ class Candidate:
         return replace(self, params={**self.params, "members": members})
 
     def shrunk(self) -> "Candidate | None":
-        pins = {name: self.params[name] for name in self._names(PINNED)}
+        fixed = {name: self.params[name] for name in self._names(FIXED)}
         params = FAMILIES[self.family].shrink(self.params)
-        while params is not None and params | pins == self.params:
+        while params is not None and params | fixed == self.params:
             params = FAMILIES[self.family].shrink(params)
-        return None if params is None else replace(self, params=params | pins)
+        return None if params is None else replace(self, params=params | fixed)
 
     def features(self, site: Site) -> Spec:
         spec = FAMILIES[self.family].features(site, self.params)
@@ -64,8 +65,8 @@ class Candidate:
         return self.params[param].split(",") if param in self.params else []
 
 
-class Blueprint:
-    """A candidate at a site."""
+class ModelBuilder:
+    """Builds a candidate's networks for a site, whose channels and horizon set their shape."""
 
     def __init__(self, candidate: Candidate, site: Site, spec: Spec | None = None) -> None:
         self.candidate = candidate
@@ -80,6 +81,7 @@ class Blueprint:
         return network.eval()
 
     def model(self, members: Sequence[nn.Module], scales: Tensor) -> Head:
+        """`scales` is in m/s, shaped [1 or 3, horizon], as `head.target_scales` gives it."""
         model = Head(members, scales).eval()
         round_weights(model)
         return model
@@ -109,10 +111,10 @@ def shrink_to_fit(candidate: Candidate, site: Site, max_size: int) -> tuple[Cand
     """The candidate or a smaller one that fits, with its size; failing that, the smallest."""
     overhead = 0
     while True:
-        blueprint, smaller = Blueprint(candidate, site), candidate.shrunk()
-        if smaller is None or blueprint.could_fit(max_size - overhead * candidate.members):
-            size = len(blueprint.untrained())
+        builder, smaller = ModelBuilder(candidate, site), candidate.shrunk()
+        if smaller is None or builder.could_fit(max_size - overhead * candidate.members):
+            size = len(builder.untrained())
             if smaller is None or size <= max_size:
                 return candidate, size
-            overhead = (size - 2 * blueprint.parameter_count()) // candidate.members
+            overhead = (size - 2 * builder.parameter_count()) // candidate.members
         candidate = smaller

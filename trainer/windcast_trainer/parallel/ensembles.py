@@ -11,7 +11,7 @@ from windcast_trainer.parallel import jobs
 from windcast_trainer.parallel.workers import Deadline, Workers
 
 
-class Order(NamedTuple):
+class TrainingTask(NamedTuple):
     candidate: Candidate
     starts: Sequence[Weights] = ()
     """One for each member, if they are to go on from an earlier training."""
@@ -33,19 +33,19 @@ def affordable(
 
 
 def train_members(
-    site: Site, orders: Sequence[Order], seed: int, workers: Workers, deadline: Deadline
+    site: Site, tasks: Sequence[TrainingTask], seed: int, workers: Workers, deadline: Deadline
 ) -> list[list[jobs.Member]]:
-    waiting = sum(order.candidate.members for order in orders)
-    futures: list[list[Future[jobs.Member]]] = [[] for _ in orders]
+    waiting = sum(task.candidate.members for task in tasks)
+    futures: list[list[Future[jobs.Member]]] = [[] for _ in tasks]
     running: set[Future[jobs.Member]] = set()
-    for order, own in zip(orders, futures, strict=True):
-        for number in range(order.candidate.members):
+    for task, own in zip(tasks, futures, strict=True):
+        for number in range(task.candidate.members):
             if len(running) >= workers.count:
                 running = wait(running, return_when=FIRST_COMPLETED).not_done
             # What one job leaves of its time goes to the later ones.
             seconds = deadline.left / math.ceil(waiting / workers.count)
-            start = order.starts[number] if order.starts else None
-            arguments = order.candidate, seed + number, 1.0, seconds, start, order.spec
+            start = task.starts[number] if task.starts else None
+            arguments = task.candidate, seed + number, 1.0, seconds, start, task.spec
             own.append(workers.submit(jobs.train_member, site, *arguments))
             running.add(own[-1])
             waiting -= 1

@@ -13,7 +13,7 @@ import torch
 from windcast.forecast.model import CHANGE
 from windcast_converters.export import checked_outputs, export
 from windcast_trainer.examples import Dataset, Examples, Site, Spec
-from windcast_trainer.models.candidates import Blueprint, Candidate, Weights
+from windcast_trainer.models.candidates import Candidate, ModelBuilder, Weights
 from windcast_trainer.models.fitting.budget import Budget
 from windcast_trainer.models.parts.head import Head, target_scales
 
@@ -30,6 +30,7 @@ class Errors:
     """On the validation part, pooled over the steps ahead."""
 
     rmse: float
+    """In m/s."""
     mape: float
     """In per cent."""
     r2: float
@@ -60,13 +61,13 @@ def train_member(
 ) -> Member:
     """Train one network for a `share` of its recipe, or for `seconds`, from `start` if given."""
     budget = Budget(share, seconds)
-    blueprint = Blueprint(candidate, site, spec)
-    dataset = dataset_for(site, blueprint.spec)
+    builder = ModelBuilder(candidate, site, spec)
+    dataset = dataset_for(site, builder.spec)
     validation = _thinned(dataset.validation)
     torch.manual_seed(seed)
     np.random.seed(seed)
-    network = blueprint.member(start)
-    blueprint.family.fit(network, dataset, candidate.params, budget)
+    network = builder.member(start)
+    builder.family.fit(network, dataset, candidate.params, budget)
     errors = None
     if len(validation):
         errors = _errors(Head([network], target_scales(dataset)), validation)
@@ -78,31 +79,33 @@ def screen(
 ) -> tuple[int, Member | None]:
     """The candidate's exported size and, only if that fits, one member after a short training."""
     began = time.monotonic()
-    size = len(Blueprint(candidate, site).untrained())
+    size = len(ModelBuilder(candidate, site).untrained())
     if size > max_size:
         return size, None
     return size, train_member(site, candidate, seed, share, seconds - (time.monotonic() - began))
 
 
 @dataclass(frozen=True, eq=False)
-class Exported:
+class ExportedModel:
     candidate: Candidate
     members: Sequence[Member]
     spec: Spec
     """With its scaling."""
     model: bytes
+    """ONNX."""
     selftest: tuple[np.ndarray, np.ndarray]
+    """Standardised inputs [cases, features], and their outputs [cases, 3 or 5, horizon] in m/s."""
     errors: Errors | None
 
 
 def export_members(
     site: Site, candidate: Candidate, members: Sequence[Member], spec: Spec | None = None
-) -> Exported:
-    blueprint = Blueprint(candidate, site, spec)
-    dataset = dataset_for(site, blueprint.spec)
-    networks = [blueprint.member(member.weights) for member in members]
-    network = blueprint.model(networks, target_scales(dataset))
-    model = export(network, blueprint.shape.inputs)
+) -> ExportedModel:
+    builder = ModelBuilder(candidate, site, spec)
+    dataset = dataset_for(site, builder.spec)
+    networks = [builder.member(member.weights) for member in members]
+    network = builder.model(networks, target_scales(dataset))
+    model = export(network, builder.shape.inputs)
     # Short decimals, since the cases are stored as text; a strong wind and a weak one among them.
     order = np.argsort(dataset.train.anchor, kind="stable")
     cases = order[np.linspace(0, len(order) - 1, SELFTEST_CASES).astype(int)]
@@ -110,7 +113,7 @@ def export_members(
     selftest = inputs, checked_outputs(network, model, inputs)
     validation = _thinned(dataset.validation)
     errors = _errors(network, validation) if len(validation) else None
-    return Exported(candidate, members, dataset.features.spec, model, selftest, errors)
+    return ExportedModel(candidate, members, dataset.features.spec, model, selftest, errors)
 
 
 def dataset_for(site: Site, spec: Spec) -> Dataset:

@@ -14,7 +14,7 @@ from windcast.forecast.learning.intervals import MIN_SPREAD
 from windcast.forecast.model import ABOVE, BELOW, CHANGE
 from windcast_trainer.examples.dataset import Site, evenly
 from windcast_trainer.examples.timeline import Timeline, columns_of_kind
-from windcast_trainer.parallel.jobs import Exported
+from windcast_trainer.parallel.jobs import ExportedModel
 from windcast_trainer.pipeline.climatology import fit_climatology
 
 AGES = (1, 2, 3, 4, 6, 9, 12, 18, 24)
@@ -25,7 +25,7 @@ MIN_FACTOR = 0.1
 MAX_ADAPTED = 32
 
 
-def calibrate(site: Site, model: Exported) -> dict[str, Any]:
+def calibrate(site: Site, model: ExportedModel) -> dict[str, Any]:
     """A bundle's `calibration`, from the model's errors on the validation part.
 
     `below` and `above` are [horizon] factors on the model's spreads; `max_age` is [horizon] steps.

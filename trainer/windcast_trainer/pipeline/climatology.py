@@ -16,7 +16,10 @@ SEASON_PRIOR_DAYS, HOUR_PRIOR_DAYS = 60, 10
 
 
 def fit_climatology(series: Series, coverage: float) -> dict[str, Any]:
-    """Each cell is a smoothed histogram, shrunk to its hour's, and that to the whole's."""
+    """The tables `mean`, `lower` and `upper`, in m/s, each shaped [half-months, hours in UTC].
+
+    Each cell is a smoothed histogram, shrunk to its hour's, and that to the whole's.
+    """
     seen = ~np.isnan(series.speed)
     speeds, times = series.speed[seen], series.times[seen]
     centres = np.linspace(0, max(speeds.max(), 0.1), BINS)

@@ -21,7 +21,7 @@ MAX_KEPT_TRIALS = 40
 
 
 def assemble(
-    parts: Split, best: jobs.Exported, calibration: dict[str, Any], settings: Settings
+    parts: Split, best: jobs.ExportedModel, calibration: dict[str, Any], settings: Settings
 ) -> Bundle:
     """The bundle that is tested, from the training and validation parts alone."""
     site = parts.site
@@ -44,7 +44,7 @@ def assemble(
 def pack(
     parts: Split,
     tested: Bundle,
-    final: jobs.Exported,
+    final: jobs.ExportedModel,
     trials: list[Trial],
     scores: Scores,
     settings: Settings,
@@ -54,7 +54,9 @@ def pack(
     return replace(bundle, training=_record(parts, final, trials, scores, settings))
 
 
-def _with_refit(bundle: Bundle, parts: Split, refit: jobs.Exported, settings: Settings) -> Bundle:
+def _with_refit(
+    bundle: Bundle, parts: Split, refit: jobs.ExportedModel, settings: Settings
+) -> Bundle:
     before, after = (Validation(parts.site, refit.spec, one.model) for one in (bundle, refit))
     return replace(
         bundle,
@@ -75,7 +77,7 @@ def _tables(series: Series, settings: Settings) -> dict[str, Any]:
 
 
 def _record(
-    parts: Split, best: jobs.Exported, trials: list[Trial], scores: Scores, settings: Settings
+    parts: Split, best: jobs.ExportedModel, trials: list[Trial], scores: Scores, settings: Settings
 ) -> dict[str, Any]:
     times = parts.observed.times
     return {

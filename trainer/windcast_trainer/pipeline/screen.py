@@ -6,7 +6,7 @@ from windcast_trainer.models import automatic
 from windcast_trainer.models.candidates import Candidate, shrink_to_fit
 from windcast_trainer.parallel.workers import Deadline, Workers
 from windcast_trainer.pipeline.schedule import screening_deadline
-from windcast_trainer.search.fixed_params import pinned_starts
+from windcast_trainer.search.fixed_params import fixed_starts
 from windcast_trainer.search.screening import run_trials
 from windcast_trainer.search.trial import Trial
 from windcast_trainer.settings import Settings
@@ -23,7 +23,7 @@ def screen(
 
 def _starts(site: Site, settings: Settings) -> list[Candidate]:
     names = automatic(settings.max_size) if settings.family == "auto" else [settings.family]
-    guesses = pinned_starts(names, site, settings)
+    guesses = fixed_starts(names, site, settings)
     shrunk = [shrink_to_fit(guess, site, settings.max_size) for guess in guesses]
     fitting = {start.key: start for start, size in shrunk if size <= settings.max_size}
     if not fitting:

@@ -9,7 +9,7 @@ from windcast.errors import WindcastError
 from windcast_trainer.examples import Site
 from windcast_trainer.models.candidates import Candidate
 from windcast_trainer.parallel import jobs
-from windcast_trainer.parallel.ensembles import Order, affordable, train_members
+from windcast_trainer.parallel.ensembles import TrainingTask, affordable, train_members
 from windcast_trainer.parallel.workers import Deadline, Workers
 from windcast_trainer.pipeline.schedule import finalists_share
 from windcast_trainer.search import selection
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Winner:
-    model: jobs.Exported
+    model: jobs.ExportedModel
     finalist: Candidate
     """With all the members that fit the size bound. The model has fewer if time was short."""
     export_seconds: float
@@ -44,15 +44,16 @@ def train_finalists(
     deadline = deadline.share(share)
     paces = {trial.candidate.key: trial.full_seconds for trial in trials}
     seconds = deadline.left * workers.count / len(finalists)
-    orders = [
-        Order(affordable(one, paces.get(one.key, 0), seconds, workers.count)) for one in finalists
+    tasks = [
+        TrainingTask(affordable(one, paces.get(one.key, 0), seconds, workers.count))
+        for one in finalists
     ]
-    log.debug("training in full: %s", "; ".join(str(order.candidate) for order in orders))
-    trained = train_members(site, orders, settings.seed, workers, deadline)
+    log.debug("training in full: %s", "; ".join(str(task.candidate) for task in tasks))
+    trained = train_members(site, tasks, settings.seed, workers, deadline)
     began = time.monotonic()
     futures = [
-        workers.submit(jobs.export_members, site, order.candidate, members)
-        for order, members in zip(orders, trained, strict=True)
+        workers.submit(jobs.export_members, site, task.candidate, members)
+        for task, members in zip(tasks, trained, strict=True)
     ]
     exported = [within_bound(future.result(), settings) for future in futures]
     for one in exported:
@@ -65,7 +66,7 @@ def train_finalists(
     return Winner(best, finalist, time.monotonic() - began)
 
 
-def within_bound(exported: jobs.Exported, settings: Settings) -> jobs.Exported:
+def within_bound(exported: jobs.ExportedModel, settings: Settings) -> jobs.ExportedModel:
     if len(exported.model) > settings.max_size:
         raise WindcastError(
             f"the trained model takes {len(exported.model)} bytes, more than it did untrained and "

@@ -1,4 +1,19 @@
-"""The site report: one self-contained HTML page. See docs/report.md.
+"""The site report: one self-contained HTML page.
+
+backtest      a bundle and a series -> the forecasts that the sections judge
+
+The sections, in the order of the page:
+
+verdict       what it all comes to, in plain words
+quality       how much of the data is there, and good
+climate       the site's wind
+energy        annual energy
+diagnostics   what kind of series this is
+accuracy      errors, intervals and fallbacks
+model         which channels the model needs, and what the search tried
+
+charts        figures -> images
+page          sections -> HTML
 
 A section is a function that returns a `page.Section`, and one entry in `build_report`.
 """
@@ -30,7 +45,7 @@ def build_report(
     bundle: Bundle | None = None,
     curve: PowerCurve | None = None,
 ) -> str:
-    """`understood` is the reader's account of the files. `curve` overrules the bundle's."""
+    """`understood` is what the reader found in the files. `curve` overrules the bundle's."""
     observed, rejected = clean(series)
     quality.require_wind(observed, rejected)
     run = run_model(bundle, series) if bundle else None

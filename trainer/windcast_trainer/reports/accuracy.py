@@ -6,7 +6,7 @@ import pandas as pd
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 from windcast_trainer.evaluation import REASONS
 from windcast_trainer.reports import charts
-from windcast_trainer.reports.backtest import TrialRun
+from windcast_trainer.reports.backtest import ReportBacktest
 from windcast_trainer.reports.page import Block, Chart, Section, Table, Text, percent
 
 _SHOWN_STEPS = 144
@@ -17,7 +17,7 @@ _FALLBACKS = {
 }
 
 
-def section(run: TrialRun) -> Section:
+def section(run: ReportBacktest) -> Section:
     steps = run.scores["steps"]
     columns = {
         "RMSE (m/s)": [f"{step['rmse']:.2f}" for step in steps],
@@ -42,7 +42,7 @@ def section(run: TrialRun) -> Section:
     return Section("Forecasts against observations", blocks)
 
 
-def calibration(run: TrialRun) -> Section:
+def calibration(run: ReportBacktest) -> Section:
     promised = 100 * run.bundle.coverage
     by_step = charts.new_axes("steps ahead", "inside the interval (%)")
     held = [100 * step["coverage"] for step in run.scores["steps"]]
@@ -70,7 +70,7 @@ def calibration(run: TrialRun) -> Section:
     return Section("Calibration", blocks)
 
 
-def fallbacks(run: TrialRun) -> Section:
+def fallbacks(run: ReportBacktest) -> Section:
     reasons = run.result.reason
     rows = [
         [reason, percent(np.mean(reasons == REASONS.index(reason)), 1), meaning]
@@ -84,18 +84,18 @@ def fallbacks(run: TrialRun) -> Section:
     return Section("Fallbacks", [Text(text), Table(["Reason", "Share", "Meaning"], rows)])
 
 
-def origin_of(run: TrialRun, subject: str) -> list[Text]:
+def origin_of(run: ReportBacktest, subject: str) -> list[Text]:
     if run.unseen:
         return []
     text = f"{subject} come from the period that the model was trained on, not from unseen data."
     return [Text(text, "caution")]
 
 
-def _source(run: TrialRun) -> str:
+def _source(run: ReportBacktest) -> str:
     return "From the test made in training." if run.scores_are_recorded else f"From {run.period}."
 
 
-def _against_observations(run: TrialRun, ahead: int) -> Chart:
+def _against_observations(run: ReportBacktest, ahead: int) -> Chart:
     result = run.result
     last = max(len(result.times) - ahead - 1, 1)
     rows = slice(max(last - _SHOWN_STEPS, 0), last)
@@ -111,7 +111,7 @@ def _against_observations(run: TrialRun, ahead: int) -> Chart:
     return charts.chart(axes, f"{run.leads[ahead]} ahead", caption)
 
 
-def _error_by_step(run: TrialRun) -> Chart:
+def _error_by_step(run: ReportBacktest) -> Chart:
     axes = charts.new_axes("steps ahead", "RMSE (m/s)")
     for key, label, colour in [
         ("rmse", "forecast", charts.BLUE),

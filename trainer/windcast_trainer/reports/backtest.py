@@ -16,7 +16,7 @@ MIN_UNSEEN_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class TrialRun:
+class ReportBacktest:
     bundle: Bundle
     channels: tuple[str, ...]
     """Those that the model reads."""
@@ -40,7 +40,7 @@ class TrialRun:
         return [format_duration(step * ahead) for ahead in range(1, self.bundle.horizon + 1)]
 
 
-def run_model(bundle: Bundle, series: Series) -> TrialRun:
+def run_model(bundle: Bundle, series: Series) -> ReportBacktest:
     forecaster = Forecaster(bundle)
     observed = np.flatnonzero(np.isfinite(series.speed))
     times = series.times[observed]
@@ -54,4 +54,4 @@ def run_model(bundle: Bundle, series: Series) -> TrialRun:
     recorded = None if unseen else bundle.training.get("test")
     scores = recorded or result.scores()
     channels = tuple(forecaster.channels)
-    return TrialRun(bundle, channels, series, result, unseen, scores, bool(recorded))
+    return ReportBacktest(bundle, channels, series, result, unseen, scores, bool(recorded))

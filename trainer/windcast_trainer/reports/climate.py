@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from windcast.channels import WIND_DIRECTION
-from windcast_trainer.data.columns.vocabulary import COMPASS
+from windcast_trainer.data.cells.vocabulary import COMPASS
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.page import Block, Chart, Section, Text, percent
 from windcast_trainer.series import Series

@@ -29,7 +29,7 @@ _SIGNIFICANCE = 0.05
 _SHOWN_DAYS = 14
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
     figure: str
     reading: str
 
@@ -39,7 +39,7 @@ def section(series: Series) -> Section:
     if WIND_DIRECTION in series.channels:  # An angle wraps round, so its two parts are tested.
         angles = np.radians(series.column(WIND_DIRECTION))
         signals |= {"direction, east part": np.sin(angles), "direction, north part": np.cos(angles)}
-    tests: dict[str, Callable[[np.ndarray], Finding]] = {
+    tests: dict[str, Callable[[np.ndarray], Diagnosis]] = {
         "ADF": stationarity,
         "BDS": nonlinearity,
         "Hurst": memory,
@@ -73,32 +73,32 @@ def unbroken(values: np.ndarray, most: int) -> tuple[int, np.ndarray]:
     return int(rows[0]), np.interp(rows, known, values[known])
 
 
-def stationarity(values: np.ndarray) -> Finding:
+def stationarity(values: np.ndarray) -> Diagnosis:
     result = adfuller(values, maxlag=_LAGS, result_object=True)
     statistic, p_value = result.statistic, result.pvalue
     if p_value < _SIGNIFICANCE:
-        return Finding(_tested(statistic, p_value), "Stationary: it returns to its mean.")
-    return Finding(_tested(statistic, p_value), "Not shown to be stationary: it may wander.")
+        return Diagnosis(_tested(statistic, p_value), "Stationary: it returns to its mean.")
+    return Diagnosis(_tested(statistic, p_value), "Not shown to be stationary: it may wander.")
 
 
-def nonlinearity(values: np.ndarray) -> Finding:
+def nonlinearity(values: np.ndarray) -> Diagnosis:
     # On the series itself BDS would only find that one step is like the next.
     residuals = AutoReg(values, lags=_LAGS).fit().resid[-MAX_BDS_STEPS:]
     statistic, p_value = map(float, bds(residuals, max_dim=2))
     if p_value < _SIGNIFICANCE:
         reading = "Nonlinear, or of changing spread: a linear model misses something."
-        return Finding(_tested(statistic, p_value), reading)
-    return Finding(_tested(statistic, p_value), "No sign of more than a linear model explains.")
+        return Diagnosis(_tested(statistic, p_value), reading)
+    return Diagnosis(_tested(statistic, p_value), "No sign of more than a linear model explains.")
 
 
-def memory(values: np.ndarray) -> Finding:
+def memory(values: np.ndarray) -> Diagnosis:
     exponent = hurst(values)
     reading = "Little memory: close to independent steps."
     if exponent > 0.65:
         reading = "Persistent: spells above or below the mean last."
     elif exponent < 0.45:
         reading = "Anti-persistent: a rise tends to be followed by a fall."
-    return Finding(f"H = {exponent:.2f}", reading)
+    return Diagnosis(f"H = {exponent:.2f}", reading)
 
 
 def hurst(values: np.ndarray) -> float:
@@ -116,12 +116,12 @@ def hurst(values: np.ndarray) -> float:
     return float(np.polyfit(sizes, ranges, 1)[0])
 
 
-def _tried(test: Callable[[np.ndarray], Finding], values: np.ndarray) -> Finding:
+def _tried(test: Callable[[np.ndarray], Diagnosis], values: np.ndarray) -> Diagnosis:
     with warnings.catch_warnings(action="ignore"):
         try:
             return test(values)
         except ValueError:  # numpy's LinAlgError is one.
-            return Finding("none", "The series is too regular for this test.")
+            return Diagnosis("none", "The series is too regular for this test.")
 
 
 def _tested(statistic: float, p_value: float) -> str:

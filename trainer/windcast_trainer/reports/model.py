@@ -8,7 +8,7 @@ from windcast.common.quantities import format_size
 from windcast_trainer.evaluation import backtest
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.accuracy import origin_of
-from windcast_trainer.reports.backtest import TrialRun
+from windcast_trainer.reports.backtest import ReportBacktest
 from windcast_trainer.reports.page import Section, Text
 from windcast_trainer.search.listing import draw_trials
 
@@ -17,7 +17,7 @@ STEP_BUDGET = 10_000
 _LEAST_STEPS, _MOST_STEPS = 300, 2_000
 
 
-def costs_of_blanking(run: TrialRun) -> tuple[dict[str, float], int]:
+def costs_of_blanking(run: ReportBacktest) -> tuple[dict[str, float], int]:
     """By channel, the share by which RMSE grows without it; and on how many steps."""
     series = run.series
     channels = [name for name in run.channels if name in series.channels and name != WIND_SPEED]
@@ -40,7 +40,7 @@ def costs_of_blanking(run: TrialRun) -> tuple[dict[str, float], int]:
     return costs, steps
 
 
-def importance(run: TrialRun) -> Section:
+def importance(run: ReportBacktest) -> Section:
     costs, steps = costs_of_blanking(run)
     if not costs:
         text = "Apart from the site's own wind speed, this data gives the model nothing to compare."

@@ -37,7 +37,7 @@ class Chart:
     kind: ClassVar[str] = "chart"
     title: str
     caption: str
-    source: str
+    data_url: str
     """A data URL."""
 
 
@@ -58,11 +58,11 @@ class Section:
 
 
 def render(site: str, period: str, sections: Sequence[Section]) -> str:
-    source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    text = resources.files(__package__).joinpath("page.html").read_text("utf-8")
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    template = environment.from_string(source)
+    template = environment.from_string(text)
     return template.render(site=site, period=period, sections=sections, version=__version__)
 
 

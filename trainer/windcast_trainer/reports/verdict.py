@@ -4,7 +4,7 @@ import numpy as np
 
 from windcast.common.quantities import format_duration
 from windcast_trainer.evaluation import COVERAGE_TOLERANCE, FEW_ORIGINS, NOTICEABLE_SKILL
-from windcast_trainer.reports.backtest import TrialRun
+from windcast_trainer.reports.backtest import ReportBacktest
 from windcast_trainer.reports.energy import Estimate, format_energy
 from windcast_trainer.reports.page import Block, Figures, Section, Text, percent
 from windcast_trainer.series import Series
@@ -12,7 +12,7 @@ from windcast_trainer.series import Series
 _USUAL_HORIZON = 6
 
 
-def section(series: Series, run: TrialRun | None, estimate: Estimate | None) -> Section:
+def section(series: Series, run: ReportBacktest | None, estimate: Estimate | None) -> Section:
     figures = [
         (f"{np.nanmean(series.speed):.2f} m/s", "mean wind speed"),
         (percent(np.isfinite(series.speed).mean(), 1), "of the steps have a good wind speed"),
@@ -30,7 +30,7 @@ def section(series: Series, run: TrialRun | None, estimate: Estimate | None) -> 
     return Section("Verdict", [*leads, Figures(figures), *_basis(run)])
 
 
-def _skill(run: TrialRun) -> str:
+def _skill(run: ReportBacktest) -> str:
     pooled = run.scores["all"]
     skill = pooled["skill_over_persistence"]
     judgement = "about as good as"
@@ -43,7 +43,7 @@ def _skill(run: TrialRun) -> str:
     )
 
 
-def _trust(run: TrialRun) -> str:
+def _trust(run: ReportBacktest) -> str:
     pooled, promised = run.scores["all"], run.bundle.coverage
     judgement = "can be trusted"
     if abs(pooled["coverage"] - promised) > COVERAGE_TOLERANCE:
@@ -55,7 +55,7 @@ def _trust(run: TrialRun) -> str:
     )
 
 
-def _basis(run: TrialRun) -> list[Block]:
+def _basis(run: ReportBacktest) -> list[Block]:
     origins = run.scores["origins"]
     if run.unseen:
         basis = Text(f"From {origins:,} forecasts, {run.period}: data that the model never saw.")

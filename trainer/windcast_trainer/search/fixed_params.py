@@ -13,44 +13,46 @@ from windcast.errors import WindcastError
 from windcast_trainer.examples import Site
 from windcast_trainer.models import FAMILIES
 from windcast_trainer.models.base import Params, Space
-from windcast_trainer.models.candidates import INPUTS, PINNED, Candidate
+from windcast_trainer.models.candidates import FIXED, INPUTS, Candidate
 from windcast_trainer.models.parts.input_options import INPUT_OPTIONS
 from windcast_trainer.settings import Settings
 
 
-def pinned_starts(families: list[str], site: Site, settings: Settings) -> list[Candidate]:
-    """Raises WindcastError for a pin that none of the families could take."""
+def fixed_starts(families: list[str], site: Site, settings: Settings) -> list[Candidate]:
+    """Raises WindcastError for a fixed param that none of the families could take."""
     known = dict.fromkeys(name for family in families for name in FAMILIES[family].limits(site))
-    for name, _ in settings.pins:
+    for name, _ in settings.fixed_params:
         if name not in known:
             raise WindcastError(
                 f"--set: {' or '.join(families)} has no {name!r}; it has: {', '.join(known)}"
             )
     return [
-        Candidate(family, params | _pins(family, site, settings))
+        Candidate(family, params | _fixed_params(family, site, settings))
         for family in families
         for params in FAMILIES[family].starts(site)
     ]
 
 
-def pinned_space(family: str, site: Site, settings: Settings) -> Space:
-    pins = _pins(family, site, settings)
-    fixed: Space = {name: CategoricalDistribution([value]) for name, value in pins.items()}
-    return FAMILIES[family].space(site, settings.max_size) | fixed
+def fixed_space(family: str, site: Site, settings: Settings) -> Space:
+    fixed = _fixed_params(family, site, settings)
+    choices: Space = {name: CategoricalDistribution([value]) for name, value in fixed.items()}
+    return FAMILIES[family].space(site, settings.max_size) | choices
 
 
-def _pins(family: str, site: Site, settings: Settings) -> Params:
+def _fixed_params(family: str, site: Site, settings: Settings) -> Params:
     limits = FAMILIES[family].limits(site)
-    pins = {
-        name: _value(name, text, limits[name]) for name, text in settings.pins if name in limits
+    fixed = {
+        name: _value(name, text, limits[name])
+        for name, text in settings.fixed_params
+        if name in limits
     }
-    if pins:
-        pins[PINNED] = ",".join(sorted(pins))
+    if fixed:
+        fixed[FIXED] = ",".join(sorted(fixed))
     if unknown := [name for name in settings.inputs if name not in INPUT_OPTIONS]:
         raise WindcastError(f"--inputs has no {unknown[0]!r}; it takes: {', '.join(INPUT_OPTIONS)}")
     if settings.inputs:
-        pins[INPUTS] = ",".join(name for name in INPUT_OPTIONS if name in settings.inputs)
-    return pins
+        fixed[INPUTS] = ",".join(name for name in INPUT_OPTIONS if name in settings.inputs)
+    return fixed
 
 
 def _value(name: str, text: str, limit: BaseDistribution) -> object:

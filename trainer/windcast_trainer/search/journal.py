@@ -63,8 +63,10 @@ def open_study(path: Path | None, key: str, values: int = 1) -> Iterator[optuna.
             directions=["minimize"] * values,
             load_if_exists=True,
         )
+        study_id = storage.get_study_id_from_name(study.study_name)
         for stale in study.get_trials(states=[TrialState.RUNNING, TrialState.WAITING]):
-            storage.set_trial_state_values(stale._trial_id, TrialState.FAIL)
+            trial_id = storage.get_trial_id_from_study_id_trial_number(study_id, stale.number)
+            storage.set_trial_state_values(trial_id, TrialState.FAIL)
         yield study
 
 

@@ -9,7 +9,7 @@ from windcast.backends.onnx_runtime import CpuBackend
 from windcast.bundles.format import Bundle, pack_bundle
 from windcast.errors import WindcastError
 from windcast_trainer.examples import Site
-from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.models.candidates import Candidate, ModelBuilder
 from windcast_trainer.search.device import measure_on_device
 from windcast_trainer.settings import Settings
 
@@ -43,18 +43,18 @@ def quick_enough(
 
 def _halved(candidate: Candidate, site: Site) -> Iterator[Candidate]:
     """Ever smaller, each with at most half the weights of the last; then the smallest."""
-    last = Blueprint(candidate, site).parameter_count()
+    last = ModelBuilder(candidate, site).parameter_count()
     while smaller := candidate.shrunk():
-        candidate, count = smaller, Blueprint(smaller, site).parameter_count()
+        candidate, count = smaller, ModelBuilder(smaller, site).parameter_count()
         if count <= last / 2 or candidate.shrunk() is None:
             last = count
             yield candidate
 
 
 def _latency(candidate: Candidate, site: Site, command: str) -> float:
-    blueprint = Blueprint(candidate, site)
-    model = blueprint.untrained()
-    inputs = np.ones((1, blueprint.shape.inputs), dtype=np.float32)
+    builder = ModelBuilder(candidate, site)
+    model = builder.untrained()
+    inputs = np.ones((1, builder.shape.inputs), dtype=np.float32)
     bundle = Bundle(
         site="candidate",
         step_seconds=site.series.step_seconds,

@@ -9,7 +9,7 @@ from optuna.trial import TrialState
 
 from windcast_trainer.models.candidates import Candidate
 from windcast_trainer.search import Search
-from windcast_trainer.search.methods.population import Plan
+from windcast_trainer.search.methods.population import PopulationSampler, SearchPlan
 
 DRAWS = 5
 """From the sampler, for one trial. Then its last is shrunk, since little of the space may fit."""
@@ -35,7 +35,7 @@ class Proposer:
         self,
         study: optuna.Study,
         search: Search,
-        plan: Plan,
+        plan: SearchPlan,
         bound: Bound,
         starts: Sequence[Candidate] = (),
         tried: Iterable[Candidate] = (),
@@ -73,5 +73,7 @@ class Proposer:
 
     def _ask(self) -> Proposal:
         asked = self._study.ask()
+        if isinstance(self._study.sampler, PopulationSampler):
+            self._study.sampler.assign_slot(self._study, asked)
         values = self._space.suggest(asked, self._all_genes)
         return Proposal(asked, Candidate(*self._space.params(values)))

@@ -14,17 +14,17 @@ from optuna.trial import FrozenTrial, TrialState
 
 from windcast.common.quantities import format_size
 from windcast_trainer.examples import Site
-from windcast_trainer.models.candidates import Blueprint, Candidate, Weights
+from windcast_trainer.models.candidates import Candidate, ModelBuilder, Weights
 from windcast_trainer.parallel import jobs
 from windcast_trainer.parallel.workers import Deadline, Workers
 from windcast_trainer.search import SEARCHES, journal
 from windcast_trainer.search.costs import Cost, cost_for
-from windcast_trainer.search.fixed_params import pinned_space
-from windcast_trainer.search.methods.population import USUAL_TRIALS, Plan
+from windcast_trainer.search.fixed_params import fixed_space
+from windcast_trainer.search.methods.population import USUAL_TRIALS, SearchPlan
 from windcast_trainer.search.proposals import Proposal, Proposer
-from windcast_trainer.search.sizing import Sizer
+from windcast_trainer.search.sizing import SizeEstimator
 from windcast_trainer.search.space import SearchSpace
-from windcast_trainer.search.trial import Figures, Trial
+from windcast_trainer.search.trial import Metrics, Trial
 from windcast_trainer.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def run_trials(
     site: Site, settings: Settings, starts: list[Candidate], workers: Workers, deadline: Deadline
 ) -> list[Trial]:
     """Try `starts`, then what the sampler proposes from their families, until the end."""
-    families = {one.family: pinned_space(one.family, site, settings) for one in starts}
+    families = {one.family: fixed_space(one.family, site, settings) for one in starts}
     space, cost = SearchSpace(families), cost_for(site, settings)
     chosen = settings.search, settings.objective, settings.max_size, settings.seed
     key = hashlib.sha256(repr((site.fingerprint, space.genes, chosen)).encode()).hexdigest()[:16]
@@ -77,14 +77,16 @@ class _Screening:
         self.starts, self.workers, self.deadline = starts, workers, deadline
         past = study.get_trials(deepcopy=False)
         self.trials = [_trial_of(kept) for kept in journal.recorded(past)]
-        self.sizer = Sizer(site, settings.max_size)
+        self.estimator = SizeEstimator(site, settings.max_size)
         for trial in self.trials:
-            self.sizer.learn(trial.candidate.family, trial.figures.parameters, trial.figures.size)
+            self.estimator.learn(
+                trial.candidate.family, trial.metrics.parameters, trial.metrics.size
+            )
         search = SEARCHES[settings.search]
         # A resumed search must not draw the same numbers again.
-        plan = Plan(space, settings.seed + len(past), settings.trials or USUAL_TRIALS)
+        plan = SearchPlan(space, settings.seed + len(past), settings.trials or USUAL_TRIALS)
         tried = [trial.candidate for trial in self.trials]
-        self.proposer = Proposer(study, search, plan, self.sizer, starts, tried)
+        self.proposer = Proposer(study, search, plan, self.estimator, starts, tried)
         self.rungs = RUNGS if search.prunes else (1,)
         # Not the study's own pruner: TPE would then learn from each bracket's few trials apart.
         self.pruner = HyperbandPruner(RUNGS[0], RUNGS[-1], reduction_factor=3)
@@ -127,15 +129,15 @@ class _Screening:
     def _judge(self, running: _Running) -> None:
         asked, candidate = running.proposal
         size, member = running.job.result()
-        blueprint = Blueprint(candidate, self.site)
-        self.sizer.learn(candidate.family, blueprint.parameter_count(), size)
+        builder = ModelBuilder(candidate, self.site)
+        self.estimator.learn(candidate.family, builder.parameter_count(), size)
         if member is None or member.errors is None or not math.isfinite(member.errors.rmse):
             self.study.tell(asked, state=TrialState.FAIL)
             self.refusals += 1
             return
         self.refusals = 0
-        figures = Figures.of(blueprint, size, member.errors)
-        values = self.cost.of(figures)
+        metrics = Metrics.of(builder, size, member.errors)
+        values = self.cost.of(metrics)
         is_partial = running.rung + 1 < len(self.rungs)
         if is_partial and self._goes_on(running, values[0]):
             rung = running.rung + 1
@@ -146,7 +148,7 @@ class _Screening:
         else:
             # Optuna's numbers count the refused candidates too.
             number, pace = len(self.trials), member.full_seconds
-            trial = Trial(number, candidate, figures, values[0], pace, pruned=is_partial)
+            trial = Trial(number, candidate, metrics, values[0], pace, pruned=is_partial)
             self._record(asked, trial, values)
 
     def _goes_on(self, running: _Running, cost: float) -> bool:
@@ -168,8 +170,8 @@ class _Screening:
             "trial %d: %s, %s, RMSE %.3f%s",
             trial.number,
             trial.candidate.family,
-            format_size(trial.figures.size),
-            trial.figures.rmse,
+            format_size(trial.metrics.size),
+            trial.metrics.rmse,
             ", stopped early" if trial.pruned else "",
         )
 

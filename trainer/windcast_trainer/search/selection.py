@@ -6,14 +6,14 @@ from itertools import accumulate
 import numpy as np
 
 from windcast_trainer.examples import Site
-from windcast_trainer.models.candidates import Blueprint, Candidate
-from windcast_trainer.parallel.jobs import Exported
+from windcast_trainer.models.candidates import Candidate, ModelBuilder
+from windcast_trainer.parallel.jobs import ExportedModel
 from windcast_trainer.search import SEARCHES
 from windcast_trainer.search.costs import cost_for
 from windcast_trainer.search.latency import quick_enough
 from windcast_trainer.search.objectives import ALL, NINE, Objective
 from windcast_trainer.search.ranking import ahp_scores, aic, pareto_front
-from windcast_trainer.search.trial import Figures, Trial
+from windcast_trainer.search.trial import Metrics, Trial
 from windcast_trainer.settings import Settings
 
 ACCURACY = "accuracy"
@@ -24,7 +24,7 @@ WELL_TRAINED = 0.6
 """A finalist that cannot get this share of its recipe would only take time from the others."""
 EXPORT_SECONDS = 2.0
 
-Criterion = Callable[[Sequence[Figures], Site], list[float]]
+Criterion = Callable[[Sequence[Metrics], Site], list[float]]
 CRITERIA: dict[str, Criterion] = {
     "ahp": lambda models, site: ahp_scores([m.mape for m in models], [m.size for m in models]),
     "aic": lambda models, site: [aic(m.rmse, m.parameters, len(site.train_rows)) for m in models],
@@ -65,7 +65,7 @@ def ranked(
     if not finished:
         return [start], 1
     if cost_for(site, settings).count > 1:
-        finished = pareto_front(finished, lambda trial: trial.figures.error_parameters_lag())
+        finished = pareto_front(finished, lambda trial: trial.metrics.error_parameters_lag())
     by_cost = sorted(finished, key=lambda trial: trial.cost)
     if settings.objective is not None:
         names = list(NINE) if settings.objective == ALL else [settings.objective]
@@ -74,7 +74,7 @@ def ranked(
         choices = [trial.candidate for rank in zip(*orders, strict=True) for trial in rank]
         return _each_once(choices), len(_each_once(choices[: PER_OBJECTIVE * len(names)]))
     if settings.select != ACCURACY:
-        order = _by_criterion([trial.figures for trial in finished], site, settings)
+        order = _by_criterion([trial.metrics for trial in finished], site, settings)
         return _each_once([finished[index].candidate for index in order]), PER_CRITERION
     candidates = [trial.candidate for trial in by_cost]
     if search.minimises != "error":
@@ -85,27 +85,27 @@ def ranked(
     return _each_once([start, *better]), search.finalists
 
 
-def winner(finalists: Sequence[Exported], site: Site, settings: Settings) -> Exported:
+def winner(finalists: Sequence[ExportedModel], site: Site, settings: Settings) -> ExportedModel:
     if settings.select == ACCURACY:
         return _most_accurate(finalists)
     models = []
     for one in finalists:
         assert one.errors
-        blueprint = Blueprint(one.candidate, site, one.spec)
-        models.append(Figures.of(blueprint, len(one.model), one.errors))
+        builder = ModelBuilder(one.candidate, site, one.spec)
+        models.append(Metrics.of(builder, len(one.model), one.errors))
     return finalists[_by_criterion(models, site, settings)[0]]
 
 
 def worth_keeping(trials: Sequence[Trial], count: int) -> list[Trial]:
     """For a bundle, which has little room: the fronts first, then the lowest costs; by number."""
     finished = [trial for trial in trials if not trial.pruned]
-    fronts = pareto_front(finished, lambda trial: (trial.figures.rmse, trial.figures.size))
-    fronts += pareto_front(finished, lambda trial: trial.figures.error_parameters_lag())
+    fronts = pareto_front(finished, lambda trial: (trial.metrics.rmse, trial.metrics.size))
+    fronts += pareto_front(finished, lambda trial: trial.metrics.error_parameters_lag())
     kept = sorted(trials, key=lambda trial: (trial not in fronts, trial.pruned, trial.cost))
     return sorted(kept[:count], key=lambda trial: trial.number)
 
 
-def _most_accurate(finalists: Sequence[Exported]) -> Exported:
+def _most_accurate(finalists: Sequence[ExportedModel]) -> ExportedModel:
     """The first, unless another is more accurate by more than the luck of the validation part."""
     best = finalists[0]
     for finalist in finalists[1:]:
@@ -117,10 +117,10 @@ def _most_accurate(finalists: Sequence[Exported]) -> Exported:
 
 
 def _by_objective(trials: Sequence[Trial], objective: Objective) -> list[Trial]:
-    return sorted(trials, key=lambda trial: objective(trial.figures.mape, trial.figures.size))
+    return sorted(trials, key=lambda trial: objective(trial.metrics.mape, trial.metrics.size))
 
 
-def _by_criterion(models: Sequence[Figures], site: Site, settings: Settings) -> list[int]:
+def _by_criterion(models: Sequence[Metrics], site: Site, settings: Settings) -> list[int]:
     """Their indices, best first. Between two models AHP often ties: then accuracy decides."""
     scores = CRITERIA[settings.select](models, site)
     return sorted(range(len(models)), key=lambda n: (round(scores[n], 9), models[n].rmse))

@@ -5,10 +5,10 @@ import math
 from collections import defaultdict
 
 from windcast_trainer.examples import Site
-from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.models.candidates import Candidate, ModelBuilder
 
 
-class Sizer:
+class SizeEstimator:
     """Only a guess: every candidate that passes is exported and measured before it is trained."""
 
     def __init__(self, site: Site, max_size: int) -> None:
@@ -26,7 +26,7 @@ class Sizer:
             default=(1, 2),
         )
         for_weights = math.ceil(self._max_size * min(2 * parameters / size, 1))
-        return Blueprint(candidate, self._site).could_fit(for_weights)
+        return ModelBuilder(candidate, self._site).could_fit(for_weights)
 
     def shrunk(self, candidate: Candidate) -> Candidate | None:
         """The largest that fits of the candidate and its family's ever smaller versions of it."""

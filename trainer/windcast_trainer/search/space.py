@@ -53,6 +53,7 @@ class SearchSpace:
         return values
 
     def encode(self, values: Values) -> np.ndarray:
+        """[genes]: a point in the unit cube."""
         return np.array([_to_unit(gene, values[label]) for label, gene in self.genes.items()])
 
     def decode(self, point: np.ndarray) -> Values:

@@ -3,12 +3,12 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from windcast_trainer.models.candidates import Blueprint, Candidate
+from windcast_trainer.models.candidates import Candidate, ModelBuilder
 from windcast_trainer.parallel.jobs import Errors
 
 
 @dataclass(frozen=True)
-class Figures:
+class Metrics:
     size: int
     """Exported bytes."""
     parameters: int
@@ -19,9 +19,9 @@ class Figures:
     """These three are on the validation part."""
 
     @classmethod
-    def of(cls, blueprint: Blueprint, size: int, errors: Errors) -> "Figures":
-        lag = int(blueprint.family.lag(blueprint.candidate.params, blueprint.shape))
-        return cls(size, blueprint.parameter_count(), lag, errors.rmse, errors.mape, errors.r2)
+    def of(cls, builder: ModelBuilder, size: int, errors: Errors) -> "Metrics":
+        lag = int(builder.family.lag(builder.candidate.params, builder.shape))
+        return cls(size, builder.parameter_count(), lag, errors.rmse, errors.mape, errors.r2)
 
     def error_parameters_lag(self) -> list[float]:
         return [self.rmse, self.parameters, self.lag]
@@ -31,7 +31,7 @@ class Figures:
 class Trial:
     number: int
     candidate: Candidate
-    figures: Figures
+    metrics: Metrics
     """The errors are of one member, briefly trained."""
     cost: float
     """What the search minimised; of several values, the first."""
@@ -42,19 +42,19 @@ class Trial:
 
     def to_json(self) -> dict[str, Any]:
         """Without the pace, which differs from run to run as nothing else in a bundle does."""
-        figures = {**asdict(self.figures), "cost": self.cost}
+        metrics = {**asdict(self.metrics), "cost": self.cost}
         return {
             "number": self.number,
             "family": self.candidate.family,
             "params": self.candidate.params,
-            **{name: round(value, 5) for name, value in figures.items()},
+            **{name: round(value, 5) for name, value in metrics.items()},
             "pruned": self.pruned,
         }
 
     @classmethod
     def from_json(cls, record: dict[str, Any], full_seconds: float) -> "Trial":
         candidate = Candidate(record["family"], record["params"])
-        figures = Figures(**{field.name: record[field.name] for field in fields(Figures)})
+        metrics = Metrics(**{field.name: record[field.name] for field in fields(Metrics)})
         return cls(
-            record["number"], candidate, figures, record["cost"], full_seconds, record["pruned"]
+            record["number"], candidate, metrics, record["cost"], full_seconds, record["pruned"]
         )

@@ -14,8 +14,9 @@ from windcast.channels import (
     split_channel,
 )
 from windcast.errors import DataError
-from windcast_trainer.data.columns import vocabulary
-from windcast_trainer.data.columns.meanings import (
+from windcast_trainer.data.cells import vocabulary
+from windcast_trainer.data.cells.kinds import Kind, kind_of, plain
+from windcast_trainer.data.cells.meanings import (
     Meaning,
     known_unit,
     meaning_of,
@@ -24,7 +25,6 @@ from windcast_trainer.data.columns.meanings import (
     unit_in,
     words_of,
 )
-from windcast_trainer.data.containers.cells import Kind, kind_of, plain
 from windcast_trainer.data.findings import NoWindDataError, listed
 from windcast_trainer.data.options import TIME, ReadOptions
 from windcast_trainer.data.table.layout import Layout
@@ -100,7 +100,7 @@ def _named(table: Table, channel: str, name: str, options: ReadOptions) -> Choic
     quantity, layout = quantity_of(channel), table.layout
     name, below = layout.names[column], layout.below[column]
     if quantity == WIND_SPEED and not_the_mean(f"{name} {below}"):
-        table.account.warnings.append(f"{table.label(column)} is not named like a mean speed")
+        table.findings.warnings.append(f"{table.label(column)} is not named like a mean speed")
     for choice in _candidates(layout, [column]):
         if choice.meaning.quantity == quantity:
             return choice
@@ -175,7 +175,7 @@ def _choose_speed(table: Table, found: list[Choice], options: ReadOptions) -> Ch
         )
     if others := [choice.column for choice in speeds if choice is not best[0]]:
         remedy = f"--height or {flag}" if len(heights) > 1 and not options.station else flag
-        table.account.notes.append(f"other wind speeds ({remedy}): {table.labels(others)}")
+        table.findings.notes.append(f"other wind speeds ({remedy}): {table.labels(others)}")
     return best[0]
 
 
@@ -203,7 +203,7 @@ def _check_height(table: Table, speed: Choice, options: ReadOptions) -> None:
     if options.height is None or f"{options.height:g}" in speed.meaning.labels:
         return
     if speed.meaning.height is None:
-        table.account.warnings.append("--height chose nothing: no wind speed here names a height")
+        table.findings.warnings.append("--height chose nothing: no wind speed here names a height")
 
 
 def _choose_beside(
@@ -230,7 +230,7 @@ def _choose_beside(
     tied = [choice.column for choice in fitting if distance(choice) == distance(fitting[0])]
     if len(tied) > 1 and not table.layout.format.columns:
         verdict = "none" if quantity == POWER else "the first"
-        table.account.notes.append(
+        table.findings.notes.append(
             f"{quantity} could be {table.labels(tied)}: {verdict} is read; "
             f"choose with {options.flag('column', quantity, 'NAME')}"
         )

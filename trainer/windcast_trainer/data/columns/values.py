@@ -16,11 +16,11 @@ from windcast.channels import (
 )
 from windcast.errors import DataError, WindcastError
 from windcast.forecast.quality import LIMITS
+from windcast_trainer.data.cells.kinds import plain
+from windcast_trainer.data.cells.meanings import known_unit, meaning_of, to_unit, unit_in
+from windcast_trainer.data.cells.numbers import decimal_mark, parse_numbers
 from windcast_trainer.data.columns.choice import Choice
-from windcast_trainer.data.columns.meanings import known_unit, meaning_of, to_unit, unit_in
-from windcast_trainer.data.columns.numbers import decimal_mark, parse_numbers
-from windcast_trainer.data.containers.cells import plain
-from windcast_trainer.data.findings import ColumnAccount, counted, listed, quoted
+from windcast_trainer.data.findings import ColumnFindings, counted, listed, quoted
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.read import Cells, Table
 
@@ -50,7 +50,7 @@ def read_values(
 ) -> dict[str, np.ndarray]:
     mark = decimal_mark(cell for c in chosen.values() for cell in table.layout.cells(c.column))
     if mark == ",":
-        table.account.saved_as += ", decimal commas"
+        table.findings.saved_as += ", decimal commas"
     values = {}
     for channel, choice in chosen.items():
         column = _read_channel(table, cells, channel, choice, mark, options)
@@ -80,7 +80,7 @@ def _read_channel(
     present = np.isfinite(raw)
     raw[_codes(raw, quantity, choice)] = np.nan
     if np.isnan(raw).all():
-        table.account.notes.append(f"{label} holds no values")
+        table.findings.notes.append(f"{label} holds no values")
         return raw if channel == WIND_SPEED else None
     stated = in_cells or choice.meaning.unit
     if choice.northward is not None and quantity == WIND_DIRECTION:
@@ -94,12 +94,12 @@ def _read_channel(
     column = raw * unit.factor + unit.offset
     if quantity == WIND_DIRECTION and _is_signed(column):
         column = np.where((column >= -180) & (column < 0), column + 360, column)
-        table.account.notes.append(f"{label} runs from -180 to 180, and is turned to 0 to 360")
+        table.findings.notes.append(f"{label} runs from -180 to 180, and is turned to 0 to 360")
     low, high = LIMITS[quantity].low, LIMITS[quantity].high
     column[(column < low) | (column > high)] = np.nan
     _report_blanks(table, cells, choice, present & np.isnan(column))
-    table.account.columns.append(
-        ColumnAccount(channel, label, spelling + basis, choice.meaning.height)
+    table.findings.columns.append(
+        ColumnFindings(channel, label, spelling + basis, choice.meaning.height)
     )
     return column.round(6)
 
@@ -117,7 +117,7 @@ def _raw(
                 f"{table.name}: most cells of {label} are not numbers ({first}); correct them, "
                 f"or name another column with {options.flag('column', channel, 'NAME')}"
             )
-        table.account.warnings.append(
+        table.findings.warnings.append(
             f"{label}: no number in {counted(len(bad), 'cell')}, left empty ({first})"
         )
     if len(numbers.units) > 1:
@@ -125,7 +125,7 @@ def _raw(
             f"{table.name}: the cells of {label} mix {listed(numbers.units)}; convert them to one"
         )
     if numbers.thousands:
-        table.account.notes.append(f"in {label}, 1{numbers.thousands}234 is read as 1234")
+        table.findings.notes.append(f"in {label}, 1{numbers.thousands}234 is read as 1234")
     return numbers.values, next(iter(numbers.units), None)
 
 
@@ -147,7 +147,7 @@ def _report_blanks(table: Table, cells: Cells, choice: Choice, blanked: np.ndarr
     if len(rows):
         written = dict.fromkeys(cells.columns[choice.column].take(rows[:200]).to_pylist())
         examples = ", ".join(text.strip() for text in list(written)[:3])
-        table.account.warnings.append(
+        table.findings.warnings.append(
             f"{table.label(choice.column)}: a missing-value code or an impossible value "
             f"({examples}) in {counted(len(rows), 'cell')}, left empty "
             f"(the first on line {cells.lines[rows[0]]})"
@@ -213,7 +213,7 @@ def _speed_unit(table: Table, choice: Choice, raw: np.ndarray, flag: str) -> tup
         )
     if choice.is_canonical and median <= _HIGHEST_MEAN_SPEED:
         return "m/s", ""
-    table.account.warnings.append(
+    table.findings.warnings.append(
         f"no unit is given for {label}: m/s is assumed; for knots, km/h or mph give {flag}"
     )
     return "m/s", " (assumed)"

@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from windcast.errors import DataError
 from windcast_trainer.data import limits
-from windcast_trainer.data.containers.cells import Row
+from windcast_trainer.data.cells.kinds import Row
 from windcast_trainer.data.findings import NoWindDataError
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from windcast.canonical_csv import TIME
 from windcast.channels import UNITS, WIND_SPEED, is_channel
-from windcast_trainer.data.containers.cells import Row
+from windcast_trainer.data.cells.kinds import Row
 
 MAX_BYTES = 500_000_000
 

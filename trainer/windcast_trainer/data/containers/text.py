@@ -11,7 +11,7 @@ from typing import IO
 from windcast.common.quantities import format_size
 from windcast.errors import DataError
 from windcast_trainer.data import limits
-from windcast_trainer.data.containers.cells import Row, has_figures, looks_like_data
+from windcast_trainer.data.cells.kinds import Row, has_figures, looks_like_data
 from windcast_trainer.data.findings import NoWindDataError
 
 SPACES = "spaces"

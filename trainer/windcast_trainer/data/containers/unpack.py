@@ -1,4 +1,4 @@
-"""From paths to sources of rows: folders, archives, compression, text, workbooks and Parquet."""
+"""From paths to files of rows: folders, archives, compression, text, workbooks and Parquet."""
 
 import bz2
 import contextlib
@@ -16,8 +16,8 @@ from typing import IO, Any, NoReturn
 
 from windcast.errors import DataError
 from windcast_trainer.data import limits
+from windcast_trainer.data.cells.kinds import Row
 from windcast_trainer.data.containers import sheets, step_logs, text
-from windcast_trainer.data.containers.cells import Row
 from windcast_trainer.data.findings import NoWindDataError
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -40,10 +40,12 @@ _DAMAGE = (
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
+    """A file with rows: on the disk or in an archive. Each sheet of a workbook counts as one."""
+
     name: str
     open: Callable[[], tuple[str, Iterator[Row]]]
-    """Gives the way in which it was saved, and its rows. Call it before taking the next source."""
+    """Gives the way in which it was saved, and its rows. Call it before taking the next file."""
     optional: bool
     """Found in a folder, an archive or a workbook, where other things lie beside the data."""
     sheet: str | None = None
@@ -51,18 +53,18 @@ class Source:
     """If the file is a daemon's step log."""
 
 
-def find_sources(paths: Sequence[Path]) -> Generator[Source, None, None]:
+def find_input_files(paths: Sequence[Path]) -> Generator[InputFile, None, None]:
     files = [(file, path.is_dir()) for path in paths for file in list_files(path)]
     for file, optional in files:
         try:
-            yield from _file_sources(file, optional)
+            yield from _contents(file, optional)
         except (DataError, OSError) as error:
             if not (optional or step_logs.is_named_as_log(file.name)):
                 raise
             yield _unreadable(file, error, optional)
 
 
-def _file_sources(file: Path, optional: bool) -> Iterator[Source]:
+def _contents(file: Path, optional: bool) -> Iterator[InputFile]:
     with file.open("rb") as stream, contextlib.ExitStack() as stack:
         if not stream.seekable():  # A pipe.
             copy = stack.enter_context(tempfile.TemporaryFile())
@@ -73,15 +75,15 @@ def _file_sources(file: Path, optional: bool) -> Iterator[Source]:
         yield from _unpack(str(file), stream, optional)
 
 
-def _unreadable(file: Path, error: DataError | OSError, optional: bool) -> Source:
-    """A source that fails when it is opened, so that the files after it can still be read."""
+def _unreadable(file: Path, error: DataError | OSError, optional: bool) -> InputFile:
+    """A file that fails when it is opened, so that the files after it can still be read."""
 
     def fail() -> NoReturn:
         if isinstance(error, DataError):
             raise error
         raise DataError(f"cannot read {file}: {error.strerror}; check the file") from error
 
-    return Source(str(file), fail, optional)
+    return InputFile(str(file), fail, optional)
 
 
 @contextlib.contextmanager
@@ -115,7 +117,7 @@ def _is_litter(parts: Sequence[str]) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
 
 
-def _unpack(name: str, stream: IO[bytes], optional: bool, depth: int = 0) -> Iterator[Source]:
+def _unpack(name: str, stream: IO[bytes], optional: bool, depth: int = 0) -> Iterator[InputFile]:
     if depth > _MAX_NESTING:
         raise DataError(f"{name} is packed more than {_MAX_NESTING} times over; unpack it first")
     with naming_damage(name):
@@ -124,7 +126,7 @@ def _unpack(name: str, stream: IO[bytes], optional: bool, depth: int = 0) -> Ite
         stream.seek(0)
         unpacker = next((use for mark, use in _UNPACKERS.items() if magic.startswith(mark)), None)
         if not (unpacker or magic.startswith(_ZIP)) and (log := _step_log(name, stream)):
-            yield Source(name, lambda: ("utf-8, commas", log.rows()), optional, log=log)
+            yield InputFile(name, lambda: ("utf-8, commas", log.rows()), optional, log=log)
         elif unpacker:
             with unpacker(stream) as inner:
                 yield from _unpack(name, inner, optional, depth + 1)
@@ -133,9 +135,9 @@ def _unpack(name: str, stream: IO[bytes], optional: bool, depth: int = 0) -> Ite
         elif magic.startswith(_OLD_EXCEL):
             yield from _sheets(name, stream, optional)
         elif magic.startswith(_PARQUET):
-            yield Source(name, lambda: ("Parquet", sheets.parquet_rows(name, stream)), optional)
+            yield InputFile(name, lambda: ("Parquet", sheets.parquet_rows(name, stream)), optional)
         else:
-            yield Source(name, lambda: text.open_text(name, stream), optional)
+            yield InputFile(name, lambda: text.open_text(name, stream), optional)
 
 
 def _step_log(name: str, stream: IO[bytes]) -> step_logs.StepLog | None:
@@ -146,7 +148,7 @@ def _step_log(name: str, stream: IO[bytes]) -> step_logs.StepLog | None:
     return step_logs.parse_log(content) if len(content) <= step_logs.MAX_BYTES else None
 
 
-def _members(name: str, stream: IO[bytes], optional: bool, depth: int) -> Iterator[Source]:
+def _members(name: str, stream: IO[bytes], optional: bool, depth: int) -> Iterator[InputFile]:
     with zipfile.ZipFile(stream) as archive:
         entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
         _check_count(name, len(entries))
@@ -163,7 +165,7 @@ def _members(name: str, stream: IO[bytes], optional: bool, depth: int) -> Iterat
                     yield from _unpack(f"{name}/{entry.filename}", member, True, depth + 1)
 
 
-def _sheets(name: str, stream: IO[bytes], optional: bool) -> Iterator[Source]:
+def _sheets(name: str, stream: IO[bytes], optional: bool) -> Iterator[InputFile]:
     stream.seek(0)
     content = stream.read(limits.MAX_FILE_BYTES // 4 + 1)
     _check_size(name, 4 * len(content))  # A workbook swells at least so much when it is opened.
@@ -174,7 +176,7 @@ def _sheets(name: str, stream: IO[bytes], optional: bool) -> Iterator[Source]:
             raise
         return
     for sheet, opener in found.items():
-        yield Source(f"{name}, sheet {sheet!r}", opener, True, sheet)
+        yield InputFile(f"{name}, sheet {sheet!r}", opener, True, sheet)
 
 
 def _check_size(name: str, size: int) -> None:

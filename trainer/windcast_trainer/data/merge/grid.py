@@ -7,7 +7,7 @@ from windcast.channels import WIND_DIRECTION, quantity_of
 from windcast.common.quantities import format_duration
 from windcast.errors import DataError
 from windcast.forecast.steps import Grid
-from windcast_trainer.data.findings import Account, counted
+from windcast_trainer.data.findings import Findings, counted
 from windcast_trainer.data.options import ReadOptions
 
 _ROUND_STEPS = np.array(
@@ -57,7 +57,7 @@ def own_grid(times: np.ndarray) -> tuple[Grid | None, np.ndarray]:
 
 
 def choose_grid(
-    own: Grid | None, times: np.ndarray, options: ReadOptions, account: Account
+    own: Grid | None, times: np.ndarray, options: ReadOptions, findings: Findings
 ) -> Grid:
     step = options.step_seconds or (own and own.step_seconds)
     if not step:
@@ -81,9 +81,9 @@ def choose_grid(
     grid = Grid(step, phase if options.phase_seconds is None else options.phase_seconds)
     off_grid = int(np.count_nonzero((times - grid.phase_seconds) % step))
     if step > own.step_seconds:
-        account.notes.append(f"rows {usual} apart are averaged to {format_duration(step)}")
+        findings.notes.append(f"rows {usual} apart are averaged to {format_duration(step)}")
     elif off_grid:
-        account.notes.append(
+        findings.notes.append(
             f"{counted(off_grid, 'row')} between steps: each counts towards the step that follows"
         )
     lengths, counts = np.unique(gaps[gaps > step], return_counts=True)
@@ -93,7 +93,7 @@ def choose_grid(
         and lengths[counts.argmax()] > 2 * step
     ):
         longer = format_duration(lengths[counts.argmax()])
-        account.warnings.append(
+        findings.warnings.append(
             f"many rows are {longer} apart, with empty steps between them; "
             f"consider --step {longer.replace(' ', '')}"
         )

@@ -14,32 +14,32 @@ from windcast.common.times import format_time
 from windcast.errors import DataError
 from windcast.forecast.steps import Grid
 from windcast_trainer.data import limits
-from windcast_trainer.data.findings import Account, listed
+from windcast_trainer.data.findings import Findings, listed
 from windcast_trainer.data.merge.grid import average, choose_grid, own_grid, step_numbers
 from windcast_trainer.data.merge.station import read_station
+from windcast_trainer.data.merge.utc import check_zone
 from windcast_trainer.data.options import ReadOptions
-from windcast_trainer.data.time.utc import check_zone
 from windcast_trainer.series import Series
 
 SITE_FOLDER = "site"
 _STATION_ORDER = {"": 0, "north": 1, "east": 2, "south": 3, "west": 4}
 
 
-def read_site(paths: Sequence[Path], options: ReadOptions) -> tuple[Series, Account]:
-    account = Account()
+def read_site(paths: Sequence[Path], options: ReadOptions) -> tuple[Series, Findings]:
+    findings = Findings()
     neighbours = {name: expand_patterns(own) for name, own in options.neighbours.items()}
     options = replace(options, neighbours=neighbours)
-    paths, options = _with_station_folders(expand_patterns(paths), options, account)
+    paths, options = _with_station_folders(expand_patterns(paths), options, findings)
     _check_options(options)
-    site = read_station(paths, options.for_station(""), account)
+    site = read_station(paths, options.for_station(""), findings)
     own, times = (site.grid, site.times) if site.grid else own_grid(site.times)
-    grid = choose_grid(own, times, options, account)
+    grid = choose_grid(own, times, options, findings)
     steps = step_numbers(times, grid)
     first, length = int(steps[0]), int(steps[-1] - steps[0]) + 1
     _check_length(times, grid, length, len(site.values) + 6 * len(options.neighbours))
     columns = {name: average(name, v, steps - first, length) for name, v in site.values.items()}
     for name, own_paths in options.neighbours.items():
-        neighbour = read_station(own_paths, options.for_station(name), account)
+        neighbour = read_station(own_paths, options.for_station(name), findings)
         rows = step_numbers(own_grid(neighbour.times)[1], grid) - first
         if not ((rows >= 0) & (rows < length)).any():
             raise DataError(
@@ -52,24 +52,24 @@ def read_site(paths: Sequence[Path], options: ReadOptions) -> tuple[Series, Acco
             columns[f"{name}.{quantity}"] = average(quantity, values, rows, length)
     empty = [name for name in columns if name != WIND_SPEED and np.isnan(columns[name]).all()]
     if empty:
-        account.warnings.append(f"left out, with no usable value: {listed(empty)}")
+        findings.warnings.append(f"left out, with no usable value: {listed(empty)}")
     channels = tuple(sorted(columns.keys() - empty, key=_place_of))
     table = np.empty((length, len(channels)))
     for index, channel in enumerate(channels):
         table[:, index] = columns.pop(channel)
     start = first * grid.step_seconds + grid.phase_seconds
-    return Series(start, grid.step_seconds, channels, table), account
+    return Series(start, grid.step_seconds, channels, table), findings
 
 
 def _with_station_folders(
-    paths: list[Path], options: ReadOptions, account: Account
+    paths: list[Path], options: ReadOptions, findings: Findings
 ) -> tuple[list[Path], ReadOptions]:
     """In a folder that holds one named "site", the other folders are neighbours."""
     if len(paths) != 1 or not (paths[0] / SITE_FOLDER).is_dir():
         return paths, options
     folders = [path for path in paths[0].iterdir() if path.is_dir() and path.name[0] != "."]
     found = {path.name: [path] for path in sorted(folders) if path.name != SITE_FOLDER}
-    account.notes.append(
+    findings.notes.append(
         f"{paths[0] / SITE_FOLDER} is the site; the folders beside it are its neighbours: "
         + (listed(found) or "none")
     )

@@ -13,16 +13,16 @@ from windcast.common.quantities import format_duration
 from windcast.common.times import format_time
 from windcast.errors import DataError
 from windcast.forecast.steps import Grid
-from windcast_trainer.data.containers.cells import plain
+from windcast_trainer.data.cells.kinds import plain
 from windcast_trainer.data.containers.step_logs import is_named_as_log
-from windcast_trainer.data.containers.unpack import find_sources
-from windcast_trainer.data.findings import Account, NoWindDataError, listed, quoted
+from windcast_trainer.data.containers.unpack import find_input_files
+from windcast_trainer.data.findings import Findings, NoWindDataError, listed, quoted
 from windcast_trainer.data.merge.grid import usual_step
 from windcast_trainer.data.merge.step_lengths import settle_steps
+from windcast_trainer.data.merge.utc import find_times
 from windcast_trainer.data.options import ReadOptions
-from windcast_trainer.data.readings import SHEET, Readings, names_a_place, read_source
+from windcast_trainer.data.readings import SHEET, Readings, names_a_place, read_file
 from windcast_trainer.data.table.read import check_rows
-from windcast_trainer.data.time.utc import find_times
 
 _CONFLICTS_OF_A_CLOCK = 12
 """So many repeated stamps may be a clock's slip, even if they are most of a short file."""
@@ -33,15 +33,16 @@ class Station:
     times: np.ndarray
     """Unix seconds, rising. Each marks an instant or the end of an interval."""
     values: dict[str, np.ndarray]
+    """By channel, [readings] in its canonical unit. NaN is missing."""
     grid: Grid | None
     """Of logs with steps of several lengths, where the commonest distance would mislead."""
 
 
-def read_station(paths: Sequence[Path], options: ReadOptions, account: Account) -> Station:
-    files = _read_files(paths, options, account)
+def read_station(paths: Sequence[Path], options: ReadOptions, findings: Findings) -> Station:
+    files = _read_files(paths, options, findings)
     times = find_times(files, options)
     logs = [(file, own) for file, own in zip(files, times, strict=True) if file.is_log]
-    grid = settle_steps(logs, options, account)
+    grid = settle_steps(logs, options, findings)
     for file, own in zip(files, times, strict=True):
         _check_one_place(file, own, options)
         _mark_the_end(file, own, times, options)
@@ -57,36 +58,36 @@ def read_station(paths: Sequence[Path], options: ReadOptions, account: Account) 
     if not any(np.isfinite(column[rows]).any() for column in values.values()) or (
         not options.station and np.isnan(values[WIND_SPEED][rows]).all()
     ):
-        said = listed(files[0].account.warnings[:1] or ["every cell is empty"])
+        said = listed(files[0].findings.warnings[:1] or ["every cell is empty"])
         raise DataError(
-            f"{files[0].account.name} holds no usable wind speed ({said}); name another column "
+            f"{files[0].findings.name} holds no usable wind speed ({said}); name another column "
             f"with {options.flag('column', WIND_SPEED, 'NAME')}, or its unit with --unit"
         )
     return Station(every[rows], {channel: values.pop(channel)[rows] for channel in channels}, grid)
 
 
-def _read_files(paths: Sequence[Path], options: ReadOptions, account: Account) -> list[Readings]:
+def _read_files(paths: Sequence[Path], options: ReadOptions, findings: Findings) -> list[Readings]:
     files, passed_over, sheets, rows = [], [], [], 0
     refusals: list[DataError] = []  # These stand, unless there are step logs to go on with.
     sheet = options.where.get(SHEET)
-    with contextlib.closing(find_sources(paths)) as sources:
-        for source in sources:
-            if sheet and source.sheet is not None and plain(source.sheet) != plain(sheet):
-                sheets.append(quoted(source.sheet))
+    with contextlib.closing(find_input_files(paths)) as input_files:
+        for input_file in input_files:
+            if sheet and input_file.sheet is not None and plain(input_file.sheet) != plain(sheet):
+                sheets.append(quoted(input_file.sheet))
                 continue
             try:
-                files.append(read_source(source, options))
+                files.append(read_file(input_file, options))
             except DataError as error:
                 has_no_wind = isinstance(error, NoWindDataError)
-                if not (has_no_wind or source.optional or is_named_as_log(source.name)):
+                if not (has_no_wind or input_file.optional or is_named_as_log(input_file.name)):
                     raise
-                if not (has_no_wind and source.optional):
+                if not (has_no_wind and input_file.optional):
                     refusals.append(error)
                 passed_over.append(str(error))
                 continue
             rows += len(files[-1].lines)
-            check_rows(source.name, rows)
-    logs = sorted((file for file in files if file.is_log), key=lambda file: file.account.name)
+            check_rows(input_file.name, rows)
+    logs = sorted((file for file in files if file.is_log), key=lambda file: file.findings.name)
     if refusals and not logs:
         raise refusals[0]
     if not files:
@@ -96,8 +97,8 @@ def _read_files(paths: Sequence[Path], options: ReadOptions, account: Account) -
         raise DataError(f"{listed(paths)} holds {lack if sheets else 'no files; name others'}")
     # Logs go in the order in which they were written, however they were named to us.
     files = [file for file in files if not file.is_log] + logs
-    account.files += [file.account for file in files]
-    account.warnings += [f"passed over: {message.split('; ')[0]}" for message in passed_over]
+    findings.files += [file.findings for file in files]
+    findings.warnings += [f"passed over: {message.split('; ')[0]}" for message in passed_over]
     return files
 
 
@@ -112,7 +113,7 @@ def _check_one_place(file: Readings, times: np.ndarray, options: ReadOptions) ->
         if names_a_place(name) or (repeats > len(times) / 4 and left < repeats * 0.7):
             flag = options.flag("where", name, named[0])
             raise DataError(
-                f"{file.account.name} holds {len(named)} turbines or stations in its column "
+                f"{file.findings.name} holds {len(named)} turbines or stations in its column "
                 f"{quoted(name)}: {listed(map(quoted, named))}; choose one, as with {flag}"
             )
 
@@ -129,12 +130,12 @@ def _mark_the_end(
         step = usual_step(np.unique(known[np.isfinite(known)])) or options.step_seconds or 0
         times += step
         later = f"so each is moved {format_duration(step)} later, to the end"
-        file.account.stamp = f"the start of the interval ({basis}), {later}"
+        file.findings.stamp = f"the start of the interval ({basis}), {later}"
     elif stamp:
         marks = "an instant" if stamp == "instant" else "the end of the interval"
-        file.account.stamp = f"{marks} ({basis})"
+        file.findings.stamp = f"{marks} ({basis})"
     else:
-        file.account.stamp = "the end of the interval (assumed; if the start, give --stamp start)"
+        file.findings.stamp = "the end of the interval (assumed; if the start, give --stamp start)"
 
 
 def _each_time_once(
@@ -156,13 +157,13 @@ def _each_time_once(
     file_of_row = np.repeat(np.arange(len(files)), [len(file.lines) for file in files])
     lines = np.concatenate([file.lines for file in files])
     for index in np.unique(file_of_row[later]):
-        account, own = files[index].account, file_of_row[later] == index
-        account.drop("the same time and values as an earlier row", lines[later[own & ~differs]])
+        findings, own = files[index].findings, file_of_row[later] == index
+        findings.drop("the same time and values as an earlier row", lines[later[own & ~differs]])
         if not (own & differs).any():
             continue
         row, earlier = later[own & differs][0], first[own & differs][0]
         other = files[file_of_row[earlier]]
-        place = "" if other.account is account else f" of {other.account.name}"
+        place = "" if other.findings is findings else f" of {other.findings.name}"
         conflict = (
             f"line {lines[row]} repeats the time {format_time(times[row])} of line "
             f"{lines[earlier]}{place} with other values"
@@ -171,10 +172,10 @@ def _each_time_once(
         tolerated = max(_CONFLICTS_OF_A_CLOCK, 0.3 * len(files[index].lines))
         if (own & differs).sum() > tolerated and not are_logs:
             remedy = _remedy(files[index], other, options)
-            raise DataError(f"{account.name}: {conflict}, and so do many more; {remedy}")
-        account.drop("a repeated time with other values", lines[later[own & differs]])
-        hint = "; if the clock follows summer time, give --timezone" * ("assumed" in account.zone)
-        account.warnings.append(f"{conflict}; the first of each conflict is kept{hint}")
+            raise DataError(f"{findings.name}: {conflict}, and so do many more; {remedy}")
+        findings.drop("a repeated time with other values", lines[later[own & differs]])
+        hint = "; if the clock follows summer time, give --timezone" * ("assumed" in findings.zone)
+        findings.warnings.append(f"{conflict}; the first of each conflict is kept{hint}")
     return kept
 
 

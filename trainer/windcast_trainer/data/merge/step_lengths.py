@@ -7,10 +7,10 @@ import pandas as pd
 
 from windcast.common.quantities import format_duration
 from windcast.forecast.steps import Grid
-from windcast_trainer.data.findings import Account, counted, listed
+from windcast_trainer.data.findings import Findings, counted, listed
+from windcast_trainer.data.merge.clock_errors import out_of_sequence
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.readings import Readings
-from windcast_trainer.data.time.clock_errors import out_of_sequence
 from windcast_trainer.series import MIN_STEPS
 
 _RUN = 24
@@ -18,7 +18,7 @@ _RUN = 24
 
 
 def settle_steps(
-    logs: Sequence[tuple[Readings, np.ndarray]], options: ReadOptions, account: Account
+    logs: Sequence[tuple[Readings, np.ndarray]], options: ReadOptions, findings: Findings
 ) -> Grid | None:
     """Blank the times of rows that are out of sequence or too long for the step, in place.
 
@@ -32,7 +32,7 @@ def settle_steps(
         return None
     for (file, times, rows), own in zip(found, lengths, strict=True):
         wrong = rows[out_of_sequence(times[rows], own)]
-        file.account.drop("an impossible time, out of the log's sequence", file.lines[wrong])
+        file.findings.drop("an impossible time, out of the log's sequence", file.lines[wrong])
         times[wrong] = np.nan
     every, length = np.concatenate([t[rows] for _, t, rows in found]), np.concatenate(lengths)
     every, length = every[np.isfinite(every)], length[np.isfinite(every)]
@@ -42,7 +42,7 @@ def settle_steps(
     step = _choose(every, length, options.step_seconds)
     for (file, times, rows), own in zip(found, lengths, strict=True):
         wrong = rows[(own > step) & np.isfinite(times[rows])]
-        file.account.drop(f"a step longer than {format_duration(step)}", file.lines[wrong])
+        file.findings.drop(f"a step longer than {format_duration(step)}", file.lines[wrong])
         times[wrong] = np.nan
     shares = (
         f"{counted(int(count), 'row')} of {format_duration(seconds)}"
@@ -50,11 +50,11 @@ def settle_steps(
     )
     said = f"the logs have steps of several lengths ({listed(shares)})"
     if step == distinct[-1]:
-        account.notes.append(f"{said}: the shorter ones are averaged to {format_duration(step)}")
+        findings.notes.append(f"{said}: the shorter ones are averaged to {format_duration(step)}")
     else:
         longest = format_duration(int(distinct[-1])).replace(" ", "")
         remedy = f"; --step {longest} takes them all" * (options.phase_seconds is None)
-        account.warnings.append(f"{said}: those over {format_duration(step)} are left out{remedy}")
+        findings.warnings.append(f"{said}: those over {format_duration(step)} are left out{remedy}")
     return Grid(step, int(every[length == step][-1] % step))
 
 

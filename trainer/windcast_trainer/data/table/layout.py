@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from windcast.errors import DataError
 from windcast_trainer.data import limits
-from windcast_trainer.data.columns import vocabulary
-from windcast_trainer.data.columns.meanings import meaning_of, words_of
-from windcast_trainer.data.containers.cells import Kind, Row, has_figures, kind_of, looks_like_data
+from windcast_trainer.data.cells import vocabulary
+from windcast_trainer.data.cells.kinds import Kind, Row, has_figures, kind_of, looks_like_data
+from windcast_trainer.data.cells.meanings import meaning_of, words_of
 from windcast_trainer.data.findings import NoWindDataError
 from windcast_trainer.data.formats import Format, find_format
 

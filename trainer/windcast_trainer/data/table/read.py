@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from windcast.errors import DataError
 from windcast_trainer.data import limits
-from windcast_trainer.data.containers.cells import looks_like_data, plain
+from windcast_trainer.data.cells.kinds import looks_like_data, plain
 from windcast_trainer.data.containers.text import SPACES
-from windcast_trainer.data.containers.unpack import Source, naming_damage
-from windcast_trainer.data.findings import FileAccount, listed, quoted
+from windcast_trainer.data.containers.unpack import InputFile, naming_damage
+from windcast_trainer.data.findings import FileFindings, listed, quoted
 from windcast_trainer.data.table.layout import find_layout
 
 _CHUNK_ROWS = 5_000
@@ -23,6 +23,7 @@ _CHUNK_ROWS = 5_000
 @dataclass(frozen=True)
 class Cells:
     lines: np.ndarray
+    """[rows]: each row's line number in the file."""
     columns: dict[int, pa.Array]
 
     def keep(self, wanted: np.ndarray) -> "Cells":
@@ -33,14 +34,14 @@ class Cells:
 
 
 class Table:
-    def __init__(self, source: Source, station: str = "") -> None:
-        self.name = source.name
+    def __init__(self, input_file: InputFile, station: str = "") -> None:
+        self.name = input_file.name
         with naming_damage(self.name):
-            saved_as, rows = source.open()
+            saved_as, rows = input_file.open()
             head = list(itertools.islice(rows, limits.HEAD_ROWS))
         self._spaced = saved_as.endswith(SPACES)
         self.layout = find_layout(self.name, head, self._spaced)
-        self.account = FileAccount(self.name, station, self.layout.format.name, saved_as)
+        self.findings = FileFindings(self.name, station, self.layout.format.name, saved_as)
         head = [row for row in head if row[0] >= self.layout.first_line]
         self._rows = itertools.chain(head, rows)
         # Some programs leave off a row's empty cells. Elsewhere a short row has lost a cell.
@@ -103,8 +104,8 @@ class Table:
                 f"{self.name}: most rows, from line {misfits[0]}, do not have the {width} cells of "
                 "the header; if numbers have decimal commas, export with semicolons between cells"
             )
-        self.account.rows = len(lines) + len(misfits)
-        self.account.drop(f"not the {width} cells of the header", misfits)
+        self.findings.rows = len(lines) + len(misfits)
+        self.findings.drop(f"not the {width} cells of the header", misfits)
         empty = pa.array([], pa.large_string())
         joined = {index: pa.concat_arrays([empty, *chunks.pop(0)]) for index in columns}
         return Cells(np.array(lines), joined)

@@ -4,14 +4,13 @@ import re
 
 import numpy as np
 
-from windcast_trainer.data.columns import vocabulary
-from windcast_trainer.data.columns.meanings import words_of
-from windcast_trainer.data.containers.cells import Kind, plain
+from windcast_trainer.data.cells import dates, vocabulary
+from windcast_trainer.data.cells.kinds import Kind, plain
+from windcast_trainer.data.cells.meanings import words_of
 from windcast_trainer.data.findings import NoWindDataError
 from windcast_trainer.data.options import TIME, ReadOptions
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Table
-from windcast_trainer.data.time import dates
 
 _NO_PART = {"local", "lst", "utc", "gmt", "standard", "of", "ending", "rtm", "in", "time", "format"}
 

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windcast.errors import DataError
-from windcast_trainer.data.columns.numbers import parse_numbers
-from windcast_trainer.data.containers.cells import distinct, plain
+from windcast_trainer.data.cells import dates
+from windcast_trainer.data.cells.kinds import distinct, plain
+from windcast_trainer.data.cells.numbers import parse_numbers
 from windcast_trainer.data.options import TIME, ReadOptions
 from windcast_trainer.data.table.read import Cells, Table
-from windcast_trainer.data.time import dates
 from windcast_trainer.data.time.columns import epoch_scale
 
 NOMINAL_YEAR = 2001
@@ -22,25 +22,28 @@ _EXCEL_DAYS_TO_1970 = 25569
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenStamps:
     """Each row's stamp before the order of day and month, and the zone, are settled."""
 
     dates: list[str]
     date_of_row: np.ndarray
+    """[rows]: an index into `dates`."""
     seconds: np.ndarray
-    """Since midnight. NaN where the stamp is unreadable."""
+    """[rows]: since midnight. NaN where the stamp is unreadable."""
     zones: list[str] = field(default_factory=lambda: [""])
     zone_of_row: np.ndarray | None = None
     """None if all rows have the first zone."""
 
-    def keep(self, wanted: np.ndarray) -> "Written":
+    def keep(self, wanted: np.ndarray) -> "WrittenStamps":
         used, date_of_row = np.unique(self.date_of_row[wanted], return_inverse=True)
         zone_of_row = None if self.zone_of_row is None else self.zone_of_row[wanted]
         texts = [self.dates[index] for index in used]
-        return Written(texts, date_of_row, self.seconds[wanted], self.zones, zone_of_row)
+        return WrittenStamps(texts, date_of_row, self.seconds[wanted], self.zones, zone_of_row)
 
 
-def read_stamps(table: Table, cells: Cells, roles: dict[str, int], options: ReadOptions) -> Written:
+def read_stamps(
+    table: Table, cells: Cells, roles: dict[str, int], options: ReadOptions
+) -> WrittenStamps:
     columns = {role: cells.columns[column] for role, column in roles.items()}
     if not roles:
         return _hours_of_a_year(table, len(cells.lines))
@@ -53,7 +56,7 @@ def read_stamps(table: Table, cells: Cells, roles: dict[str, int], options: Read
 
 def _read_columns(
     table: Table, columns: dict[str, pa.Array], roles: dict[str, int], options: ReadOptions
-) -> Written:
+) -> WrittenStamps:
     if "stamp" not in roles:
         written = _from_parts(columns)
     elif parsed := _with_format(columns, options.date_format):
@@ -64,20 +67,20 @@ def _read_columns(
         written = _from_text(columns["stamp"])
     if "clock" in roles:
         texts, rows = distinct(columns["clock"])
-        return Written(written.dates, written.date_of_row, *_clocks(_as_clocks(texts), rows))
+        return WrittenStamps(written.dates, written.date_of_row, *_clocks(_as_clocks(texts), rows))
     if "hour" in roles:
-        return Written(written.dates, written.date_of_row, _time_of_day(columns))
+        return WrittenStamps(written.dates, written.date_of_row, _time_of_day(columns))
     return written
 
 
-def _from_text(column: pa.Array) -> Written:
+def _from_text(column: pa.Array) -> WrittenStamps:
     if not pc.all(pc.string_is_ascii(column)).as_py():
         column = pc.utf8_normalize(column, "NFKC")
     column = pc.utf8_lower(pc.utf8_trim_whitespace(column))
     split = pc.extract_regex(column, dates.STAMP_PATTERN)
     days, clocks = (pc.struct_field(split, name).fill_null("?") for name in ("date", "clock"))
     texts, date_of_row = distinct(days)
-    return Written(texts, date_of_row, *_clocks(*distinct(clocks)))
+    return WrittenStamps(texts, date_of_row, *_clocks(*distinct(clocks)))
 
 
 def _clocks(texts: list[str], rows: np.ndarray) -> tuple[np.ndarray, list[str], np.ndarray]:
@@ -122,7 +125,7 @@ def _time_of_day(columns: dict[str, pa.Array]) -> np.ndarray:
     return np.where(valid, seconds, np.nan)
 
 
-def _from_parts(columns: dict[str, pa.Array]) -> Written:
+def _from_parts(columns: dict[str, pa.Array]) -> WrittenStamps:
     by_month = "month" in columns and "day" in columns
     roles = ("year", "month", "day") if by_month else ("year", "day of the year")
     year, *others = (_numbers(columns[role]) for role in roles)
@@ -136,26 +139,26 @@ def _from_parts(columns: dict[str, pa.Array]) -> Written:
             start = datetime.date(whole // 10**6, 1, 1)
             text = str(start + datetime.timedelta(whole % 1000 - 1))
         texts.append(text)
-    return Written(texts, rows, np.zeros(len(rows)))
+    return WrittenStamps(texts, rows, np.zeros(len(rows)))
 
 
-def _from_number(table: Table, column: pa.Array, scale: float) -> Written:
+def _from_number(table: Table, column: pa.Array, scale: float) -> WrittenStamps:
     seconds = _numbers(column) * scale
     if scale != dates.DAY:
-        table.account.notes.append("the stamps are Unix time")
+        table.findings.notes.append("the stamps are Unix time")
         return _from_seconds(seconds, "z")
-    table.account.notes.append("the stamps are a spreadsheet's days, counted from 1900")
+    table.findings.notes.append("the stamps are a spreadsheet's days, counted from 1900")
     return _from_seconds((seconds - _EXCEL_DAYS_TO_1970 * dates.DAY).round(), "")
 
 
-def _from_seconds(seconds: np.ndarray, zone: str) -> Written:
+def _from_seconds(seconds: np.ndarray, zone: str) -> WrittenStamps:
     seconds = np.where(np.abs(seconds) < 6e10, seconds, np.nan)
     days, rows = np.unique(np.nan_to_num(seconds // dates.DAY).astype(int), return_inverse=True)
     texts = np.datetime_as_string(days.astype("datetime64[D]")).tolist()
-    return Written(texts, rows, seconds % dates.DAY, [zone])
+    return WrittenStamps(texts, rows, seconds % dates.DAY, [zone])
 
 
-def _with_format(columns: dict[str, pa.Array], date_format: str | None) -> Written | None:
+def _with_format(columns: dict[str, pa.Array], date_format: str | None) -> WrittenStamps | None:
     """Stamps by a strptime format, if one is given that fits. Else only its order counts."""
     if not date_format or "%" not in date_format or "%z" in date_format or "hour" in columns:
         return None
@@ -173,9 +176,9 @@ def _with_format(columns: dict[str, pa.Array], date_format: str | None) -> Writt
     return _from_seconds((parsed - pd.Timestamp(0)).dt.total_seconds().to_numpy(), "")
 
 
-def _hours_of_a_year(table: Table, count: int) -> Written:
+def _hours_of_a_year(table: Table, count: int) -> WrittenStamps:
     step = 3600 * 8760 / count if count and count % 8760 == 0 else 3600
-    table.account.notes.append(
+    table.findings.notes.append(
         f"there are no stamps: the rows are laid out from 1 January of {NOMINAL_YEAR}"
     )
     start = (datetime.date(NOMINAL_YEAR, 1, 1).toordinal() - dates.EPOCH) * dates.DAY

@@ -7,9 +7,9 @@ import zoneinfo
 
 import numpy as np
 
-from windcast_trainer.data.containers.cells import plain
+from windcast_trainer.data.cells.dates import DAY
+from windcast_trainer.data.cells.kinds import plain
 from windcast_trainer.data.table.layout import Layout
-from windcast_trainer.data.time.dates import DAY
 
 # Hours ahead of UTC. Those that stand for several zones, such as CST, IST and BST, are left out.
 _ABBREVIATIONS = {

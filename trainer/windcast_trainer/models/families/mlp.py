@@ -69,20 +69,23 @@ class Mlp(Family):
         return [_FOR_SMOOTH_WIND if site.smoothness > SMOOTH else _FOR_GUSTY_WIND]
 
     def shrink(self, params: Params) -> Params | None:
+        """One step smaller, and with no more dropout than a network of that width can bear."""
         # Each in turn gives up what is worth least at that size.
         floors = [("units", 64), ("members", 1), ("units", 48), ("layers", 2), ("units", 32)]
         floors += [("detail", 1), ("units", 16), ("detail", 0), ("layers", 1), ("units", MIN_UNITS)]
         smaller = step_down(params, floors)
-        if smaller is None:
-            return None
-        # A narrow network has no units to spare.
-        return {**smaller, "dropout": min(smaller["dropout"], smaller["units"] / UNITS_PER_DROPOUT)}
+        return None if smaller is None else _with_dropout_for_width(smaller)
 
     def features(self, site: Site, params: Params) -> Spec:
         return inputs.tabular(site, params["detail"])
 
     def network(self, params: Params, shape: Shape) -> nn.Module:
         return _Network(params, shape)
+
+
+def _with_dropout_for_width(params: Params) -> Params:
+    """A narrow network has no units to spare: 40 units get a dropout of 0.1 at most."""
+    return {**params, "dropout": min(params["dropout"], params["units"] / UNITS_PER_DROPOUT)}
 
 
 class _Network(nn.Module):

@@ -68,7 +68,7 @@ class Attention(nn.Module):
 
 
 class LayerNorm(nn.LayerNorm):
-    """Written out, since the operator came with opset 17. Torch's own trains quicker."""
+    """WrittenStamps out, since the operator came with opset 17. Torch's own trains quicker."""
 
     def forward(self, input: Tensor) -> Tensor:
         if self.training:

@@ -1,7 +1,9 @@
-"""Torch's own AdamW update, without its optimiser class.
+"""Torch's own AdamW update, through its public function and without its optimiser class.
 
-That class would add a tenth to each update of these small networks, and it imports torch's
-compiler, which takes two seconds in every worker.
+The class's first use imports torch's compiler, which takes 3.5 s of CPU time in every worker.
+After that, training the default MLP with it takes 1.21 times the CPU time, or 1.05 times if it
+is fused, which is within the scatter. These are medians of 21 rounds with torch 2.13, from
+`python -m scripts.experiments.torch_parts`.
 """
 
 from collections.abc import Sequence

@@ -4,11 +4,11 @@ from optuna import Study
 from optuna.samplers import NSGAIISampler
 from optuna.trial import FrozenTrial
 
-from windcast_trainer.search.methods.population import Plan
+from windcast_trainer.search.methods.population import SearchPlan
 
 
 class Nsga2Sampler(NSGAIISampler):
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: SearchPlan) -> None:
         super().__init__(population_size=plan.population, seed=plan.seed)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from optuna import Study
+from optuna import Study, Trial
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
@@ -22,7 +22,7 @@ _SLOT = "windcast:slot"
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchPlan:
     space: SearchSpace
     seed: int
     trials: int = USUAL_TRIALS
@@ -34,7 +34,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Visit:
+class ScoredPoint:
     """A finished trial."""
 
     slot: int
@@ -44,19 +44,19 @@ class Visit:
 
 
 class PopulationSampler(BaseSampler):
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: SearchPlan) -> None:
         self.plan = plan
         self.space = plan.space
         self.population = plan.population
         self.random = np.random.default_rng(plan.seed)
 
     @abstractmethod
-    def propose(self, visits: list[Visit], slot: int) -> np.ndarray:
-        """The next point in the unit cube for a slot that has been visited."""
+    def propose(self, history: list[ScoredPoint], slot: int) -> np.ndarray:
+        """The next point in the unit cube for a slot that has a finished trial."""
 
-    def visits(self, study: Study) -> list[Visit]:
+    def history(self, study: Study) -> list[ScoredPoint]:
         return [
-            Visit(self._slot(trial), self.space.encode(trial.params), trial.values[0])
+            ScoredPoint(self._slot(trial), self.space.encode(trial.params), trial.values[0])
             for trial in study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
         ]
 
@@ -72,12 +72,12 @@ class PopulationSampler(BaseSampler):
         nearby = point + self.random.normal(0, spread, len(point))
         return np.where(chosen, np.where(self.space.unordered, self.anywhere(), nearby), point)
 
-    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+    def assign_slot(self, study: Study, trial: Trial) -> None:
         """The slots take turns. One whose candidate was refused has its turn again."""
         others = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE, TrialState.RUNNING])
         slots = [self._slot(other) for other in others if other.number != trial.number]
         slot = min(range(self.population), key=slots.count)
-        study._storage.set_trial_system_attr(trial._trial_id, _SLOT, slot)
+        trial.set_user_attr(_SLOT, slot)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -87,9 +87,12 @@ class PopulationSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        visits, slot = self.visits(study), self._slot(study._storage.get_trial(trial._trial_id))
-        is_new = all(visit.slot != slot for visit in visits)
-        return self.space.decode(self.anywhere() if is_new else self.propose(visits, slot))
+        history, slot = (
+            self.history(study),
+            self._slot(study.get_trials(deepcopy=False)[trial.number]),
+        )
+        is_new = all(scored.slot != slot for scored in history)
+        return self.space.decode(self.anywhere() if is_new else self.propose(history, slot))
 
     def sample_independent(
         self,
@@ -101,4 +104,6 @@ class PopulationSampler(BaseSampler):
         return self.space.decode(self.anywhere())[param_name]
 
     def _slot(self, trial: FrozenTrial) -> int:
-        return trial.system_attrs.get(_SLOT, trial.number) % self.population
+        # The journals of windcast 0.1.0 have it among the system attributes.
+        attributes = trial.system_attrs | trial.user_attrs
+        return attributes.get(_SLOT, trial.number) % self.population

@@ -5,7 +5,7 @@ NiaPy's and mealpy's swarms run their own loop, which can neither wait for a wor
 
 import numpy as np
 
-from windcast_trainer.search.methods.population import PopulationSampler, Visit
+from windcast_trainer.search.methods.population import PopulationSampler, ScoredPoint
 
 INERTIA = 0.7298
 ATTRACTION = 1.4962
@@ -15,13 +15,13 @@ TURBULENCE = 0.03
 
 
 class SwarmSampler(PopulationSampler):
-    def propose(self, visits: list[Visit], slot: int) -> np.ndarray:
-        path = [visit for visit in visits if visit.slot == slot]
+    def propose(self, history: list[ScoredPoint], slot: int) -> np.ndarray:
+        path = [scored for scored in history if scored.slot == slot]
         position = path[-1].point
         # The move that it really made, after rounding and after any shrinking to the size bound.
         velocity = INERTIA * (position - path[-2:][0].point)
-        for known in (path, visits):
-            best = min(known, key=lambda visit: visit.cost).point
+        for known in (path, history):
+            best = min(known, key=lambda scored: scored.cost).point
             velocity += ATTRACTION * self.anywhere() * (best - position) * self.space.active(best)
         velocity += self.random.normal(0, TURBULENCE, len(position))
         return (position + velocity.clip(-MAX_SPEED, MAX_SPEED)).clip(0, 1)

@@ -8,10 +8,12 @@ import numpy as np
 
 from windcast.errors import DataError
 from windcast_trainer.data import limits
+from windcast_trainer.data.cells import dates
 from windcast_trainer.data.findings import listed, quoted
+from windcast_trainer.data.merge import clock_errors, date_order
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.readings import Readings
-from windcast_trainer.data.time import clock_errors, date_order, dates, zones
+from windcast_trainer.data.time import zones
 
 _YEAR = 365.25 * dates.DAY
 _REMEDY = "--timezone, such as Europe/Paris or UTC-5"
@@ -21,14 +23,14 @@ def find_times(files: Sequence[Readings], options: ReadOptions) -> list[np.ndarr
     """For each file, each row's time; NaN for rows that are dropped."""
     local = []
     for file, order in zip(files, _orders(files, options), strict=True):
-        seconds = date_order.local_seconds(file.written, order, file.account)
+        seconds = date_order.local_seconds(file.written, order, file.findings)
         if 2 * np.isnan(seconds).sum() > len(seconds) and not file.is_log:
             example = file.written.dates[file.written.date_of_row[np.isnan(seconds).argmax()]]
             raise DataError(
-                f"{file.account.name}: {quoted(example)} is no date with the "
+                f"{file.findings.name}: {quoted(example)} is no date with the "
                 f"{dates.ORDERS[order]}, nor are most others; give --date-format dmy, mdy or ymd"
             )
-        file.account.drop("no such date", file.lines[np.isnan(seconds)])
+        file.findings.drop("no such date", file.lines[np.isnan(seconds)])
         local.append(seconds)
     _drop_impossible(files, local)
     _check_span(files, local)
@@ -44,7 +46,7 @@ def _orders(files: Sequence[Readings], options: ReadOptions) -> list[str]:
     orders = []
     together = None
     for file in files:
-        name, texts = file.account.name, file.written.dates
+        name, texts = file.findings.name, file.written.dates
         if given:
             possible = {given: "--date-format"}
         elif file.date_order:
@@ -61,7 +63,7 @@ def _orders(files: Sequence[Readings], options: ReadOptions) -> list[str]:
             possible = dict.fromkeys(together, "as the other files show")
         [(order, reason)] = possible.items()
         if reason and not texts[0][:4].isdecimal():
-            file.account.time += f", {dates.ORDERS[order]} ({reason})"
+            file.findings.time += f", {dates.ORDERS[order]} ({reason})"
         orders.append(order)
     return orders
 
@@ -73,18 +75,18 @@ def _drop_impossible(files: Sequence[Readings], local: list[np.ndarray]) -> None
     wrong = clock_errors.impossible_times(np.concatenate(local), logged, time.time())
     if wrong.any() and not np.isfinite(np.concatenate(local)[~wrong]).any():
         raise DataError(
-            f"{files[0].account.name}, line {files[0].lines[0]}: the date "
+            f"{files[0].findings.name}, line {files[0].lines[0]}: the date "
             f"{_date(files[0], 0)} is out of range, as are all others; correct the years"
         )
     for file, seconds, own in zip(files, local, np.split(wrong, np.cumsum(counts)), strict=False):
         rows = np.flatnonzero(own)
         if len(rows):
             seconds[rows] = np.nan
-            file.account.drop(
+            file.findings.drop(
                 f"an impossible time, such as {_date(file, rows[0])}", file.lines[rows]
             )
         if file.is_log and clock_errors.has_unset_clock(np.nanmin(seconds, initial=np.inf)):
-            file.account.warnings.append(
+            file.findings.warnings.append(
                 "the device's clock was never set, so the hour and the season are unknown"
             )
 
@@ -97,7 +99,7 @@ def _check_span(files: Sequence[Readings], local: list[np.ndarray]) -> None:
     file, seconds = next(pair for pair in zip(files, local, strict=True) if first in pair[1])
     row = int(np.argmax(seconds == first))
     raise DataError(
-        f"{file.account.name}, line {file.lines[row]}: the date {_date(file, row)} lies "
+        f"{file.findings.name}, line {file.lines[row]}: the date {_date(file, row)} lies "
         f"{(last - first) / _YEAR:,.1f} years before the last, and the limit is "
         f"{limits.MAX_YEARS}; correct the years, or give a shorter period"
     )
@@ -108,7 +110,7 @@ def _date(file: Readings, row: int) -> str:
 
 
 def _to_utc(file: Readings, local: np.ndarray, options: ReadOptions) -> np.ndarray:
-    written, account = file.written, file.account
+    written, findings = file.written, file.findings
     zone_of_row = np.zeros(len(local), int) if written.zone_of_row is None else written.zone_of_row
     times = np.full(len(local), np.nan)
     own = {text: zones.parse_zone(text) for text in written.zones}
@@ -119,16 +121,16 @@ def _to_utc(file: Readings, local: np.ndarray, options: ReadOptions) -> np.ndarr
         if (zone := own[text]) and (rows := dated & (zone_of_row == index)).any():
             times[rows] = zones.to_utc(local[rows], zone)
     offsets = listed(dict.fromkeys(str(own[text]) for text in used if own[text]))
-    account.zone = f"in the stamps ({offsets})"
+    findings.zone = f"in the stamps ({offsets})"
     if (rows := dated & ~known).any():
         unknown = [text for text in used if text and not own[text]]
         zone, basis = _default_zone(file, options, unknown)
         times[rows] = zones.to_utc(local[rows], zone)
-        account.zone = f"{account.zone}, else " * bool(offsets) + f"{zone} ({basis})"
+        findings.zone = f"{findings.zone}, else " * bool(offsets) + f"{zone} ({basis})"
     elif options.timezone and not options.station:
-        account.notes.append("--timezone is not used: the stamps carry their own zone")
+        findings.notes.append("--timezone is not used: the stamps carry their own zone")
     reason = "a time that the clock skipped, or passed twice with only one pass in the file"
-    account.drop(reason, file.lines[dated & np.isnan(times)])
+    findings.drop(reason, file.lines[dated & np.isnan(times)])
     return times
 
 
@@ -141,12 +143,12 @@ def _default_zone(
         return check_zone(options.timezone), "--timezone"
     if unknown:
         raise DataError(
-            f"{file.account.name}: the stamps end in {quoted(unknown[0].upper())}, which is not "
+            f"{file.findings.name}: the stamps end in {quoted(unknown[0].upper())}, which is not "
             f"the name of one time zone; give {_REMEDY}"
         )
     if stated:
         return stated, "by the format" if file.zone == "UTC" else "from the header"
-    file.account.warnings.append(
+    file.findings.warnings.append(
         f"no time zone is given: UTC is assumed; for local time give {_REMEDY}"
     )
     return datetime.UTC, "assumed"

@@ -9,7 +9,7 @@ from enum import Enum
 import numpy as np
 import pyarrow as pa
 
-from windcast_trainer.data.time.dates import is_clock, is_date
+from windcast_trainer.data.cells.dates import is_clock, is_date
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""

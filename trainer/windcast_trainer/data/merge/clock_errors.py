@@ -1,7 +1,7 @@
 """Finding rows with an impossible time: a clock that was not set, or a mistyped year.
 
 Distance alone proves nothing, since sound records may lie years apart. Each rule needs a second
-sign, and docs/data.md lists them.
+sign, and the manual lists them.
 """
 
 from collections.abc import Iterator

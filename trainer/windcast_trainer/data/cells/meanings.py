@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from windcast.channels import HUMIDITY, UNITS, WIND_DIRECTION, WIND_SPEED
 from windcast.common.units import Unit, find_unit
 from windcast.errors import WindcastError
-from windcast_trainer.data.columns import vocabulary as vocab
+from windcast_trainer.data.cells import vocabulary as vocab
 
 _PARTS = vocab.WIND.union(
     *vocab.QUANTITIES.values(),

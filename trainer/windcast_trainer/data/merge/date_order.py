@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from windcast.errors import DataError
-from windcast_trainer.data.findings import FileAccount, quoted
-from windcast_trainer.data.time import dates
-from windcast_trainer.data.time.stamps import Written
+from windcast_trainer.data.cells import dates
+from windcast_trainer.data.findings import FileFindings, quoted
+from windcast_trainer.data.time.stamps import WrittenStamps
 
 Days = list[datetime.date | None]
 
@@ -48,13 +48,13 @@ def ambiguous(name: str, texts: Sequence[str], orders: Sequence[str]) -> DataErr
     )
 
 
-def local_seconds(written: Written, order: str, account: FileAccount) -> np.ndarray:
+def local_seconds(written: WrittenStamps, order: str, findings: FileFindings) -> np.ndarray:
     """Each row's reading of the clock, as if it were UTC; NaN where there is none."""
     days = [dates.parse_date(text, order) for text in written.dates]
     in_file_order = [days[index] for index in dict.fromkeys(written.date_of_row[:20_000].tolist())]
     if len(days) <= 367 and (year := _typical_year([day for day in in_file_order if day])):
         days = [day and dates.parse_date(f"{year}-{day.month}-{day.day}", "ymd") for day in days]
-        account.notes.append(f"a typical year, with months of different years: all put in {year}")
+        findings.notes.append(f"a typical year, with months of different years: all put in {year}")
     counts = np.array([day.toordinal() - dates.EPOCH if day else np.nan for day in days])
     return counts[written.date_of_row] * dates.DAY + written.seconds
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windcast.channels import POWER, PRESSURE, WIND_DIRECTION, WIND_SPEED
-from windcast_trainer.data.columns import vocabulary
-from windcast_trainer.data.columns.meanings import known_unit
-from windcast_trainer.data.containers.cells import distinct, plain
+from windcast_trainer.data.cells import vocabulary
+from windcast_trainer.data.cells.kinds import distinct, plain
+from windcast_trainer.data.cells.meanings import known_unit
 
 _MISSING = re.compile(r"[-–—_*/?.\s]*|-?nan|n\.?/?a\.?|#n/a|null|none|nil|mm?|missing|vrb|var\w*")
 _NUMBER = re.compile(r"([-+(]?) ?([.,]?\d(?:[\d.,']| \d{3})*)(e[-+]?\d+)?([-)]?) ?(.*)")
