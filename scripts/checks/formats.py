@@ -30,7 +30,7 @@ SHIFT_HOURS = {
 def check_sample(folder: Path, expected: dict[str, Any]) -> Result:
     name = expected["file"]
     try:
-        series, account = read_site([folder / name], ReadOptions())
+        series, findings = read_site([folder / name], ReadOptions())
     except DataError as error:
         return False, str(error)
     count, mean = int(np.isfinite(series.speed).sum()), float(np.nanmean(series.speed))
@@ -43,7 +43,7 @@ def check_sample(folder: Path, expected: dict[str, Any]) -> Result:
         and (first is None or series.start == parse_time(first) + shift)
     )
     found = f"{count} rows, mean {mean:.4f} m/s, from {format_time(series.start)}"
-    return right, f"{name} as {account.files[0].format}: {found}"
+    return right, f"{name} as {findings.files[0].format}: {found}"
 
 
 def check_download(folder: Path) -> Result:
@@ -59,8 +59,8 @@ def check_download(folder: Path) -> Result:
 
 def check_turbines(path: Path) -> Iterator[Result]:
     for turbine in ("R80711", "R80721", "R80736", "R80790"):
-        series, account = read_site([path], ReadOptions(where={"Wind_turbine_name": turbine}))
-        repeated = sum(lost.rows for lost in account.files[0].dropped if "repeated" in lost.reason)
+        series, findings = read_site([path], ReadOptions(where={"Wind_turbine_name": turbine}))
+        repeated = sum(lost.rows for lost in findings.files[0].dropped if "repeated" in lost.reason)
         count = np.isfinite(series.speed).sum()
         yield repeated == 6, f"{path.name}, {turbine}: {count} rows, {repeated} repeated stamps"
 

@@ -25,7 +25,7 @@ class ReadOptions:
     date_format: str | None = None
     height: float | None = None
     stamp: str | None = None
-    """Which end of its interval a stamp marks: "start" or "end"."""
+    """Which end of its period a stamp marks: "start" or "end"."""
     step_seconds: int | None = None
     phase_seconds: int | None = None
     """With `step_seconds`, the grid of a bundle that the data must fit."""
@@ -79,7 +79,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--height", metavar="METRES", help="which of several heights to read")
     group.add_argument(
-        "--stamp", choices=["start", "end"], help="which end of its step a stamp marks"
+        "--stamp", choices=["start", "end"], help="which end of its period a stamp marks"
     )
     group.add_argument(
         "--step", help="average the readings to steps of this length, such as 10min or 1h"

@@ -1,4 +1,4 @@
-"""What a family of models must offer. docs/extending.md shows how to add one."""
+"""What a family of models must offer. The manual shows how to add one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

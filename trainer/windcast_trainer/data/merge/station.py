@@ -31,7 +31,7 @@ _CONFLICTS_OF_A_CLOCK = 12
 @dataclass(frozen=True)
 class Station:
     times: np.ndarray
-    """Unix seconds, rising. Each marks an instant or the end of an interval."""
+    """Unix seconds, rising. Each marks an instant or the end of a period."""
     values: dict[str, np.ndarray]
     """By channel, [readings] in its canonical unit. NaN is missing."""
     grid: Grid | None
@@ -121,7 +121,7 @@ def _check_one_place(file: Readings, times: np.ndarray, options: ReadOptions) ->
 def _mark_the_end(
     file: Readings, times: np.ndarray, every: list[np.ndarray], options: ReadOptions
 ) -> None:
-    """Move stamps that mark the start of their interval to its end, in place."""
+    """Move stamps that mark the start of their period to its end, in place."""
     stamp, basis = file.stamp, "as the file or its format states"
     if options.stamp and not (stamp and options.station):
         stamp, basis = options.stamp, "--stamp"
@@ -130,12 +130,12 @@ def _mark_the_end(
         step = usual_step(np.unique(known[np.isfinite(known)])) or options.step_seconds or 0
         times += step
         later = f"so each is moved {format_duration(step)} later, to the end"
-        file.findings.stamp = f"the start of the interval ({basis}), {later}"
+        file.findings.stamp = f"the start of the period ({basis}), {later}"
     elif stamp:
-        marks = "an instant" if stamp == "instant" else "the end of the interval"
+        marks = "an instant" if stamp == "instant" else "the end of the period"
         file.findings.stamp = f"{marks} ({basis})"
     else:
-        file.findings.stamp = "the end of the interval (assumed; if the start, give --stamp start)"
+        file.findings.stamp = "the end of the period (assumed; if the start, give --stamp start)"
 
 
 def _each_time_once(
