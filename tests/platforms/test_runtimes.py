@@ -37,7 +37,7 @@ def check(tmp_path, wheel, reference, new_bundles, default_bundle, readings, bro
     def check(version, pins):
         if version == "3.8":
             # With AVX-512, its numpy 1.24 takes a coarser sine than on ARM. The `emd` family
-            # finds other peaks after a change in the last bit; see docs/deployment.md.
+            # finds other peaks after a change in the last bit; see docs/reference/platforms.md.
             monkeypatch.setenv("NPY_DISABLE_CPU_FEATURES", "AVX512_SKX")
         python = make_venv(tmp_path / "venv", version, wheel, *pins)
         [installed] = tmp_path.glob("venv/lib/*/site-packages/onnxruntime-*.dist-info")

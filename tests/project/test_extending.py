@@ -1,4 +1,4 @@
-"""The examples of docs/extending.md work as that page says, and so do those of each release."""
+"""The examples of docs/guides/extending.md work as it says, and so do those of each release."""
 
 import re
 import sys
@@ -16,7 +16,7 @@ from windcast_trainer.models import FAMILIES
 from windcast_trainer.settings import Settings
 from windcast_trainer.training import train
 
-PAGE = (Path(__file__).parents[2] / "docs/extending.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/guides/extending.md").read_text()
 EXAMPLES = [re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)]
 EXAMPLES += [read_json(release / "extensions.json") for release in RELEASES]
 

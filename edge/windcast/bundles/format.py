@@ -1,6 +1,6 @@
 """The bundle: one zip file with a site's model and all that is needed to run it.
 
-See docs/bundle.md. Nothing in a bundle is code, and nothing is ever unpacked to disk.
+See docs/reference/formats.md. Nothing in a bundle is code, and nothing is ever unpacked to disk.
 """
 
 import hashlib

@@ -2,7 +2,7 @@
 
 from typing import Optional
 
-_RECIPE = 'see "Certificates" in docs/security.md'
+_RECIPE = 'see "Certificates" in docs/guides/tls.md'
 
 # OpenSSL 3's X509_V_ERR codes. Python checks against RFC 5280 from 3.13 on (VERIFY_X509_STRICT).
 # A fault in the authority's certificate has another remedy than one in the server's.

@@ -1,4 +1,4 @@
-"""The daemon's configuration file. See docs/configuration.md."""
+"""The daemon's configuration file. See docs/reference/configuration.md."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -111,7 +111,7 @@ class Forecaster:
         return list(self._history.steps)
 
     def health(self) -> Dict[str, Any]:
-        """How the forecasts have done lately, and what is wrong. See docs/forecasts.md."""
+        """How the forecasts have done lately, and what is wrong. See docs/reference/messages.md."""
         return {
             **self._learned.health(),
             "missing": [channel for channel in self.channels if channel not in self.last_values],

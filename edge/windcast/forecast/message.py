@@ -1,4 +1,4 @@
-"""A forecast, and the message that carries it. See docs/mqtt.md."""
+"""A forecast, and the message that carries it. See docs/reference/messages.md."""
 
 import json
 from datetime import datetime, timezone

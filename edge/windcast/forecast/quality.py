@@ -1,6 +1,6 @@
 """Quality control, the same in trainer and daemon. A bad value blanks its own field only.
 
-The limits are in docs/forecasts.md. They let pass the gales and calms of real records.
+The limits are in docs/explanation/forecasts.md. They let pass the gales and calms of real records.
 """
 
 import math

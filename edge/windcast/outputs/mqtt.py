@@ -1,4 +1,4 @@
-"""Forecast, availability and health over MQTT. See docs/mqtt.md."""
+"""Forecast, availability and health over MQTT. See docs/reference/messages.md."""
 
 import hashlib
 import threading

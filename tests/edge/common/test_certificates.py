@@ -15,7 +15,7 @@ from windcast.mqtt.settings import BrokerSettings
 from windcast.updates.errors import TransferError
 from windcast.updates.repository.web import WebRepository
 
-PAGE = (Path(__file__).parents[3] / "docs/security.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/guides/tls.md").read_text(encoding="utf-8")
 RECIPE = re.search("## Certificates.*?```sh\n(.*?)```", PAGE, re.DOTALL).group(1)
 RECIPE = RECIPE.replace("192.0.2.10", "127.0.0.1")
 PLAIN_CA = ("-config extensions.cnf -extensions authority", "")
@@ -95,7 +95,7 @@ def test_a_strict_refusal_names_the_cause_and_the_remedy(tmp_path, strict, chang
         if sys.version_info < (3, 7):  # It gives no reason, and is never strict outside this test.
             assert "CERTIFICATE_VERIFY_FAILED" in complaint
         else:
-            expected = f"{whose}.*3.13.*{reason}.*; issue .* again.*docs/security.md$"
+            expected = f"{whose}.*3.13.*{reason}.*; issue .* again.*docs/guides/tls.md$"
             assert re.search(expected, complaint)
 
 

@@ -73,7 +73,7 @@ def test_run_exits_2_with_one_line(tmp_path, extra, cause):
 
 
 def test_the_manual_has_a_working_example_and_every_key(load, monkeypatch):
-    page = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/configuration.md").read_text(encoding="utf-8")
     asked, real = set(), Table.has
 
     def has(table, key):

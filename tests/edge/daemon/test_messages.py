@@ -1,4 +1,4 @@
-"""docs/mqtt.md and the JSON Schema, held against what the daemon really sends."""
+"""docs/reference/messages.md and the JSON Schema, held against what the daemon really sends."""
 
 import json
 import re
@@ -18,7 +18,8 @@ from windcast.mqtt.topics import Topics
 from windcast.outputs.home_assistant import discovery
 from windcast.outputs.mqtt import MqttOutput
 
-PAGE = (ROOT / "docs/mqtt.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/messages.md").read_text(encoding="utf-8")
+PAGE += (ROOT / "docs/guides/controller.md").read_text(encoding="utf-8")
 SCHEMA = json.loads((ROOT / "docs/forecast.schema.json").read_text())
 
 

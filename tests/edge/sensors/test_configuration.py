@@ -61,7 +61,7 @@ def test_what_a_sensor_can_deliver():
 
 
 def test_the_examples_in_the_manual_are_valid(tmp_path):
-    manual = (Path(__file__).parents[3] / "docs" / "sensors.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/guides/sensors.md").read_text(encoding="utf-8")
     examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     (tmp_path / "all.toml").write_text("\n".join(examples), encoding="utf-8")
     config = load_table(tmp_path / "all.toml")

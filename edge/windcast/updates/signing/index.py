@@ -1,4 +1,4 @@
-"""A site's signed index: which bundle the site should run. See docs/updates.md."""
+"""A site's signed index: which bundle the site should run. See docs/reference/formats.md."""
 
 import base64
 import json
