@@ -57,7 +57,7 @@ def test_the_source_files_that_a_page_names_exist(page):
     text = page.read_text()
     paths = re.findall(rf"(?<![\w/.-])(?:{'|'.join(SOURCE_FOLDERS)})/[\w/.@-]*\w", text)
     modules = re.findall(r"-m (scripts[\w.]*\w)", text)
-    endings = re.findall(r"`([\w/]+\.py)`", text)
+    endings = re.findall(r"`(?!FOLDER/|tools/)([\w/]+\.py)`", text)  # Not the reference data's.
     missing = [path for path in paths if not (ROOT / path).exists()]
     for module in modules:
         path = ROOT / module.replace(".", "/")
