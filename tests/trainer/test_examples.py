@@ -42,7 +42,7 @@ def test_thinned_origins_keep_their_own_features_and_every_hour_of_the_day(monke
     spec = Dataset(site := Site(series, 6, 0.9, 1200), inputs.tabular(site)).features.spec
     every = Dataset(site, spec).train
     monkeypatch.setattr("windcast_trainer.examples.dataset.MAX_ORIGINS", limit)
-    for module in ("examples", "features"):
+    for module in ("examples.dataset", "examples.timeline"):
         monkeypatch.setattr(f"windcast_trainer.{module}.CHUNK", 7)
     thinned = Dataset(Site(series, 6, 0.9, 1200), spec).train
     assert limit / 2 < len(thinned) < 1.1 * limit
