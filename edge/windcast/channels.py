@@ -3,6 +3,7 @@
 from typing import Dict, NamedTuple, Optional, Tuple
 
 WIND_SPEED = "wind_speed"
+WIND_GUST = "wind_gust"
 WIND_DIRECTION = "wind_direction"
 TEMPERATURE = "temperature"
 PRESSURE = "pressure"
@@ -11,6 +12,7 @@ POWER = "power"
 
 UNITS = {
     WIND_SPEED: "m/s",
+    WIND_GUST: "m/s",
     WIND_DIRECTION: "degrees",
     TEMPERATURE: "C",
     PRESSURE: "hPa",

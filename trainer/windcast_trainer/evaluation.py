@@ -140,7 +140,7 @@ def backtest(
     angles = np.full(len(observed), np.nan)
     if WIND_DIRECTION in observed.channels:
         angles = np.where(observed.speed > 0, observed.column(WIND_DIRECTION), np.nan)
-    usual = Climatology(bundle.climatology, bundle.step_seconds)
+    usual = Climatology(bundle.climatology)
     ends = observed.start + bundle.step_seconds * np.arange(len(observed) + bundle.horizon)
     ahead = np.arange(len(observed))[:, None] + 1 + np.arange(bundle.horizon)
     unknown = np.full(bundle.horizon, np.nan)
@@ -154,7 +154,7 @@ def backtest(
         upper=upper,
         reason=reason.astype(int),
         persistence=np.broadcast_to(observed.speed[:, None], ahead.shape),
-        climatology=np.array([usual.at(end)[0] for end in ends.tolist()])[ahead],
+        climatology=usual.at(ends)[0][ahead],
         true_direction=np.append(angles, unknown)[ahead],
         direction=direction,
         persistent_direction=np.broadcast_to(angles[:, None], ahead.shape),

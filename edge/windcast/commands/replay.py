@@ -5,14 +5,13 @@ import logging
 import math
 import sys
 from pathlib import Path
-from typing import Iterator
+from typing import List
 
 from windcast.canonical_csv import read_readings
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.forecaster import Forecaster
-from windcast.forecast.quality import ReadingCheck
-from windcast.forecast.steps import Grid, Step, StepsByStamp
+from windcast.forecast.replay import Replay
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +34,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-adapt", action="store_true", help="turn off the correction learned on the device"
     )
+    parser.add_argument(
+        "--thresholds",
+        type=_numbers,
+        default=[],
+        metavar="A,B",
+        help="speeds in m/s, such as 3,12: each step ahead gives its chance of passing each",
+    )
+    parser.add_argument(
+        "--quantiles",
+        type=_numbers,
+        default=[],
+        metavar="A,B",
+        help="levels such as 0.1,0.5,0.9: each step ahead gives the speed at each",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -42,11 +55,14 @@ def run(args: argparse.Namespace) -> None:
         start = -math.inf if args.start is None else parse_time(args.start)
     except ValueError as error:
         raise DataError(f"--from: {error}") from error
-    forecaster = Forecaster.load(args.bundle, args.max_width, adapt=not args.no_adapt)
-    for step in _steps(args.csv, forecaster.grid):
-        forecast = forecaster.advance(step.time, step.values)
-        if step.time >= start:
+    forecaster = Forecaster.load(
+        args.bundle, args.max_width, not args.no_adapt, args.thresholds, args.quantiles
+    )
+    replay = Replay(forecaster)
+    for forecast in replay.run(read_readings(args.csv)):
+        if forecast.timestamp >= start:
             sys.stdout.write(forecast.to_json() + "\n")
+    _report_left_out(replay, args.csv)
     if forecaster.last_time is None:
         raise DataError(f"{args.csv} has no rows under its header; check the file")
     if forecaster.last_time < start:
@@ -54,19 +70,21 @@ def run(args: argparse.Namespace) -> None:
         raise DataError(f"{args.csv} ends at {last}, before --from; give an earlier time")
 
 
-def _steps(path: Path, grid: Grid) -> Iterator[Step]:
-    check, steps, rows = ReadingCheck(), StepsByStamp(grid), 0
-    for values, time in read_readings(path):
-        assert time is not None
-        rows += 1
-        yield from steps.add(time, check.clean(values, time))
-    yield from steps.finish()
-    for cause, count in sorted(check.rejected.items()):
+def _report_left_out(replay: Replay, path: Path) -> None:
+    for cause, count in sorted(replay.check.rejected.items()):
         log.warning("left out: %s, %d times", cause, count)
-    if steps.late_readings > rows / 2:
+    late = replay.steps.late_readings
+    if late > replay.readings / 2:
         raise DataError(
             f"most rows of {path} are older than one above them; put the oldest first, "
             "as `windcast data FILE --out CSV` does"
         )
-    if steps.late_readings:
-        log.warning("left out: %d rows that are older than one above them", steps.late_readings)
+    if late:
+        log.warning("left out: %d rows that are older than one above them", late)
+
+
+def _numbers(text: str) -> List[float]:
+    try:
+        return [int(part) if part.strip().isdecimal() else float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between") from None

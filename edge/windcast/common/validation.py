@@ -1,5 +1,6 @@
 """Checks for numbers that come back from a bundle or from saved state."""
 
+import base64
 import math
 from typing import Any, Iterable, List, Sequence, Tuple
 
@@ -38,3 +39,13 @@ def array(values: Any, shape: Tuple[int, ...]) -> np.ndarray:
     if result.shape != shape or not np.isfinite(result).all():
         raise ValueError(f"a table is not {shape} finite numbers")
     return result
+
+
+def pack(table: np.ndarray) -> str:
+    """A float32 table as Base64, which is exact and a quarter as long as JSON's numbers."""
+    return base64.b64encode(table.astype("<f4").tobytes()).decode()
+
+
+def unpack(text: str, shape: Tuple[int, ...]) -> np.ndarray:
+    values = np.frombuffer(base64.b64decode(text, validate=True), "<f4").reshape(shape)
+    return array(values, shape).astype(np.float32)

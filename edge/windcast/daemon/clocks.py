@@ -59,7 +59,7 @@ class Clock(ABC):
         """The time at which a reading counts. `arrived` is monotonic. Raises StampError."""
 
     @abstractmethod
-    def add(self, time: float, values: Values) -> List[Closed]:
+    def add(self, time: float, values: Values, spike: Optional[float] = None) -> List[Closed]:
         """Take a reading that has been placed, and return the steps that it closes."""
 
     @abstractmethod
@@ -99,20 +99,20 @@ class ReadingsClock(Clock):
             raise StampError("late")
         return stamp
 
-    def add(self, time: float, values: Values) -> List[Closed]:
+    def add(self, time: float, values: Values, spike: Optional[float] = None) -> List[Closed]:
         # One stamp with a wrong year would make every later reading late, for ever. So a leap
         # is held back until the next reading bears it out.
         step, far = self.grid.step_of(time), MAX_EMPTY_STEPS * self.grid.step_seconds
         held, self._leap = self._leap, None
         steps = []
         if held is not None and held.time <= step <= held.time + far:
-            steps = self._steps.add(held.time, held.values)
+            steps = self._steps.add(*held)
         elif held is not None:
             log.warning("ignored a lone reading from far ahead, at %s", format_time(held.time))
         if self._steps.open is not None and step > self._steps.open + far:
-            self._leap = Step(step, values)
+            self._leap = Step(step, values, spike)
             return []
-        steps += self._steps.add(time, values)
+        steps += self._steps.add(time, values, spike)
         if steps:
             self.last = steps[-1].time
         return [Closed(step) for step in steps]
@@ -161,9 +161,9 @@ class SystemClock(Clock):
         in_time = self.grid.step_of(stamp) == self._open and time <= self._open + self._grace
         return min(stamp, time) if in_time else time
 
-    def add(self, time: float, values: Values) -> List[Closed]:
+    def add(self, time: float, values: Values, spike: Optional[float] = None) -> List[Closed]:
         closed = self._close_before(self.grid.step_of(time))
-        self._average.add(values)
+        self._average.add(values, spike)
         return closed
 
     def open_step(self) -> Tuple[Optional[int], Average]:
@@ -209,7 +209,7 @@ class SystemClock(Clock):
         length = self.grid.step_seconds
         latest = self.grid.step_of(self._now.wall - self._grace) - length
         recent = min(latest, self.grid.step_of(self._now.wall - CATCH_UP_SECONDS))
-        steps = [Step(self._open, self._average.values())]
+        steps = [self._average.step(self._open)]
         steps += [Step(time, {}) for time in range(max(self._open + length, recent), step, length)]
         closed = [Closed(s, s.time > self._mark(), s.time >= recent) for s in steps]
         self._open, self._average = step, Average()

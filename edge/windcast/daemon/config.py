@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Dict, FrozenSet, List, Optional
+from typing import TYPE_CHECKING, Any, Callable, Dict, FrozenSet, List, Optional, Sequence
 
 from windcast import sensors
 from windcast.backends.serving import CHOICES, PRECISIONS
 from windcast.common.settings import Table, load_table
 from windcast.daemon.clocks import CLOCKS
 from windcast.daemon.system.status_socket import state_dir_of
+from windcast.forecast.entries import check_quantiles, check_thresholds
 from windcast.mqtt.settings import BrokerSettings
 from windcast.sensors.base import Sensor
 from windcast.updates.service.switching import ModelSettings
@@ -31,6 +32,8 @@ class Config:
     precision: str
     max_width: Optional[float]
     adapt: bool
+    thresholds: Sequence[float]
+    quantiles: Sequence[float]
     save_interval: float
     history_size: int
     sensors: List[Sensor]
@@ -71,6 +74,8 @@ def load_config(path: Path) -> Config:
         precision=table.choice("precision", PRECISIONS, "fp32"),
         max_width=table.number("max_width", low=0.01, high=200) if table.has("max_width") else None,
         adapt=table.flag("adapt", True),
+        thresholds=_numbers(table, "thresholds", check_thresholds),
+        quantiles=_numbers(table, "quantiles", check_quantiles),
         save_interval=table.duration("save_interval", "10min"),
         history_size=table.size("history_size", "50MB"),
         sensors=[sensors.build(sensor, broker) for sensor in table.tables("sensor")],
@@ -86,6 +91,13 @@ def load_config(path: Path) -> Config:
     if config.history_size < MIN_HISTORY_BYTES:
         raise table.error("history_size", 'must be at least "10kB"')
     return config
+
+
+def _numbers(
+    table: Table, key: str, check: Callable[[Sequence[float]], Sequence[float]]
+) -> Sequence[float]:
+    values = table.value(key, (list,), "a list of numbers in square brackets", [])
+    return table.convert(key, lambda _: check(values), "")
 
 
 def _update(table: Table, state_dir: Path) -> "UpdateSettings":

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from typing import Iterator, List, NamedTuple, Optional
 
+from windcast.channels import WIND_SPEED
 from windcast.common.times import DAY_SECONDS, format_time
 from windcast.daemon.config import Config
 from windcast.daemon.inbox import Inbox
@@ -100,8 +101,16 @@ def _problems(facts: Json) -> Iterator[Optional[str]]:
     if MODEL_ERROR in facts["fallback"]:
         yield "the model gave no usable answer, so the forecast is climatology"
     forecaster = facts["forecaster"] or {}
+    standstill = forecaster.get("doubt") == "standstill"
+    if standstill:
+        yield (
+            "the anemometer has stood still for hours; that may be a calm, or it may be iced or "
+            "seized, so the interval covers both"
+        )
     for channel in forecaster.get("stuck", []):
-        yield f"{channel} has not changed for hours and is left out; is the sensor iced or broken?"
+        if not (standstill and channel == WIND_SPEED):
+            question = "is the sensor iced or broken?"
+            yield f"{channel} has not changed for hours and is left out; {question}"
     if forecaster.get("drift"):
         yield "the wind has drifted from what the model knows; check the sensor, or train again"
     for part in ("backend", "broker", "storage", "update"):

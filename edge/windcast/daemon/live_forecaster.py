@@ -4,19 +4,22 @@ A LiveForecaster has no clock, thread or file of its own.
 """
 
 from collections import Counter, deque
-from typing import Any, Deque, Dict, NamedTuple, Optional
+from typing import Any, Deque, Dict, Iterable, List, NamedTuple, Optional
 
 from windcast.channels import is_channel
 from windcast.common.validation import number, numbers
 from windcast.daemon.clocks import CLOCKS, Clock, Closed, StampError
 from windcast.daemon.inbox import Arrival
 from windcast.daemon.storage.state import State
+from windcast.forecast import migration
 from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.gusts import GustMeter
+from windcast.forecast.history import steps_from_json
 from windcast.forecast.message import Forecast
 from windcast.forecast.quality import ReadingCheck
-from windcast.forecast.steps import Average, Step
+from windcast.forecast.steps import Average, Grid, Step, regrid
 
-RECENT_STEPS = 144
+_KEYS = ("clock", "grid", "last_step", "open_step", "open_sums", "check", "forecaster", "open_more")
 REFUSALS_IN_A_ROW = 3
 """This many refused stamps from one sensor are no accident, and health reports them."""
 
@@ -39,22 +42,29 @@ class LiveForecaster:
         self.clock: Clock = CLOCKS[clock_name](forecaster.grid, None)
         self.check = ReadingCheck()
         self.counts: Counter[str] = Counter()
-        self.recent: Deque[Step] = deque(maxlen=RECENT_STEPS)
         self.pending: Deque[Closed] = deque()
         """Steps that have closed and await `issue`."""
         self._clock_name = clock_name
+        self._gusts = GustMeter()
         self._refusals: Dict[int, int] = {}
-        self._before_setback: Optional[State] = None
+        self._before_setback: Optional[List[Step]] = None
+        self._released: Optional[State] = None
+        """The forecaster's state as release 0.1.0 would read it."""
+        self._has_learned = self._has_new_grid = False
+        self._accepted_at_issue, self._readings_per_step = 0, 1
 
     def swap(self, forecaster: Forecaster) -> None:
-        """Go on with another model, keeping the history and, on the same grid, the open step."""
+        """Go on with another model, with the site's memory and, where they fit its step, the
+        history and the open step."""
+        steps, old = self.forecaster.recent_steps(), self.clock
         forecaster.restore(self.forecaster.state())
-        if forecaster.grid != self.clock.grid:
-            jumps = self.clock.jumps
-            self.clock = CLOCKS[self._clock_name](forecaster.grid, self.clock.last)
-            self.clock.jumps = jumps
-            self.pending.clear()
         self.forecaster = forecaster
+        if forecaster.grid != old.grid:
+            self.clock = CLOCKS[self._clock_name](forecaster.grid, old.last)
+            self.clock.jumps = old.jumps
+            self._reopen(self.clock, old.grid, steps, *old.open_step())
+            self.pending.clear()
+            self._before_setback = None
 
     def accept(self, arrival: Arrival) -> None:
         try:
@@ -66,7 +76,8 @@ class LiveForecaster:
         self._refusals[arrival.sensor_number] = 0
         self.counts["accepted"] += 1
         values = self.check.clean(arrival.reading.values, time)
-        self.pending.extend(self.clock.add(time, values))
+        values = self._gusts.with_gusts(values, time)
+        self.pending.extend(self.clock.add(time, values, self.check.spike))
 
     def refuses(self, sensor_number: int) -> bool:
         return self._refusals.get(sensor_number, 0) >= REFUSALS_IN_A_ROW
@@ -75,57 +86,110 @@ class LiveForecaster:
         """Forecast from the oldest pending step."""
         closed = self.pending.popleft()
         self._follow_clock(closed)
-        forecast = self.forecaster.advance(*closed.step)
-        self.recent.append(Step(closed.step.time, self.forecaster.last_values))
-        return Issued(closed, forecast)
+        accepted, self._has_new_grid = self.counts["accepted"], False
+        self._readings_per_step = max(accepted - self._accepted_at_issue, 1)
+        self._accepted_at_issue = accepted
+        return Issued(closed, self.forecaster.advance(*closed.step))
 
-    def state(self, stopping: bool = False) -> State:
+    def issue_at_once(self) -> Optional[Forecast]:
+        """Once after a change to a longer step, whose first might not close for an hour: the
+        forecast from the last whole step that the history gave."""
+        if not self._has_new_grid or self.pending:
+            return None
+        self._has_new_grid = False
+        last, step = self.forecaster.last_time, self.clock.open_step()[0]
+        is_current = last is not None and step == last + self.clock.grid.step_seconds
+        return self.forecaster.forecast() if is_current else None
+
+    def state(self, forecaster_state: State, stopping: bool = False) -> State:
+        """All but the `forecaster_state` that is given, in the form that release 0.1.0 reads."""
         step, average = self.clock.open_step()
         # After a kill the open step may long have been issued, and must not be issued again.
-        resumable = stopping or self._clock_name == "readings"
+        if not (stopping or self._clock_name == "readings"):
+            step, average = None, Average()
+        sums = migration.without_gusts(average.sums)
+        gusts = {name: average.sums[name] for name in average.sums if name not in sums}
+        history = self._before_setback or self.forecaster.recent_steps()
         return {
             "clock": self._clock_name,
             "grid": list(self.clock.grid),
             "last_step": self.clock.last,
-            "open_step": step if resumable else None,
-            "open_sums": average.sums if resumable else {},
-            "check": self.check.state(),
-            "forecaster": self._before_setback or self.forecaster.state(),
+            "open_step": step,
+            "open_sums": sums,
+            "open_more": {"sums": gusts, "spike": average.spike},  # That release passes it over.
+            "check": migration.without_gusts(self.check.state()),
+            "forecaster": migration.for_way_back(forecaster_state, history, self._released),
         }
 
+    def restore_forecaster(self, state: State) -> None:
+        """Call it before `restore`. Each raises for state that it cannot use."""
+        _require_known(
+            [*state["history"]["channels"], *state["stuck"]], state, self.forecaster.state()
+        )
+        self.forecaster.restore(state)
+        self._has_learned = state["site"] == self.forecaster.bundle.site
+
     def restore(self, state: State) -> None:
-        """Raises WindcastError or one of `stored.MALFORMED`, and then nothing has changed."""
-        channels = [*state["check"], *state["forecaster"]["history"]["channels"]]
-        unknown = [name for name in channels if not is_channel(name)]
-        unknown += sorted(set(state) - set(self.state()))
-        if unknown:  # The next save would drop it.
-            raise ValueError(f"this release knows no {unknown[0]!r}")
+        released = state["forecaster"]
+        _require_known([*state["check"], *released["history"]["channels"]], state, _KEYS)
+        if released["version"] != migration.VERSION:
+            raise ValueError(f"it has version {released['version']!r}")
+        grid, steps = Grid(*state["grid"]), steps_from_json(released["history"])
         same_clock = state["clock"] == self._clock_name
         clock, check = CLOCKS[self._clock_name](self.forecaster.grid, None), ReadingCheck()
         if same_clock:
             check.restore(state["check"])
             if state["last_step"] is not None:
                 clock.last = int(number(state["last_step"]))
-            if state["open_step"] is not None and state["grid"] == list(clock.grid):
-                average = Average()
-                average.sums = {name: numbers(sums, 3) for name, sums in state["open_sums"].items()}
-                clock.reopen(int(number(state["open_step"])), average)
-        self.forecaster.restore(state["forecaster"])
+            step = state["open_step"] and int(number(state["open_step"]))
+            self._reopen(clock, grid, steps, step, _average_of(state))
+        if not self._has_learned:
+            self.forecaster.restore(released)
+        elif released["site"] == self.forecaster.bundle.site:
+            # This file is the one that knows the time: release 0.1.0 may have run in between.
+            whole = regrid(steps, grid, clock.grid)[0]
+            if whole and whole[-1].time != self.forecaster.last_time:
+                self.forecaster.restart(whole)
         if not same_clock:
             self.forecaster.restart()
-        self.clock, self.check = clock, check
-        self.recent.extend(self.forecaster.recent_steps())
+        self.clock, self.check, self._released = clock, check, released
+
+    def _reopen(
+        self, clock: Clock, old: Grid, steps: List[Step], step: Optional[int], average: Average
+    ) -> None:
+        """Give `clock` the open `step` of the `old` grid, after those `steps`."""
+        grid = clock.grid
+        self._has_new_grid = grid != old
+        if step is None or not grid.is_made_of(old):
+            return
+        if steps and grid.step_of(steps[-1].time) == grid.step_of(step):
+            average.include(regrid(steps, old, grid)[1], self._readings_per_step)
+        clock.reopen(grid.step_of(step), average)
 
     def _follow_clock(self, closed: Closed) -> None:
         """Keep the history from before the clock went back, in case the clock is put right."""
         time, last = closed.step.time, self.forecaster.last_time
         if closed.trusted and self._before_setback is not None:
             if last is not None and time > last + self.clock.grid.step_seconds:
-                self.forecaster.restore(self._before_setback)
+                self.forecaster.restart(self._before_setback)
                 last = self.forecaster.last_time
             self._before_setback = None
         if last is not None and time <= last:
             if not closed.trusted and self._before_setback is None:
-                self._before_setback = self.forecaster.state()
+                self._before_setback = self.forecaster.recent_steps()
             self.forecaster.restart()
-            self.recent.clear()
+
+
+def _average_of(state: State) -> Average:
+    more, average = state.get("open_more", {"sums": {}, "spike": None}), Average()
+    sums = {**state["open_sums"], **more["sums"]}
+    average.sums = {name: numbers(three, 3) for name, three in sums.items()}
+    average.spike = None if more["spike"] is None else number(more["spike"])
+    return average
+
+
+def _require_known(channels: List[str], state: State, keys: Iterable[str]) -> None:
+    """What this release does not know, its next save would drop."""
+    unknown = [name for name in channels if not is_channel(name)] + sorted(set(state) - set(keys))
+    if unknown:
+        raise ValueError(f"this release knows no {unknown[0]!r}")

@@ -29,6 +29,7 @@ REPORT_SECONDS = 0.2
 """Health is made at every turn, but no more often than this."""
 ANNOUNCE_SECONDS = 0.02
 STEPS_PER_TURN = 200
+PAGE_STEPS = 144
 TRIM_SECONDS = 86400
 DRAIN_SECONDS = 5.0
 FLOOD_MEMORY_SECONDS = 60
@@ -127,7 +128,7 @@ class Daemon:
         if issued.closed.publish:
             self.outputs.send_forecast(issued.message())
         if issued.closed.trusted:
-            self.models.observe(live.recent[-1])
+            self.models.observe(live.forecaster.recent_steps())
         self.storage.record(issued.closed, live.forecaster.grid)
 
     def _forecast(self, now: Instant) -> float:
@@ -151,6 +152,9 @@ class Daemon:
             if live.pending:
                 self._step(live)
                 continue
+            at_once = live.issue_at_once()
+            if at_once is not None:
+                self.outputs.send_forecast(at_once.to_dict())
             # Only with nothing pending do the clock and the forecaster stand at the same step.
             self.storage.save_if_due(live, now.monotonic)
             if not (self.inbox.lossless and len(self.inbox)):
@@ -216,7 +220,7 @@ class Daemon:
             self.storage,
         )
         health = describe(parts, now.wall, now.monotonic - self._started_at, faults)
-        steps = list(self.live.recent) if self.live else []
+        steps = self.live.forecaster.recent_steps()[-PAGE_STEPS:] if self.live else []
         self.outputs.send_health(health, steps, now.monotonic)
         self._notifier.status(summary(health))
         self._reported_at = now.monotonic

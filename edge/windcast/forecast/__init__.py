@@ -2,13 +2,18 @@
 
 forecaster   takes a finished step through the stages below; start there
 
-quality      readings -> the same without bad values
-steps        readings -> their means over each step
-history      the last steps
-signals      a step's channels -> numbers that a network can take
-features     the history -> the model's input, made of `blocks`
-model        the input -> speeds and spreads, through a backend
-learning     those -> corrected speeds, calibrated intervals, or climatology in their place
-power        speeds -> power
-message      the forecast, and its JSON
+quality        readings -> the same without bad values
+gusts          quick readings -> their means over three seconds
+steps          readings -> their means over each step
+history        the last steps
+memory         what has been learned of the site, whichever model runs
+signals        a step's channels -> numbers that a network can take
+features       the history and the memory -> the model's input, made of `blocks`
+model          the input -> speeds and spreads, through a backend
+learning       those -> a corrected and calibrated `distribution`, or climatology in its place
+entries        the distribution -> interval, quantiles and chances, and by the curve `power`
+message        the forecast, and its JSON
+
+replay         past readings through all of that
+migration      the state of release 0.1.0
 """

@@ -32,6 +32,7 @@ class Features:
         self._joined = _joined(self.blocks)
         self.length = max(block.length for block in self.blocks)
         self.width = sum(block.width for block in self.blocks)
+        self.reads_memory = any(block.reads_memory for block in self.blocks)
         self.costly = any(block.costly for block in self.blocks)
         self.mean = np.array(spec.get("mean", [0] * self.width), dtype=float)
         self.scale = np.array(spec.get("scale", [1] * self.width), dtype=float)

@@ -1,30 +1,41 @@
 """The Forecaster: finished steps in, forecasts out. It has no I/O, clock or thread."""
 
+import copy
 import hashlib
 import json
 import math
 import os
 from datetime import datetime
-from typing import Any, Dict, List, Mapping, Optional, Union
+from typing import Any, Dict, List, Mapping, Optional, Sequence, Union
+
+import numpy as np
 
 from windcast.backends.base import Backend, require_selftest
 from windcast.bundles.format import Bundle, load_bundle
 from windcast.channels import WIND_SPEED, Values
-from windcast.common.times import format_time
+from windcast.common.times import DAY_SECONDS, format_time
 from windcast.common.validation import MALFORMED, number, numbers
 from windcast.errors import BackendError, BundleError, DataError, WindcastError
-from windcast.forecast import message
+from windcast.forecast import migration
+from windcast.forecast.entries import Entries
 from windcast.forecast.features import MAX_WINDOW, Features
-from windcast.forecast.history import History
-from windcast.forecast.learning.intervals import Band
+from windcast.forecast.history import History, steps_from_json, steps_to_json
+from windcast.forecast.learning.doubt import Doubt, covering
+from windcast.forecast.learning.fallback import Fallback
 from windcast.forecast.learning.learned import Learned
-from windcast.forecast.message import Forecast, ForecastStep
+from windcast.forecast.learning.scores import Scores, pooled
+from windcast.forecast.memory import SiteMemory
+from windcast.forecast.message import Forecast
 from windcast.forecast.model import Model, Prediction
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.quality import ReadingCheck, StuckCheck
-from windcast.forecast.steps import Grid, Step
+from windcast.forecast.steps import Grid, Step, regrid
 
-STATE_VERSION = 1
+STATE_VERSION = 2
+DRIFT_MIN_SCORED = 200
+DRIFT_STRETCH = 1.6
+DRIFT_LEVEL = 1.3
+DRIFT_SKILL = -0.05
 
 
 class Forecaster:
@@ -36,24 +47,27 @@ class Forecaster:
         backend: Optional[Backend] = None,
         max_width: Optional[float] = None,
         adapt: bool = True,
+        thresholds: Sequence[float] = (),
+        quantiles: Sequence[float] = (),
     ) -> None:
         if max_width is not None and not max_width > 0:
             raise WindcastError(f"the widest interval must be above 0 m/s, not {max_width}")
         self.bundle = bundle
         self.grid = Grid(bundle.step_seconds, bundle.phase_seconds)
         self._max_width, self._adapt = max_width, adapt
+        self.memory = SiteMemory()
         try:
             features = Features(bundle.features)
-            self._learned = Learned(bundle, max_width, adapt)
-            self._max_ages = numbers(bundle.calibration["max_age"], bundle.horizon, low=0)
+            self._begin_learning()
             self._seen_until = number(bundle.calibration["seen_until"])
-            self._curve = PowerCurve.from_json(bundle.power_curve) if bundle.power_curve else None
+            curve = PowerCurve.from_json(bundle.power_curve) if bundle.power_curve else None
             if features.width != bundle.selftest_inputs.shape[1] or not all(
                 0 <= column < features.width for column in bundle.calibration["adaptation_inputs"]
             ):
                 raise ValueError("its features do not fit its model")
         except MALFORMED as error:
             raise BundleError(f"the bundle is damaged ({error!r}); train a new one") from error
+        self._entries = Entries(bundle.coverage, curve, thresholds, quantiles)
         self.channels = features.signals.channels
         self._channel_set = frozenset(self.channels)
         self._model = Model(features, backend or _cpu_backend(bundle), bundle.horizon)
@@ -62,6 +76,8 @@ class Forecaster:
         self._history = History(features)
         self._readings = ReadingCheck()
         self._stuck = StuckCheck(bundle.step_seconds)
+        self._doubt = Doubt()
+        self._last_wind: Optional[int] = None
         self._model_errors = self._consecutive_model_errors = 0
         self._last_model_error: Optional[str] = None
 
@@ -71,10 +87,13 @@ class Forecaster:
         path: Union[str, "os.PathLike[str]"],
         max_width: Optional[float] = None,
         adapt: bool = True,
+        thresholds: Sequence[float] = (),
+        quantiles: Sequence[float] = (),
     ) -> "Forecaster":
         """Open a bundle on the CPU. A step wider than `max_width` m/s falls back to climatology;
-        `adapt=False` turns off the correction that is learned on the device."""
-        return cls(load_bundle(path), max_width=max_width, adapt=adapt)
+        `adapt=False` turns off the correction that is learned on the device. Each step ahead
+        gives its chance of passing each of the `thresholds`, in m/s, and its `quantiles`."""
+        return cls(load_bundle(path), None, max_width, adapt, thresholds, quantiles)
 
     def update(self, time: datetime, values: Mapping[str, Optional[float]]) -> Forecast:
         """Take the step that ends at `time`, and forecast the next ones.
@@ -87,17 +106,48 @@ class Forecaster:
             raise DataError(f"{time!r} is no datetime with a zone; give it tzinfo=timezone.utc")
         end = self.grid.step_of(time.timestamp())
         self._require_later(end)
-        return self.advance(end, self._readings.clean(dict(values), end))
+        checked = self._readings.clean(dict(values), end)
+        return self.advance(end, checked, self._readings.spike)
 
-    def advance(self, time: int, values: Values) -> Forecast:
-        """As `update`, for a step on the grid whose readings have passed a ReadingCheck."""
+    def advance(self, time: int, values: Values, spike: Optional[float] = None) -> Forecast:
+        """As `update`, for a `Step` on the grid whose readings have passed a ReadingCheck."""
         self._require_later(time)
         last, length = self.last_time, self.grid.step_seconds
         if last is not None and last + length < time:
             # After this many empty steps, more of them change nothing.
             for skipped in range(last + length, time, length)[:MAX_WINDOW]:
-                self._step(skipped, {})
-        return self._step(time, values)
+                self._take(Step(skipped, {}))
+        self._take(Step(time, values, spike))
+        return self.forecast()
+
+    def forecast(self) -> Forecast:
+        """From the last step: the model, its correction and calibration, doubt, and fallback."""
+        history, length = self._history, self.grid.step_seconds
+        time, values = history.steps[-1][:2]
+        age = math.inf if history.anchor is None else history.age
+        wanted = age <= self._fallback.max_ages[0]
+        prediction = self._predict() if wanted else None
+        choices = self._learned.forecast(prediction, history, self._fallback.doubted)
+        choices = covering(self._doubt, choices, self.bundle.coverage)
+        chosen, reasons = self._fallback.choose(time // length, choices, age, prediction is None)
+        ends = range(time + length, time + length * (len(reasons) + 1), length)
+        directions = prediction.directions if prediction else ()
+        entries = self._entries.read(chosen, ends, reasons, directions)
+        if age == 0:
+            published = [(*entry[1:4], values[WIND_SPEED]) for entry in entries]
+            self._scores.waiting.add(time // length, published)
+        return Forecast(
+            site=self.bundle.site,
+            model=self._model_id,
+            timestamp=time,
+            step_seconds=length,
+            coverage=self.bundle.coverage,
+            steps=entries,
+            degraded=not self._channel_set.issubset(values),
+            reading_age_seconds=None if self._last_wind is None else time - self._last_wind,
+            quantile_levels=self._entries.quantiles,
+            thresholds=self._entries.thresholds,
+        )
 
     @property
     def last_time(self) -> Optional[int]:
@@ -111,51 +161,120 @@ class Forecaster:
         return list(self._history.steps)
 
     def health(self) -> Dict[str, Any]:
-        """How the forecasts have done lately, and what is wrong. See docs/reference/messages.md."""
+        """How the forecasts have done lately, and what is wrong."""
+        score, horizon = pooled(self._scores.steps_ahead), self.bundle.horizon
+        stretch = float(np.exp(self._learned.calibration.overall_stretch[:horizon]).mean())
+        level = self._learned.climatology.level
+        drift = score["scored"] >= DRIFT_MIN_SCORED and (
+            stretch > DRIFT_STRETCH
+            or not 1 / DRIFT_LEVEL < level < DRIFT_LEVEL
+            or (score["skill"] or 0) < DRIFT_SKILL
+        )
         return {
-            **self._learned.health(),
+            **score,
+            "drift": drift,
+            "interval_stretch": round(stretch, 3),
+            "wind_level": round(level, 3),
+            "adaptation": round(float(self._learned.correction.trust[:horizon].mean()), 3),
+            "memory_days": round(self.memory.seconds / DAY_SECONDS, 2),
             "missing": [channel for channel in self.channels if channel not in self.last_values],
             "stuck": list(self._stuck.stuck),
+            "doubt": self._doubt.cause,
             "rejected": {**self._readings.rejected, **self._stuck.rejected},
             "model_errors": self._model_errors,
             "consecutive_model_errors": self._consecutive_model_errors,
             "last_model_error": self._last_model_error,
         }
 
-    def restart(self) -> None:
-        """Forget the history and the open forecasts, but keep what has been learned."""
-        self._history = History(self._model.features)
+    def restart(self, steps: Sequence[Step] = ()) -> None:
+        """Go on from that history, with no forecast waiting, but keep what has been learned."""
+        self._set_history(steps)
+        self._doubt = Doubt()
         self._learned.restart()
+        self._fallback.restart()
+        self._scores.waiting.clear()
 
     def state(self) -> Dict[str, Any]:
         return {
             "version": STATE_VERSION,
             "site": self.bundle.site,
+            "memory": self.memory.state(),
             "grid": list(self.grid),
-            "identity": self._identity,
-            "history": self._history.state(),
+            "history": steps_to_json(self._history.steps),
+            "last_wind": self._last_wind,
             "stuck": self._stuck.state(),
+            "doubt": list(self._doubt),
+            "identity": self._identity,
             "learned": self._learned.state(),
+            "fallback": self._fallback.state(),
+            "scores": self._scores.state(),
+            "past_training": self._past_training,
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
-        """Go on from `state`. Of another model's state, only the history is of use."""
-        history, stuck = History(self._model.features), StuckCheck(self.grid.step_seconds)
-        learned = Learned(self.bundle, self._max_width, self._adapt)
+        """Go on from `state`, or raise WindcastError and change nothing.
+
+        Another site's state is of no use. Of another model's, the site's memory is, and the
+        history if it can be averaged to this step. Release 0.1.0's is migrated.
+        """
+        restored = copy.copy(self)
         try:
-            if state["version"] != STATE_VERSION:
+            if state["version"] not in (migration.VERSION, STATE_VERSION):
                 raise WindcastError(
-                    f"the state has version {state['version']!r} and this windcast reads version "
-                    f"{STATE_VERSION}; upgrade windcast"
+                    f"the state has version {state['version']!r} and this windcast reads up to "
+                    f"version {STATE_VERSION}; upgrade windcast"
                 )
-            if state["grid"] == list(self.grid) and state["site"] == self.bundle.site:
-                history.restore(state["history"])
-                stuck.restore(state["stuck"])
-                if state["identity"] == self._identity:
-                    learned.restore(state["learned"])
-        except MALFORMED as error:
+            if state["site"] == self.bundle.site:
+                restored._restore(state)
+        except (*MALFORMED, np.linalg.LinAlgError) as error:
             raise WindcastError(f"the saved state is damaged ({error!r}); delete it") from error
-        self._history, self._stuck, self._learned = history, stuck, learned
+        vars(self).update(vars(restored))
+
+    def _restore(self, state: Dict[str, Any]) -> None:
+        """It replaces the parts that it restores, and changes none that `restore` has copied."""
+        grid, saved = Grid(*state["grid"]), steps_from_json(state["history"])
+        is_released = state["version"] == migration.VERSION
+        same_model = grid == self.grid and state["identity"] == self._identity
+        self._set_history(regrid(saved, grid, self.grid)[0])
+        self._stuck, self._doubt = StuckCheck(self.grid.step_seconds), Doubt()
+        self.memory = SiteMemory()
+        self._begin_learning()
+        if grid == self.grid:
+            self._stuck.restore(state["stuck"])
+        if is_released:
+            for step in saved:
+                self.memory.learn(step, grid.step_seconds)
+            if state["learned"]:
+                level = numbers(state["learned"]["climatology"], 2, low=0)
+                self._learned.climatology.remember_level(*level)
+            if same_model:
+                migration.take_over(state["learned"], self._learned, self._fallback, self._scores)
+                self._past_training = bool(saved) and saved[-1].time > self._seen_until
+            return
+        self.memory.restore(state["memory"])
+        if grid == self.grid:
+            spike, standstill, lasted = (one and number(one) for one in state["doubt"])
+            self._doubt = Doubt(spike, standstill, lasted)
+            self._last_wind = state["last_wind"] and int(number(state["last_wind"]))
+        if same_model:
+            self._learned.restore(state["learned"])
+            self._fallback.restore(state["fallback"])
+            self._scores.restore(state["scores"])
+            self._past_training = bool(state["past_training"])
+
+    def _begin_learning(self) -> None:
+        """Start afresh all that belongs to one model."""
+        bundle = self.bundle
+        self._learned = Learned(bundle, self.memory, self._adapt)
+        max_ages = numbers(bundle.calibration["max_age"], bundle.horizon, low=0)
+        self._fallback = Fallback(max_ages, self._max_width, bundle.coverage)
+        self._scores = Scores(bundle.horizon)
+        self._past_training = False
+
+    def _set_history(self, steps: Sequence[Step]) -> None:
+        self._history = History(self._model.features, steps)
+        windy = (step.time for step in reversed(steps) if WIND_SPEED in step.values)
+        self._last_wind = next(windy, None)
 
     def _require_later(self, time: int) -> None:
         last = self.last_time
@@ -165,44 +284,43 @@ class Forecaster:
                 f"{format_time(last)}; give each step once, in order"
             )
 
-    def _step(self, time: int, values: Values) -> Forecast:
-        learned, history, length = self._learned, self._history, self.grid.step_seconds
-        if history.steps and history.steps[-1].time <= self._seen_until < time:
-            # Errors on the steps that the model was trained on are too small to learn from.
-            learned.recalibrate()
-        values = self._stuck.clean(values)
+    def _take(self, step: Step) -> None:
+        """Add a step to the history, and learn from it."""
+        length = self.grid.step_seconds
+        self._leave_training(step.time)
+        values = self._stuck.clean(step.values)
+        self._history.add(Step(step.time, values))
         now = values.get(WIND_SPEED)
-        history.add(Step(time, values))
-        learned.observe(time, now)
-        prediction = self._predict()
-        speeds = learned.speeds(prediction, now)
-        doubted = learned.steps_ahead[0].switch.climate_wins
-        age = math.inf if history.anchor is None else history.age
-        steps, end = [], time
-        for index, ahead in enumerate(learned.steps_ahead):
-            end += length
-            model = direction = None
-            if age > self._max_ages[index]:
-                reason = message.NO_DATA
-            elif prediction is None:
-                reason = message.MODEL_ERROR
-            else:
-                reason = message.WIDE_INTERVAL
-                speed = speeds[index] if speeds[index] > 0.0 else 0.0
-                model = speed, prediction.below[index], prediction.above[index]
-                direction = prediction.directions[index]
-            band, from_model = ahead.issue(model, learned.climatology.at(end), now, doubted)
-            steps.append(self._entry(end, band, None if from_model else reason, direction))
-        degraded = not self._channel_set.issubset(values)
-        bundle = self.bundle
-        return Forecast(bundle.site, self._model_id, time, length, bundle.coverage, steps, degraded)
+        spike = step.spike
+        if (
+            spike is None
+            and WIND_SPEED not in step.values
+            and self._history.age <= self.bundle.horizon
+        ):
+            spike = self._doubt.spike  # No reading has settled it yet.
+        self._doubt = Doubt(spike, *self._stuck.standstill(step.values))
+        if now is not None:
+            self._last_wind = step.time
+            self._learned.observe(step.time, now)
+            self._fallback.learn(step.time // length, now)
+            self._scores.learn(step.time // length, now)
+            self.memory.learn(self._history.steps[-1], length)
+
+    def _leave_training(self, time: int) -> None:
+        """Errors on the steps that the model was trained on are too small to learn from.
+
+        Only a replay walks across the end of those. A clock that is put right jumps across.
+        """
+        if time > self._seen_until and not self._past_training:
+            self._past_training = True
+            if self.last_time == time - self.grid.step_seconds:
+                self._learned.recalibrate()
+                self._scores = Scores(self.bundle.horizon)
 
     def _predict(self) -> Optional[Prediction]:
-        history = self._history
-        if history.anchor is None or history.age > max(self._max_ages):
-            return None
+        assert self._history.anchor is not None
         try:
-            prediction = self._model.predict(history, history.anchor)
+            prediction = self._model.predict(self._history, self.memory, self._history.anchor)
         except BackendError as error:
             self._model_errors += 1
             self._consecutive_model_errors += 1
@@ -210,21 +328,6 @@ class Forecaster:
             return None
         self._consecutive_model_errors = 0
         return prediction
-
-    def _entry(
-        self, end: int, band: Band, reason: Optional[str], direction: Optional[float]
-    ) -> ForecastStep:
-        # Written out, and without round's second argument: this runs six times a step.
-        speed, lower, upper = band
-        speed = round(speed * 100.0) / 100
-        lower = round(lower * 100.0) / 100 if lower > 0.0 else 0.0
-        upper = round(upper * 100.0) / 100
-        source = message.MODEL if reason is None else message.CLIMATOLOGY
-        if self._curve is None:
-            return ForecastStep(end, speed, lower, upper, source, reason, direction)
-        # To the watt: small turbines are the ones that need it.
-        powers = [round(kw * 1000) / 1000 for kw in self._curve.interval(speed, lower, upper)]
-        return ForecastStep(end, speed, lower, upper, source, reason, direction, *powers)
 
 
 def _cpu_backend(bundle: Bundle) -> Backend:

@@ -3,7 +3,7 @@
 import json
 from datetime import datetime, timezone
 from functools import lru_cache
-from typing import Any, Dict, List, NamedTuple, Optional
+from typing import Any, Dict, List, NamedTuple, Optional, Sequence
 
 from windcast.common.times import format_time
 
@@ -38,6 +38,10 @@ class ForecastStep(NamedTuple):
     power_kw: Optional[float] = None
     power_lower_kw: Optional[float] = None
     power_upper_kw: Optional[float] = None
+    quantiles: Sequence[float] = ()
+    """The speeds at the forecast's `quantile_levels`."""
+    p_above: Sequence[float] = ()
+    """The chances of a speed above each of the forecast's `thresholds`."""
 
     @property
     def time(self) -> datetime:
@@ -59,6 +63,10 @@ class ForecastStep(NamedTuple):
             entry["power_kw"] = self.power_kw
             entry["power_lower_kw"] = self.power_lower_kw
             entry["power_upper_kw"] = self.power_upper_kw
+        if self.quantiles:
+            entry["quantiles"] = list(self.quantiles)
+        if self.p_above:
+            entry["p_above"] = list(self.p_above)
         return entry
 
 
@@ -72,6 +80,10 @@ class Forecast(NamedTuple):
     steps: List[ForecastStep]
     degraded: bool = False
     """Whether a channel that the model reads was missing at the origin."""
+    reading_age_seconds: Optional[int] = None
+    """From the last step with a wind speed to the origin. None if there has been none."""
+    quantile_levels: Sequence[float] = ()
+    thresholds: Sequence[float] = ()
 
     @property
     def origin(self) -> datetime:
@@ -95,6 +107,12 @@ class Forecast(NamedTuple):
         }
         if self.degraded:
             message["degraded"] = True
+        if self.reading_age_seconds is not None:
+            message["reading_age_seconds"] = self.reading_age_seconds
+        if self.quantile_levels:
+            message["quantile_levels"] = list(self.quantile_levels)
+        if self.thresholds:
+            message["thresholds"] = list(self.thresholds)
         return message
 
     def to_json(self) -> str:

@@ -9,6 +9,7 @@ from windcast.backends.base import Backend
 from windcast.errors import BackendError
 from windcast.forecast.features import Features
 from windcast.forecast.history import History
+from windcast.forecast.memory import SiteMemory
 from windcast.forecast.signals import WIND_U, WIND_V
 
 CHANGE, BELOW, ABOVE, CHANGE_U, CHANGE_V = range(5)
@@ -40,9 +41,9 @@ class Model:
         names = features.signals.names
         self._vector = [names.index(name) for name in (WIND_U, WIND_V) if name in names]
 
-    def predict(self, history: History, anchor: float) -> Prediction:
+    def predict(self, history: History, memory: SiteMemory, anchor: float) -> Prediction:
         """Raises BackendError if the backend fails or its answer cannot be right."""
-        features = self.features.compute(history.recent())
+        features = self.features.compute(history.recent(memory))
         try:
             output = self.backend.run(features)
         except BackendError:

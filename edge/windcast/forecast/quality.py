@@ -13,6 +13,7 @@ from windcast.channels import (
     PRESSURE,
     TEMPERATURE,
     WIND_DIRECTION,
+    WIND_GUST,
     WIND_SPEED,
     Values,
     is_channel,
@@ -47,6 +48,8 @@ class _Limits(NamedTuple):
 
 LIMITS = {
     WIND_SPEED: _Limits(0, 90, jump=18, jump_share=0.5, stuck_hours=6, stuck_steps=18),
+    # A gust is a jump by nature, and stands at 0 for as long as a calm lasts.
+    WIND_GUST: _Limits(0, 95, stuck_hours=24, stuck_steps=48),
     WIND_DIRECTION: _Limits(0, 360, stuck_hours=24, stuck_steps=48),
     TEMPERATURE: _Limits(-80, 60, jump=20, stuck_hours=48, stuck_steps=48),
     PRESSURE: _Limits(400, 1100, jump=15, stuck_hours=96, stuck_steps=96),
@@ -81,10 +84,12 @@ class ReadingCheck:
     def __init__(self) -> None:
         self.rejected: Dict[str, int] = Counter()
         """Counts by channel and cause, such as "wind_speed spike"."""
+        self.spike: Optional[float] = None
+        """The site's wind speed in the last reading, if that was blanked as a spike."""
         self._tracks: Dict[str, _Track] = {}
 
     def clean(self, values: Dict[str, Any], time: float) -> Values:
-        good = {}
+        good, self.spike = {}, None
         for channel, given in values.items():
             track = self._tracks.get(channel) or self._new_track(channel)
             if track is None or given is None:
@@ -99,9 +104,13 @@ class ReadingCheck:
             elif abs(value - track.accepted) > track.limits.jump and _is_spike(track, value, time):
                 track.suspect, track.suspect_time = value, time
                 self.rejected[channel + " spike"] += 1
+                if channel == WIND_SPEED:
+                    self.spike = value
             else:
                 track.accepted, track.accepted_time = value, time
                 good[channel] = value
+        if self.spike is not None:
+            good.pop(WIND_GUST, None)  # It is of the same cups.
         return good
 
     def state(self) -> Dict[str, Any]:
@@ -140,6 +149,15 @@ def _is_spike(track: _Track, value: float, time: float) -> bool:
     return not follows_suspect or track.jumps(value, track.suspect)
 
 
+def _standstill_hours(value: float, before: float, temperature: Optional[float]) -> float:
+    """Still cups read zero, or their calibration's offset. Is it a calm, or ice?"""
+    sudden = before >= BREEZE
+    freezing = temperature is not None and temperature <= FREEZING and value == 0
+    if sudden and freezing:
+        return ICED_HOURS
+    return 6 if sudden else 10 if freezing else 24
+
+
 class StuckCheck:
     """Blanks a channel whose steps have been exactly equal for longer than weather allows."""
 
@@ -167,19 +185,27 @@ class StuckCheck:
             del good[channel]
         return good
 
+    def standstill(self, values: Values) -> Tuple[Optional[float], float]:
+        """If the site's cups stand still in the step just cleaned, whose `values` these were:
+        what they read, and for how long over the time after which that is left out as stuck."""
+        if values.get(WIND_SPEED, 1) >= 1:
+            return None, 0.0
+        value, steps, before = self.runs[WIND_SPEED]
+        hours = _standstill_hours(value, before, values.get(TEMPERATURE))
+        lasted = min((steps - 1) * self._step_seconds / HOUR_SECONDS / hours, 0.99)
+        return value, 1.0 if WIND_SPEED in self.stuck else lasted
+
     def _is_stuck(self, channel: str, values: Values) -> bool:
         value, steps, before = self.runs[channel]
         hours = steps * self._step_seconds / HOUR_SECONDS
         quantity = quantity_of(channel)
         station = channel[: -len(quantity)]
         if quantity == WIND_SPEED and value < 1:
-            # Still cups read zero, or their calibration's offset. Is it a calm, or ice?
-            sudden = before >= BREEZE
-            freezing = values.get(station + TEMPERATURE, math.inf) <= FREEZING and value == 0
-            if sudden and freezing:
-                return hours >= ICED_HOURS
-            return hours >= (6 if sudden else 10 if freezing else 24)
-        if quantity == WIND_DIRECTION and values.get(station + WIND_SPEED, math.inf) < 1:
+            return hours >= _standstill_hours(value, before, values.get(station + TEMPERATURE))
+        if (
+            quantity in (WIND_DIRECTION, WIND_GUST)
+            and values.get(station + WIND_SPEED, math.inf) < 1
+        ):
             return False
         return hours >= LIMITS[quantity].stuck_hours and steps >= LIMITS[quantity].stuck_steps
 

@@ -1,9 +1,9 @@
 """The grid of steps, and the averaging of readings into them."""
 
 import math
-from typing import Dict, Iterator, List, NamedTuple, Optional
+from typing import Dict, Iterator, List, NamedTuple, Optional, Sequence, Tuple
 
-from windcast.channels import WIND_DIRECTION, Values, quantity_of
+from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED, Values, quantity_of
 
 MAX_EMPTY_STEPS = 10_000
 """A longer gap is skipped beyond this many steps, so one wrong year cannot stall the stream."""
@@ -18,25 +18,37 @@ class Grid(NamedTuple):
         count = math.ceil((time - self.phase_seconds) / self.step_seconds)
         return count * self.step_seconds + self.phase_seconds
 
+    def is_made_of(self, other: "Grid") -> bool:
+        """Whether each of its steps is some whole steps of the other."""
+        in_phase = other.step_of(self.phase_seconds) == self.phase_seconds
+        return in_phase and self.step_seconds % other.step_seconds == 0
+
 
 class Step(NamedTuple):
     time: int
     values: Values
+    spike: Optional[float] = None
+    """In m/s: a speed that was left out as a spike, if the step has no other."""
 
 
 class Average:
-    """The mean of the readings of one step: scalar, but a vector mean for directions."""
+    """The mean of the readings of one step, but a vector mean of directions and the top gust."""
 
     def __init__(self) -> None:
         self.sums: Dict[str, List[float]] = {}
+        self.spike: Optional[float] = None
 
-    def add(self, values: Values) -> None:
+    def add(self, values: Values, spike: Optional[float] = None) -> None:
+        if spike is not None:
+            self.spike = spike
         for channel, value in values.items():
             sums = self.sums.setdefault(channel, [0.0, 0.0, 0.0])
             sums[0] += 1
             if quantity_of(channel) == WIND_DIRECTION:
                 sums[1] += math.sin(math.radians(value))
                 sums[2] += math.cos(math.radians(value))
+            elif quantity_of(channel) == WIND_GUST:
+                sums[:2] = 1, max(sums[1], value)
             else:
                 sums[1] += value
 
@@ -49,6 +61,18 @@ class Average:
                 means[channel] = round(math.degrees(math.atan2(total, cosines)) % 360, 6) % 360
         return means
 
+    def include(self, other: "Average", weight: float) -> None:
+        """Count each of another's readings as `weight` of this one's."""
+        for channel, others in other.sums.items():
+            if quantity_of(channel) == WIND_GUST:
+                self.add({channel: others[1]})
+            else:
+                sums = self.sums.get(channel, [0.0, 0.0, 0.0])
+                self.sums[channel] = [own + weight * more for own, more in zip(sums, others)]
+
+    def step(self, time: int) -> Step:
+        return Step(time, self.values(), None if WIND_SPEED in self.sums else self.spike)
+
 
 class StepsByStamp:
     """Makes steps of stamped readings: a step closes when a reading for a later one arrives."""
@@ -59,7 +83,7 @@ class StepsByStamp:
         self.open = None if last_closed is None else last_closed + grid.step_seconds
         self.average = Average()
 
-    def add(self, time: float, values: Values) -> List[Step]:
+    def add(self, time: float, values: Values, spike: Optional[float] = None) -> List[Step]:
         """Take a reading and return the steps that it closes, the empty ones of a gap too."""
         step = self.grid.step_of(time)
         if self.open is not None and step < self.open:
@@ -67,7 +91,7 @@ class StepsByStamp:
             return []
         closed = list(self._close_before(step))
         self.open = step
-        self.average.add(values)
+        self.average.add(values, spike)
         return closed
 
     def finish(self) -> List[Step]:
@@ -77,8 +101,24 @@ class StepsByStamp:
     def _close_before(self, step: int) -> Iterator[Step]:
         if self.open is None or step == self.open:
             return
-        yield Step(self.open, self.average.values())
+        yield self.average.step(self.open)
         self.average = Average()
         length = self.grid.step_seconds
         for time in range(self.open + length, step, length)[:MAX_EMPTY_STEPS]:
             yield Step(time, {})
+
+
+def regrid(steps: Sequence[Step], old: Grid, new: Grid) -> Tuple[List[Step], Average]:
+    """Steps of the `old` grid averaged to the `new`: the whole ones, and the start of the next.
+
+    There are none unless the new grid is made of the old.
+    """
+    if new == old:
+        return list(steps), Average()
+    if not new.is_made_of(old):
+        return [], Average()
+    longer = StepsByStamp(new)
+    whole = [closed for step in steps for closed in longer.add(step.time, step.values)]
+    if steps and steps[-1].time == longer.open:
+        whole += longer.finish()
+    return whole, longer.average

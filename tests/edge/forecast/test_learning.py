@@ -5,13 +5,13 @@ import random
 
 import numpy as np
 import pytest
+from windcast.forecast.learning.intervals import Intervals
 
 from tests.edge.forecast.helpers import Scripted, coverage, real_steps, rmse, run, scored
 from tests.support.bundles import make_bundle, wind_steps
 from windcast import Forecaster
 from windcast.forecast.learning.correction import Correction
 from windcast.forecast.learning.fallback import MIN_STEPS, Switch
-from windcast.forecast.learning.intervals import Intervals
 from windcast.forecast.steps import Step
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from windcast.backends.onnx_runtime import CpuBackend
 from windcast.forecast.blocks.base import Recent
 from windcast.forecast.features import MAX_WINDOW, Features
+from windcast.forecast.learning.calibration import MIN_SPREAD
 from windcast.forecast.learning.climatology import Climatology
-from windcast.forecast.learning.intervals import MIN_SPREAD
 from windcast.forecast.model import ABOVE, BELOW, CHANGE
 from windcast_trainer.examples.dataset import Site, evenly
 from windcast_trainer.examples.timeline import Timeline, columns_of_kind
@@ -56,7 +56,7 @@ class Validation:
         return {
             "below": self._quantiles(-errors / spreads[:, BELOW]),
             "above": self._quantiles(errors / spreads[:, ABOVE]),
-            "max_age": self._max_ages(Climatology(climatology, self._site.series.step_seconds)),
+            "max_age": self._max_ages(Climatology(climatology)),
             "adaptation_inputs": self._adaptation_inputs(),
             "seen_until": int(self._site.series.times[-1]),
         }
@@ -81,7 +81,7 @@ class Validation:
         rows = self._rows(STALE_ORIGINS)
         truth = self._truth(rows)
         ahead = site.series.times[rows, None] + site.series.step_seconds * self._leads()
-        usual = np.array([[climatology.at(int(time))[0] for time in row] for row in ahead])
+        usual = climatology.at(ahead.ravel())[0].reshape(ahead.shape)
         windows = timeline.windows(self._features.length)[rows]
         max_ages = np.zeros(site.horizon, dtype=int)
         beats = np.ones(site.horizon, dtype=bool)

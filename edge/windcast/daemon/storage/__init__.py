@@ -1,6 +1,7 @@
 """The state folder. Nothing in it may stop forecasts, and nothing sound in it is destroyed.
 
 saving     when the daemon writes, and how it goes on when it cannot
+lock       one daemon to a folder
 state      the files that let a restart go on where it left off
 step_log   every step, as canonical CSV
 log_scan   finding damage in a file of that log

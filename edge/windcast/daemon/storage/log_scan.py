@@ -11,6 +11,9 @@ from windcast.canonical_csv import TIME
 from windcast.common.times import parse_time
 
 MAX_LINE_BYTES = 65536
+WITH_GUSTS = "-gusts"
+"""Ends the name of a file with gusts. Release 0.1.0 fails on those, so it must not see them."""
+_NAME = re.compile(f"[0-9]+({WITH_GUSTS})?")
 _STAMP = rb"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ"
 _CELL = rb",(?:-?\d+(?:\.\d+)?(?:e[-+]\d+)?)?"
 _STAMP_BYTES = 20
@@ -35,8 +38,12 @@ class Scan(NamedTuple):
 
 def log_files(folder: Path) -> List[Path]:
     """The numbered files, oldest first. Whatever else lies there is not the log's."""
-    numbered = [path for path in folder.glob("*.csv") if re.fullmatch("[0-9]+", path.stem)]
-    return sorted(numbered, key=lambda path: int(path.stem))
+    numbered = [path for path in folder.glob("*.csv") if _NAME.fullmatch(path.stem)]
+    return sorted(numbered, key=lambda path: (number_of(path), not path.stem.endswith(WITH_GUSTS)))
+
+
+def number_of(path: Path) -> int:
+    return int(path.stem.partition("-")[0])
 
 
 def scan_log(path: Path, last_rows: int) -> Scan:

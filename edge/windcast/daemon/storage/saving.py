@@ -7,6 +7,7 @@ from typing import Any, Dict, List, Optional, Set
 from windcast.daemon.clocks import Closed
 from windcast.daemon.config import Config
 from windcast.daemon.live_forecaster import LiveForecaster
+from windcast.daemon.storage.lock import FolderLock
 from windcast.daemon.storage.state import StateStore
 from windcast.daemon.storage.step_log import MAX_UNWRITTEN_STEPS, StepLog
 from windcast.forecast.steps import Grid
@@ -23,9 +24,12 @@ class Storage:
         """Raises StateInUseError. Any other fault of the disk is only reported."""
         self.error: Optional[str] = None
         self._notices: List[str] = []
-        self._store = StateStore(config.state_dir, self._notice)
+        self._lock = FolderLock(config.state_dir)
+        # Release 0.1.0 reads the first, with the clock and the last steps, and leaves the other.
+        self._store = StateStore(config.state_dir, "state", self._notice)
+        self._learned = StateStore(config.state_dir, "forecaster", self._notice)
         try:
-            self._store.claim()
+            self._lock.claim()
         except OSError as error:
             self._report(error)
         self._steps = StepLog(config.state_dir / "steps", config.history_size, self._notice)
@@ -42,9 +46,10 @@ class Storage:
         self._interval, self._steps.max_bytes = config.save_interval, config.history_size
 
     def restore(self, live: LiveForecaster) -> None:
-        self._restored = self._store.load(live.restore)
-        if self._store.unreadable:
-            log.warning("%s", self._store.unreadable)
+        has_learned = self._learned.load(live.restore_forecaster)
+        self._restored = self._store.load(live.restore) or has_learned
+        if self._unreadable:
+            log.warning("%s", self._unreadable)
         # After a kill, readings that are sent again must not be logged twice.
         if self._by_readings and live.clock.last is not None:
             self._logged = self._steps.times_after(live.clock.last)
@@ -65,16 +70,16 @@ class Storage:
     def save(self, live: LiveForecaster, stopping: bool = False) -> None:
         self._due, self._saved_step = False, live.forecaster.last_time or 0
         try:
-            self._store.claim()
+            self._lock.claim()
             try:
                 self._steps.flush()
             finally:
-                self._store.save(live.state(stopping))
+                self._save_state(live, stopping)
         except Exception as error:  # Whatever lies in the folder, the forecasts go on.
             self._report(error)
         else:
             if self.error:
-                log.info("writing to %s works again", self._store.folder)
+                log.info("writing to %s works again", self._lock.folder)
             self.error = None
             self._saves += 1
 
@@ -84,11 +89,22 @@ class Storage:
             "saves": self._saves,
             "dropped_steps": self._steps.dropped,
             "notices": list(self._notices),
-            "error": self.error or self._store.unreadable,
+            "error": self.error or self._unreadable,
         }
 
     def close(self) -> None:
-        self._store.release()
+        self._lock.release()
+
+    @property
+    def _unreadable(self) -> Optional[str]:
+        return self._store.unreadable or self._learned.unreadable
+
+    def _save_state(self, live: LiveForecaster, stopping: bool) -> None:
+        learned = live.forecaster.state()
+        try:
+            self._store.save(live.state(learned, stopping))
+        finally:
+            self._learned.save(learned)
 
     def _notice(self, text: str) -> None:
         """Something in the folder was found unusable, and the daemon has got round it."""
@@ -98,7 +114,7 @@ class Storage:
     def _report(self, error: Exception) -> None:
         cause = getattr(error, "strerror", None) or error
         text = (
-            f"cannot write to {self._store.folder}: {cause}; forecasts go on, but a restart would "
+            f"cannot write to {self._lock.folder}: {cause}; forecasts go on, but a restart would "
             "lose what was learned: check the disk's space and the folder's permissions"
         )
         if text != self.error:

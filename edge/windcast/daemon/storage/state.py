@@ -1,7 +1,6 @@
-"""The state directory: its lock, and the file that lets a restart go on where it left off."""
+"""The files that let a restart go on where it left off."""
 
 import contextlib
-import fcntl
 import hashlib
 import json
 import logging
@@ -9,7 +8,7 @@ import os
 from pathlib import Path
 from typing import Any, Callable, Dict, Optional, Set
 
-from windcast.common.files import read_bounded, remove_leftovers, set_aside, write_atomically
+from windcast.common.files import read_bounded, set_aside, write_atomically
 from windcast.common.validation import MALFORMED
 from windcast.errors import WindcastError
 
@@ -19,10 +18,6 @@ MAX_STATE_BYTES = 16_000_000
 State = Dict[str, Any]
 
 log = logging.getLogger(__name__)
-
-
-class StateInUseError(WindcastError):
-    """Another daemon holds the state directory."""
 
 
 class _DamagedError(Exception):
@@ -36,42 +31,16 @@ class StateStore:
     moved or replaced. This release's own then goes into a spare pair of files.
     """
 
-    def __init__(self, folder: Path, report: Callable[[str], None] = log.warning) -> None:
-        """`report` is told of each file that cannot be used."""
-        self.folder = folder
+    def __init__(
+        self, folder: Path, name: str = "state", report: Callable[[str], None] = log.warning
+    ) -> None:
+        """The files are named after `name`. `report` is told of each that cannot be used."""
         self.unreadable: Optional[str] = None
         """Why state that may well be sound could not be read, with the remedy."""
         self._report = report
-        self._usual = (folder / "state.json", folder / "state.previous.json")
-        self._spare = (folder / f"state-{FORMAT}.json", folder / f"state-{FORMAT}.previous.json")
+        self._usual = (folder / f"{name}.json", folder / f"{name}.previous.json")
+        self._spare = (folder / f"{name}-{FORMAT}.json", folder / f"{name}-{FORMAT}.previous.json")
         self._left_alone: Set[Path] = set()
-        self._lock: Optional[int] = None
-
-    def claim(self) -> None:
-        """Make and lock the directory, unless that is done. Raises OSError or StateInUseError."""
-        if self._lock is not None and os.fstat(self._lock).st_nlink and self.folder.is_dir():
-            return
-        self.release()
-        self.folder.mkdir(parents=True, exist_ok=True)
-        # The directory itself is locked: that works on a read-only disk, and dies with the process.
-        descriptor = os.open(str(self.folder), os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise StateInUseError(
-                f"another windcast daemon is using {self.folder}; stop it, or give this one "
-                "its own `state_dir`"
-            ) from None
-        except OSError as error:
-            log.warning("%s cannot be locked against a second daemon: %s", self.folder, error)
-        self._lock = descriptor
-        remove_leftovers(self.folder)
-
-    def release(self) -> None:
-        if self._lock is not None:
-            os.close(self._lock)
-            self._lock = None
 
     def load(self, restore: Callable[[State], None]) -> bool:
         """Give `restore` the newest state that it accepts. What is damaged is set aside."""

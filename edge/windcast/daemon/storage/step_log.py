@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Callable, Deque, List, Optional, Set, Tuple
 
 from windcast.canonical_csv import header_line, row_line
-from windcast.channels import UNITS, WIND_SPEED, is_channel, split_channel
+from windcast.channels import UNITS, WIND_GUST, WIND_SPEED, is_channel, split_channel
 from windcast.common.files import remove_leftovers, sync_directory, write_atomically
-from windcast.daemon.storage.log_scan import Scan, log_files, scan_log
+from windcast.daemon.storage.log_scan import WITH_GUSTS, Scan, log_files, number_of, scan_log
 from windcast.forecast.steps import Grid, Step
 
 FILES_PER_CAP = 10
@@ -115,7 +115,9 @@ class StepLog:
                 "begins: the disk may be wearing out"
             )
             return None
-        if not all(map(is_channel, scan.columns)) or len(set(scan.columns)) < len(scan.columns):
+        columns, marked = set(scan.columns), path.stem.endswith(WITH_GUSTS)
+        ours = {n for n in columns if is_channel(n) and (marked or not n.endswith(WIND_GUST))}
+        if len(ours) < len(scan.columns):
             log.info("%s has a column that this release does not write; a new file begins", path)
             return None
         with path.open("r+b") as file:
@@ -144,8 +146,9 @@ class StepLog:
         remove_leftovers(self.folder)
         earlier = self._file.channels if self._file else []
         channels = sorted({WIND_SPEED, *earlier, *first.values}, key=_column_order)
-        number = max((int(path.stem) for path in log_files(self.folder)), default=0) + 1
-        path, header = self.folder / f"{number:06d}.csv", header_line(channels).encode()
+        number = max((number_of(path) for path in log_files(self.folder)), default=0) + 1
+        mark = WITH_GUSTS if any(name.endswith(WIND_GUST) for name in channels) else ""
+        path, header = self.folder / f"{number:06d}{mark}.csv", header_line(channels).encode()
         write_atomically(path, header)
         return _OpenFile(path, channels, len(header), [])
 

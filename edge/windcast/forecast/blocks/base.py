@@ -22,6 +22,8 @@ class Recent(NamedTuple):
     """[origins]: how many steps ago that was."""
     times: np.ndarray
     """[origins]: Unix seconds."""
+    memory: Optional[np.ndarray] = None
+    """[origins, figures]: `SiteMemory.summary` after the origin. Only if a block reads it."""
 
 
 class Block(ABC):
@@ -38,6 +40,7 @@ class Block(ABC):
     """How many steps it looks at, the origin included."""
     bounded = False
     """Whether its features are of order one as they are, and need no scaling."""
+    reads_memory = False
     costly = False
     """Whether it is so slow that the trainer should learn from fewer origins."""
 

@@ -1,61 +1,65 @@
-"""The site's usual wind by season and time of day, scaled to what the sensor has read lately."""
+"""The site's usual wind: the bundle's tables, moved to what the site's memory has seen."""
 
-from typing import Any, Dict, List, Tuple
+from typing import Any, Dict, Optional
 
-from windcast.common.times import DAY_SECONDS, HOURS, YEAR_SECONDS
-from windcast.common.validation import array, numbers, require_known
+import numpy as np
+
+from windcast.common.times import DAY_SECONDS, HOUR_SECONDS, HOURS, YEAR_SECONDS
+from windcast.common.validation import array, require_known
+from windcast.forecast.memory import LEVEL_SECONDS, MONTHS, SiteMemory
 
 SEASONS = 24
-MEMORY_DAYS = 120
-PRIOR_DAYS = 20
-"""The bundle's level counts as this many days of readings, so one windy week moves it little."""
+LEVEL_PRIOR_SECONDS = 20 * DAY_SECONDS
+"""The bundle's level counts as so many readings, so one windy week moves it little."""
+CELL_PRIOR_SECONDS = 90 * HOUR_SECONDS
+"""The bundle's mean for a month and an hour counts as three years of readings."""
+_KEYS = ("mean", "lower", "upper")
 
 
 class Climatology:
-    def __init__(self, tables: Dict[str, Any], step_seconds: int) -> None:
+    def __init__(self, tables: Dict[str, Any], memory: Optional[SiteMemory] = None) -> None:
         """`tables` holds `mean`, `lower` and `upper`, each [season][hour], in m/s."""
-        require_known(tables, ("mean", "lower", "upper"), "climatology")
-        tables = {name: array(tables[name], (SEASONS, HOURS)) for name in tables}
-        mean = tables["mean"]
+        require_known(tables, _KEYS, "climatology")
+        mean, lower, upper = (array(tables[name], (SEASONS, HOURS)) for name in _KEYS)
         if mean.min() < 0:
             raise ValueError("the climatology holds a negative speed")
-        columns = mean, mean - tables["lower"], tables["upper"] - mean
-        self._cells: List[List[Tuple[float, float, float]]] = [
-            list(zip(*(column[season].tolist() for column in columns))) for season in range(SEASONS)
-        ]
-        self._rate = step_seconds / (MEMORY_DAYS * DAY_SECONDS)
-        self._prior = max(float(mean.mean()), 0.1) * PRIOR_DAYS / MEMORY_DAYS
-        self._observed = self._expected = 0.0
-        self.level = 1.0
+        self._cells = np.stack([mean, mean - lower, upper - mean]).reshape(3, -1)
+        self._months = mean.reshape(MONTHS, -1).mean(axis=1)
+        self._mean = max(float(mean.mean()), 0.1)
+        self._memory = memory or SiteMemory()
+
+    @property
+    def level(self) -> float:
         """What the sensor reads, over what the bundle expects."""
+        memory = self._memory
+        seconds = memory.level.seconds.item()
+        # The prior fades as readings come.
+        prior = max(LEVEL_PRIOR_SECONDS - seconds / 2, LEVEL_PRIOR_SECONDS / 20) * self._mean
+        observed, expected = memory.level.means.item(), float(self._months.dot(memory.level_months))
+        return (observed * seconds + prior) / (expected * seconds + prior)
 
-    def at(self, time: int) -> Tuple[float, float, float]:
-        """The mean, and how far the interval reaches below and above it."""
-        day = self._cells[time % YEAR_SECONDS * SEASONS // YEAR_SECONDS]
-        hour, seconds = divmod(time % DAY_SECONDS, 3600)
-        before, after = day[hour], day[(hour + 1) % HOURS]
-        late = self.level * seconds / 3600
-        early = self.level - late
-        return (
-            early * before[0] + late * after[0],
-            early * before[1] + late * after[1],
-            early * before[2] + late * after[2],
-        )
+    @property
+    def mean(self) -> float:
+        """Of the whole year, in m/s."""
+        return self.level * self._mean
 
-    def learn(self, time: int, observed: float) -> None:
-        expected = self.at(time)[0] / self.level
-        self._set(
-            self._observed + self._rate * (observed - self._observed),
-            self._expected + self._rate * (expected - self._expected),
-        )
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """[3, times], in m/s: the mean, and how far the interval reaches below and above it."""
+        hours, seconds = np.divmod(times % DAY_SECONDS, HOUR_SECONDS)
+        seasons = times % YEAR_SECONDS * SEASONS // YEAR_SECONDS
+        around = np.array([hours, (hours + 1) % HOURS])
+        usual = self._cells.take(seasons * HOURS + around, 1) * self.level
+        cells, seen = seasons * MONTHS // SEASONS * HOURS + around, self._memory.climatology
+        weights = seen.seconds.take(cells)
+        usual[0] += (seen.means.take(cells) - usual[0]) * weights / (weights + CELL_PRIOR_SECONDS)
+        return usual[:, 0] + (usual[:, 1] - usual[:, 0]) * (seconds / HOUR_SECONDS)
 
-    def state(self) -> List[float]:
-        return [self._observed, self._expected]
-
-    def restore(self, state: List[float]) -> None:
-        self._set(*numbers(state, 2, low=0))
-
-    def _set(self, observed: float, expected: float) -> None:
-        self._observed, self._expected = observed, expected
-        prior = max(self._prior - expected / 2, self._prior / 20)  # It fades as readings come.
-        self.level = (observed + prior) / (expected + prior)
+    def remember_level(self, observed: float, expected: float) -> None:
+        """Put into the memory what release 0.1.0 kept: its two running sums, in m/s."""
+        share = min(expected / self._mean, 1.0)
+        if share > 0:
+            # It had seen only so much, and forgotten none of it.
+            seconds = LEVEL_SECONDS * min(-np.log(max(1 - share, 1e-9)), 1)
+            self._memory.level.restore([[self._mean * observed / expected], [seconds]])
+            self._memory.level_months[:] = 1 / MONTHS
+            self._memory.seconds = max(self._memory.seconds, seconds)

@@ -1,160 +1,122 @@
-"""A linear correction of the model, learned on the device from its own errors."""
+"""A linear correction of the speed at each distance, learned on the device from its errors."""
 
-from collections import deque
-from operator import mul
-from typing import Any, Deque, Dict, List, NamedTuple, Optional
+from typing import Any, Dict, Sequence
 
 import numpy as np
 
-from windcast.common.validation import array, number, numbers
+from windcast.common.validation import array, pack, unpack
+from windcast.forecast.learning.inputs import Group
 
-MEMORY = 8000
-"""Steps over which the regression forgets."""
-PRIOR = 1000.0
-"""The ridge: "no correction" counts as this many steps of evidence."""
-TRUST_MEMORY = 1000
-SOLVE_EVERY = 8
-MAX_INPUTS = 128
-"""Its memory, and the saved state, grow with their square."""
-MAX_ERROR = 3.0
-"""Errors are cut off at this many of the model's interval widths, so a wild one teaches little."""
-
-
-class _Open(NamedTuple):
-    """A forecast whose steps have not all been observed yet."""
-
-    inputs: List[float]
-    speeds: List[float]
-    proposals: List[float]
-    widths: List[float]
-    weight: float
+MEMORY = 12000
+"""Forecasts over which a regression forgets."""
+TRUST_MEMORY = 2000
+PRIOR_INPUTS = 0.5
+"""A group's first prior counts as much as this many inputs whose worth is known."""
 
 
 class Correction:
-    """Recursive least squares of the model's errors on a few of its inputs, and on its output.
+    """One ridge regression for each distance, with a prior for each group of inputs.
 
-    It keeps the normal equations and solves them with a ridge. The usual update of their inverse
-    is cheaper, but winds up and overflows when an input stays constant for months.
+    The priors follow the evidence (MacKay 1992): a group that explains much is soon let loose,
+    and one that explains nothing is held ever closer to zero. Each correction is also scored
+    before it is learned from, and applied only in the proportion that would have helped.
 
-    Each correction is scored before it is learned from, and is applied only in the proportion
-    that would have helped lately, so a correction that does harm switches itself off.
+    It keeps the normal equations. The usual update of their inverse is cheaper, but winds up and
+    overflows when an input stays constant for months.
     """
 
-    def __init__(self, columns: List[int], horizon: int) -> None:
-        if len(columns) > MAX_INPUTS:
-            raise ValueError(f"the correction has more than {MAX_INPUTS} inputs")
-        self._columns = np.array(columns, dtype=int)
-        self._horizon = horizon
-        self._size = len(columns) + 3
-        self._open: Deque[Optional[_Open]] = deque(maxlen=horizon)
-        self._observed: Deque[Optional[float]] = deque(maxlen=horizon)
+    def __init__(self, groups: Sequence[Group], overlaps: np.ndarray, sharing: np.ndarray) -> None:
+        """`overlaps` is [distances]: how many forecasts make one independent error. `sharing` is
+        [distances, distances]: how far each takes the others' evidence as its own."""
+        self._members = np.repeat(np.eye(len(groups)), [group.width for group in groups], axis=0)
+        self._first_variances = np.array([group.prior for group in groups]) ** 2
+        self._overlaps, self._sharing = overlaps[:, None], sharing
+        self.size = len(self._members)
+        self._upper = np.triu_indices(self.size + 2)
         self.forget()
 
     def forget(self) -> None:
-        # Sums of inputs times (inputs, errors).
-        self._moments = np.zeros((self._size, self._size + self._horizon))
-        self._coefficients: np.ndarray = np.zeros((self._size, self._horizon))
-        self._unsummed: List[List[float]] = []
-        """Weights, inputs and errors, which are added to the sums in one go."""
-        self._agreement = self._power = 0.0
-        self._unsolved = 0
+        count = len(self._overlaps)
+        # Weighted sums of products of (inputs, error, 1): the upper triangle.
+        self._moments = np.zeros((count, len(self._upper[0])), np.float32)
+        self._variances = np.tile(self._first_variances, (count, 1))
+        self._coefficients = np.zeros((count, self.size), np.float32)
+        self._agreement, self._power = np.zeros(count), np.zeros(count)
+        self.trust = np.zeros(count)
+        """[distances]: the share of the correction that is applied, from 0 to 1."""
 
-    def restart(self) -> None:
-        self._open.clear()
-        self._observed.clear()
+    def propose(self, inputs: np.ndarray) -> np.ndarray:
+        """From [distances, inputs] to the whole correction at each distance, in m/s."""
+        return np.einsum("ij,ij->i", inputs, self._coefficients)
 
-    @property
-    def trust(self) -> float:
-        """The share of the correction that is applied, from 0 to 1."""
-        return min(max(self._agreement / (self._power + 1e-9), 0.0), 1.0)
+    def learn(
+        self, inputs: np.ndarray, errors: np.ndarray, proposals: np.ndarray, weights: np.ndarray
+    ) -> None:
+        """Take a batch: `inputs` is [distances, batch, inputs], and the rest [distances, batch].
 
-    def correct(
-        self,
-        features: np.ndarray,
-        anchor: float,
-        speeds: List[float],
-        widths: List[float],
-        weight: float,
-    ) -> List[float]:
-        """Call this or `skip` once per step, after `learn`."""
-        first, last = (speeds[0] - anchor) / widths[0], (speeds[-1] - anchor) / widths[-1]
-        inputs = [*features.take(self._columns).tolist(), 1.0, 4 * first, 4 * last]
-        proposals = np.array(inputs).dot(self._coefficients).tolist()
-        self._open.append(_Open(inputs, speeds, proposals, widths, weight))
-        trust = self.trust
-        if not trust:
-            return speeds
-        return [
-            speed + _within(trust * proposal, width)
-            for speed, proposal, width in zip(speeds, proposals, widths)
-        ]
-
-    def skip(self) -> None:
-        self._open.append(None)
-
-    def learn(self, observed: Optional[float]) -> None:
-        self._observed.append(observed)
-        oldest = self._open[0] if len(self._open) == self._horizon else None
-        if oldest is None:
-            return
-        inputs, speeds, proposals, widths, weight = oldest
-        errors = [
-            _within(truth - speed, MAX_ERROR * width)
-            for truth, speed, width in zip(self._observed, speeds, widths)
-            if truth is not None
-        ]
-        if len(errors) < self._horizon:
-            return
-        self._agreement += (sum(map(mul, proposals, errors)) - self._agreement) / TRUST_MEMORY
-        self._power += (sum(map(mul, proposals, proposals)) - self._power) / TRUST_MEMORY
-        self._unsummed.append([weight, *inputs, *errors])
-        self._unsolved += 1
-        if self._unsolved >= SOLVE_EVERY:
-            self._solve()
-
-    def _summed(self) -> np.ndarray:
-        if not self._unsummed:
-            return self._moments
-        table = np.array(self._unsummed)
-        weights, rows = table[:, :1], table[:, 1:]
-        return self._moments + (weights * rows[:, : self._size]).T.dot(rows)
+        `errors` are those before correction, in m/s. A weight of 0 marks an empty place.
+        """
+        counts = np.count_nonzero(weights, axis=1)
+        kept = 1 - counts / TRUST_MEMORY
+        self._agreement = kept * self._agreement + (weights * proposals * errors).sum(axis=1)
+        self._power = kept * self._power + (weights * proposals * proposals).sum(axis=1)
+        rows = np.dstack([inputs, errors, np.ones_like(errors)])
+        sums = np.matmul(rows.transpose(0, 2, 1) * weights[:, None], rows)
+        self._moments *= (1 - counts / MEMORY)[:, None].astype(np.float32)
+        self._moments += sums[:, self._upper[0], self._upper[1]]
+        self._moments[np.abs(self._moments) < 1e-20] = 0  # Denormals are slow.
+        self._solve()
 
     def _solve(self) -> None:
-        self._moments = self._summed() * (1 - SOLVE_EVERY / MEMORY)
-        self._unsummed, self._unsolved = [], 0
-        self._moments[np.abs(self._moments) < 1e-30] = 0  # Denormals are slow.
-        covariance = self._moments[:, : self._size] + PRIOR * np.eye(self._size)
-        self._coefficients = np.linalg.solve(covariance, self._moments[:, self._size :])
+        size, diagonal = self.size, np.arange(self.size)
+        moments = np.empty((len(self._moments), size + 2, size + 2))
+        moments[:, self._upper[0], self._upper[1]] = self._moments
+        moments[:, self._upper[1], self._upper[0]] = self._moments
+        cross = moments[:, :size, size]
+        ridge = self._overlaps / self._variances.dot(self._members.T)
+        moments[:, diagonal, diagonal] += ridge
+        inverse = np.linalg.inv(moments[:, :size, :size])
+        coefficients = np.einsum("ijk,ik->ij", inverse, cross)
+        unexplained = moments[:, size, size] - (coefficients * cross).sum(axis=1)
+        noise = np.maximum(unexplained / (moments[:, -1, -1] + 1e-9), 1e-4)[:, None]
+        explained = self._sharing.dot((coefficients**2 / noise).dot(self._members))
+        known = self._sharing.dot((1 - ridge * inverse[:, diagonal, diagonal]).dot(self._members))
+        variances = (explained + PRIOR_INPUTS * self._first_variances) / (known + PRIOR_INPUTS)
+        self._variances = np.clip(variances, 1e-6, 1)
+        self._coefficients = coefficients.astype(np.float32)
+        self._set_trust()
+
+    def _set_trust(self) -> None:
+        agreement, power = self._sharing.dot(self._agreement), self._sharing.dot(self._power)
+        self.trust = np.clip(agreement / (power + 1e-9), 0, 1)
+
+    def take_over(self, sums: np.ndarray, bias: int, trust: np.ndarray, noise: np.ndarray) -> None:
+        """Start the nearest distances from another regression, on the first few inputs.
+
+        `sums` is [inputs, inputs + distances]: of inputs times (inputs, errors). Input `bias` is
+        the constant one. `trust` is [2], and `noise` [distances] in m²/s².
+        """
+        size, last = len(sums), self.size
+        for place, mean_square in enumerate(noise):
+            moments = np.zeros((last + 2, last + 2))
+            moments[:size, :size], moments[:size, last] = sums[:, :size], sums[:, size + place]
+            moments[:size, -1], moments[last, -1] = sums[:, bias], sums[bias, size + place]
+            moments[last, last], moments[-1, -1] = np.multiply([mean_square, 1], sums[bias, bias])
+            self._moments[place] = moments[self._upper]
+            self._agreement[place], self._power[place] = trust
+        self._solve()
 
     def state(self) -> Dict[str, Any]:
         return {
-            "moments": self._summed().tolist(),
-            "coefficients": self._coefficients.tolist(),
-            "trust": [self._agreement, self._power],
-            "unsolved": self._unsolved,
-            "observed": list(self._observed),
-            "open": [item and list(item) for item in self._open],
+            "moments": pack(self._moments),
+            "coefficients": pack(self._coefficients),
+            "variances": self._variances.tolist(),
+            "trust": [self._agreement.tolist(), self._power.tolist()],
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
-        self._moments = array(state["moments"], self._moments.shape)
-        if np.linalg.eigvalsh(self._moments[:, : self._size]).min() < -1:
-            raise ValueError("the adaptation's sums are not sums of squares")
-        self._coefficients = array(state["coefficients"], self._coefficients.shape)
-        self._agreement, self._power = number(state["trust"][0]), number(state["trust"][1], 0)
-        self._unsolved = int(number(state["unsolved"]))
-        self._observed.extend(item if item is None else number(item) for item in state["observed"])
-        self._open.extend(item and self._reopen(*item) for item in state["open"])
-
-    def _reopen(self, inputs: Any, speeds: Any, proposals: Any, widths: Any, weight: Any) -> _Open:
-        return _Open(
-            numbers(inputs, self._size),
-            numbers(speeds, self._horizon),
-            numbers(proposals, self._horizon),
-            numbers(widths, self._horizon, low=0),
-            number(weight, 0, 1),
-        )
-
-
-def _within(value: float, limit: float) -> float:
-    return limit if value > limit else -limit if value < -limit else value
+        self._moments = unpack(state["moments"], self._moments.shape)
+        self._coefficients = unpack(state["coefficients"], self._coefficients.shape)
+        self._variances = np.clip(array(state["variances"], self._variances.shape), 1e-6, 1)
+        self._agreement, self._power = array(state["trust"], (2, len(self.trust)))
+        self._set_trust()

@@ -1,10 +1,15 @@
-"""When a step's interval is too wide for the model's forecast to be worth publishing."""
+"""The choice between the model's forecast and climatology, for each step ahead."""
 
 import math
-from typing import List, Optional
+from typing import Any, Dict, List, Optional, Sequence, Tuple
+
+import numpy as np
 
 from windcast.common.validation import numbers
-from windcast.forecast.learning.intervals import Band
+from windcast.forecast.distribution import Distribution
+from windcast.forecast.learning.learned import Choices
+from windcast.forecast.learning.scores import Waiting
+from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 
 MEMORY = 36.0
 """Steps over which "lately" is judged."""
@@ -18,8 +23,85 @@ MIN_STEPS = 3
 """A fallback lasts at least this long."""
 
 
+class Fallback:
+    """Once a step falls back, all later ones do, so a forecast never zigzags between the two."""
+
+    def __init__(
+        self, max_ages: Sequence[float], max_width: Optional[float], coverage: float
+    ) -> None:
+        """`max_ages` is [horizon], in steps: how old a reading may be for the model to serve."""
+        self.max_ages = np.minimum.accumulate(max_ages).tolist()
+        self.switches = [Switch(max_width) for _ in max_ages]
+        self._ends = np.array([1 - coverage, 1 + coverage]) / 2
+        self._waiting = Waiting(len(max_ages), 2)
+
+    @property
+    def doubted(self) -> bool:
+        """Whether climatology has lately beaten the model one step ahead."""
+        return self.switches[0].climate_wins
+
+    def learn(self, step: int, observed: float) -> None:
+        """Both sources are scored at each number of step, whichever served."""
+        for ahead, (model, climate) in self._waiting.due(step):
+            self.switches[ahead].learn(observed - model, observed - climate)
+
+    def choose(
+        self, step: int, choices: Choices, age: float, model_failed: bool
+    ) -> Tuple[Distribution, List[Optional[str]]]:
+        """What to publish, and for each step ahead why it is not the model's, or None.
+
+        `age` is that of the last wind speed, in steps.
+        """
+        model, climate = choices
+        reasons: List[Optional[str]] = [
+            MODEL_ERROR if model_failed and age <= limit else NO_DATA if age > limit else None
+            for limit in self.max_ages
+        ]
+        if model is None:
+            return climate, [reason or NO_DATA for reason in reasons]
+        if not any(reasons):
+            self._waiting.add(step, np.array([model.speed, climate.speed]).T.tolist())
+        first = self._first_too_wide(model, climate)
+        if first is None:
+            # With age, the model's last forecast has already decayed toward climatology.
+            return model, reasons
+        reasons[first:] = [reason or WIDE_INTERVAL for reason in reasons[first:]]
+        if first == 0:
+            return climate, reasons
+        # After steps of the model's, half of what is left of its forecast goes with each step.
+        left = 0.5 ** np.maximum(np.arange(1, len(reasons) + 1) - first, 0)
+        return model.towards(climate, 1 - left), reasons
+
+    def _first_too_wide(self, model: Distribution, climate: Distribution) -> Optional[int]:
+        doubted = self.doubted
+        if not any(switch.is_watching(doubted) for switch in self.switches):
+            return None
+        ends = model.quantiles(self._ends), climate.quantiles(self._ends)
+        widths, usual = (np.diff(one)[:, 0].tolist() for one in ends)
+        # Near a calm the interval is cut off at 0, and would hide how unsure the model is.
+        lower, upper = np.searchsorted(model.levels, self._ends - 1e-6)
+        uncut = (model.knots[:, upper] - model.knots[:, lower]).tolist()
+        wide = [
+            switch.too_wide(widths[ahead], uncut[ahead], usual[ahead], doubted)
+            for ahead, switch in enumerate(self.switches)
+        ]
+        return wide.index(True) if any(wide) else None
+
+    def restart(self) -> None:
+        self._waiting.clear()
+
+    def state(self) -> Dict[str, Any]:
+        switches = [switch.state() for switch in self.switches]
+        return {"switches": switches, "waiting": self._waiting.state()}
+
+    def restore(self, state: Dict[str, Any]) -> None:
+        for ahead, switch in enumerate(self.switches):
+            switch.restore(state["switches"][ahead])
+        self._waiting.restore(state["waiting"])
+
+
 class Switch:
-    """Chooses between model and climatology for one step ahead, and does not flap."""
+    """Whether one step ahead is too wide to be worth publishing. It does not flap."""
 
     def __init__(self, max_width: Optional[float]) -> None:
         self._max_width = max_width
@@ -36,20 +118,20 @@ class Switch:
     def climate_wins(self) -> bool:
         return self._climate_wins_by(ERROR_MARGIN)
 
-    def too_wide(self, model: Band, climate: Band, doubted: bool) -> bool:
-        """Call it once per step: it counts how long the fallback has lasted.
+    def is_watching(self, doubted: bool) -> bool:
+        """Whether `too_wide` could say yes. Mostly it cannot, and the widths are not needed."""
+        return self._max_width is not None or self._steps_outdone > 0 or self._is_outdone(doubted)
 
-        `doubted` is whether climatology wins one step ahead.
+    def too_wide(self, width: float, uncut: float, usual: float, doubted: bool) -> bool:
+        """Call it once per step while it is watching: it counts how long the fallback has lasted.
+
+        The widths are in m/s: the model's, the same before it is cut off at 0, and climatology's.
         """
-        _, lower, upper = model
-        if self._climate_wins_by(1.0 if doubted else CLEAR_MARGIN):
-            _, climate_lower, climate_upper = climate
-            limit = climate_upper - max(climate_lower, 0.0)
-            self._steps_outdone = _count(self._steps_outdone, upper - lower, limit)
+        if self._is_outdone(doubted):
+            self._steps_outdone = _count(self._steps_outdone, uncut, usual)
         elif self._steps_outdone:
-            self._steps_outdone = _count(self._steps_outdone, upper - lower, math.inf)
+            self._steps_outdone = _count(self._steps_outdone, uncut, math.inf)
         if self._max_width is not None:
-            width = upper - max(lower, 0.0)
             self._steps_over_limit = _count(self._steps_over_limit, width, self._max_width)
         return self._steps_outdone > 0 or self._steps_over_limit > 0
 
@@ -60,6 +142,9 @@ class Switch:
         self._model_error, self._climate_error, outdone, over_limit = numbers(state, 4, low=0)
         self._steps_outdone = int(outdone)
         self._steps_over_limit = 0 if self._max_width is None else int(over_limit)
+
+    def _is_outdone(self, doubted: bool) -> bool:
+        return self._climate_wins_by(1.0 if doubted else CLEAR_MARGIN)
 
     def _climate_wins_by(self, margin: float) -> bool:
         """The margin is asked only to begin a fallback, and not to keep it."""

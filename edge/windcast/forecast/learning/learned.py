@@ -1,94 +1,189 @@
 """What a device learns about one model at its site, starting from the bundle's calibration."""
 
-from typing import Any, Dict, List, Optional
+from typing import Any, Dict, NamedTuple, Optional
+
+import numpy as np
 
 from windcast.bundles.format import Bundle
-from windcast.common.validation import numbers, require_known
+from windcast.common.times import HOUR_SECONDS
+from windcast.common.validation import number, numbers, pack, require_known, unpack
+from windcast.forecast.distribution import Distribution
+from windcast.forecast.history import History
+from windcast.forecast.learning.calibration import Calibration, Issued
 from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.learning.correction import Correction
-from windcast.forecast.learning.fallback import Switch
-from windcast.forecast.learning.intervals import Intervals
-from windcast.forecast.learning.scores import pooled
-from windcast.forecast.learning.step_ahead import StepAhead
+from windcast.forecast.learning.decay import LastForecast, carried_on, distances_for
+from windcast.forecast.learning.inputs import Inputs
+from windcast.forecast.learning.pending import OVERLAP, Pending
+from windcast.forecast.memory import SiteMemory
 from windcast.forecast.model import Prediction
 
 CALIBRATION_KEYS = ("below", "above", "max_age", "adaptation_inputs", "seen_until")
-DRIFT_MIN_SCORED = 200
-DRIFT_STRETCH = 1.6
-DRIFT_LEVEL = 1.3
-DRIFT_SKILL = -0.05
+BATCH = 16
+"""Steps whose errors are learned from in one go."""
+STALE_SHARE = 0.5
+"""With the anemometer silent the model still sees the other sensors, so it counts this much."""
+MAX_ERROR = 3.0
+"""Errors are cut off at this many widths of the interval, so a wild one teaches little."""
+
+# The columns of a forecast that waits: Issued, these three, and the correction's inputs.
+_ISSUED = len(Issued._fields)
+_UNCORRECTED, _PROPOSAL, _WEIGHT, _INPUTS = range(_ISSUED, _ISSUED + 4)
+
+
+class Choices(NamedTuple):
+    """The two forecasts for the steps ahead, between which the fallback chooses."""
+
+    model: Optional[Distribution]
+    """From the last fresh reading, however old. None if there has been none."""
+    climate: Distribution
 
 
 class Learned:
-    def __init__(self, bundle: Bundle, max_width: Optional[float], adapt: bool) -> None:
-        calibration, horizon, coverage = bundle.calibration, bundle.horizon, bundle.coverage
+    """Each distance has its own correction and calibration. Climatology is calibrated as one
+    more distance, the last."""
+
+    def __init__(self, bundle: Bundle, memory: SiteMemory, adapt: bool) -> None:
+        calibration, horizon = bundle.calibration, bundle.horizon
         require_known(calibration, CALIBRATION_KEYS, "calibration")
-        below, above = (numbers(calibration[side], horizon) for side in ("below", "above"))
-        self.steps_ahead = [
-            StepAhead(
-                n, Intervals(coverage, *factors), Intervals(coverage, 1, 1), Switch(max_width)
-            )
-            for n, factors in enumerate(zip(below, above), 1)
-        ]
-        self.climatology = Climatology(bundle.climatology, bundle.step_seconds)
-        self._correction = Correction(calibration["adaptation_inputs"], horizon)
-        self._adapt = adapt
+        self._horizon, self._step_seconds = horizon, bundle.step_seconds
+        self._memory, self._adapt = memory, adapt
+        sides = [numbers(calibration[side], horizon, low=1e-6) for side in ("below", "above")]
+        self.factors = np.array([[1] * horizon, *sides])
+        self.climatology = Climatology(bundle.climatology, memory if adapt else None)
+        distances = distances_for(horizon)
+        count, strides = len(distances), -(-distances // OVERLAP)
+        self._ahead = distances * bundle.step_seconds
+        self.inputs = Inputs(calibration["adaptation_inputs"], bundle.step_seconds)
+        sharing = _sharing(distances)
+        self.correction = Correction(self.inputs.groups, np.sqrt(distances / strides), sharing)
+        apart = np.eye(count + 1)
+        apart[:count, :count] = sharing
+        self.calibration = Calibration(bundle.coverage, apart)
+        self.last = LastForecast(distances, self.calibration.levels, bundle.step_seconds)
+        # Climatology's errors last for hours, so more than one an hour would say nothing new.
+        hourly = max(HOUR_SECONDS // bundle.step_seconds, 1)
+        width = _INPUTS + self.correction.size
+        self._pending = Pending(np.append(distances, 1), np.append(strides, hourly), width)
+        self._places = np.array([*range(count), *[count] * horizon])
+        self._batch = np.zeros((count + 1, BATCH, width), np.float32)
+        self._observed = np.zeros((count + 1, BATCH), np.float32)
+        self._filled = 0
 
-    def observe(self, time: int, speed: Optional[float]) -> None:
-        self._correction.learn(speed)
-        if speed is not None:
-            for ahead in self.steps_ahead:
-                ahead.learn(speed)
-            if self._adapt:
-                self.climatology.learn(time, speed)
+    def observe(self, time: int, speed: float) -> None:
+        """Learn from every forecast that was made for this step."""
+        places, records = self._pending.due(time // self._step_seconds)
+        if not len(places):
+            return
+        self.calibration.track(places, Issued(*records[:, :_ISSUED].T), speed)
+        self._batch[places, self._filled] = records
+        self._observed[places, self._filled] = speed
+        self._filled += 1
+        if self._filled == BATCH:
+            self._learn_batch()
 
-    def speeds(self, prediction: Optional[Prediction], now: Optional[float]) -> List[float]:
-        """The model's speeds, corrected where the wind is known. Call it at every step."""
-        if prediction is None or now is None or not self._adapt:
-            self._correction.skip()
-            return [] if prediction is None else prediction.speeds
-        widths = [max(low + high, 0.1) for low, high in zip(prediction.below, prediction.above)]
-        # Little is to be learned from a stretch in which the wind makes no sense.
-        weight = self.steps_ahead[0].intervals.widening ** -2
-        return self._correction.correct(prediction.features, now, prediction.speeds, widths, weight)
+    def forecast(
+        self, prediction: Optional[Prediction], history: History, doubted: bool
+    ) -> Choices:
+        """`prediction` is the model's at the history's last step, if it gave one. `doubted` is
+        whether climatology has lately beaten the model one step ahead."""
+        stale = None
+        if history.age:
+            stale, prediction = prediction, None
+        time, horizon, count = history.steps[-1].time, self._horizon, len(self._ahead)
+        times = time + self._ahead
+        usual = self.climatology.at(times)
+        records = np.zeros((count + 1, self._batch.shape[2]), np.float32)
+        records[:, _WEIGHT] = 1
+        first, spreads = count, usual[:, :horizon]
+        if prediction is not None:
+            corrected = self._corrected(prediction, usual, times, history, records[:count])
+            first, spreads = 0, np.concatenate([corrected, spreads], axis=1)
+        places = self._places[first:]
+        both, issued = self.calibration.distribution(
+            places, spreads, self.climatology.mean, doubted & (places < count)
+        )
+        records[first:, :_ISSUED] = np.array(issued).T[: count + 1 - first]
+        self._pending.add(time // self._step_seconds, records[first:], first)
+        climate = both.take(slice(-horizon, None))
+        if prediction is None:
+            model = self.last.seen_from(time, climate)
+            if model is not None and stale is not None:
+                model = model.shifted(STALE_SHARE * (np.array(stale.speeds) - model.speed))
+            return Choices(model, climate)
+        self.last.keep(time, both.take(slice(count)), usual[0])
+        return Choices(both.take(slice(horizon)), climate)
+
+    def _corrected(
+        self,
+        prediction: Prediction,
+        usual: np.ndarray,
+        times: np.ndarray,
+        history: History,
+        records: np.ndarray,
+    ) -> np.ndarray:
+        """[3, distances] in m/s: the speed and its spreads. It notes its working in `records`."""
+        model = np.array([prediction.speeds, prediction.below, prediction.above]) * self.factors
+        spreads = carried_on(model, usual, self._step_seconds)
+        if self._adapt:
+            speeds, widths = spreads[0], np.maximum(spreads[1] + spreads[2], 0.1)
+            inputs = self.inputs.compute(prediction, speeds, usual, times, history, self._memory)
+            proposals = self.correction.propose(inputs)
+            records[:, _UNCORRECTED], records[:, _PROPOSAL] = speeds, proposals
+            # Little is to be learned from a stretch in which the wind makes no sense.
+            records[:, _WEIGHT], records[:, _INPUTS:] = self.calibration.widening[0] ** -2, inputs
+            spreads[0] += np.clip(self.correction.trust * proposals, -widths, widths)
+        np.maximum(spreads[0], 0, out=spreads[0])
+        return spreads
+
+    def _learn_batch(self) -> None:
+        batch, observed = self._batch.astype(float), self._observed.astype(float)
+        issued, weights = Issued(*batch[..., :_ISSUED].transpose(2, 0, 1)), batch[..., _WEIGHT]
+        self.calibration.count(issued, observed, weights > 0)
+        if self._adapt:
+            limit = MAX_ERROR * (issued.below + issued.above)
+            errors = np.clip(observed - batch[..., _UNCORRECTED], -limit, limit)
+            inputs, proposals = batch[:-1, :, _INPUTS:], batch[:-1, :, _PROPOSAL]
+            self.correction.learn(inputs, errors[:-1], proposals, weights[:-1])
+        self._empty_batch()
+
+    def _empty_batch(self) -> None:
+        self._batch[:], self._observed[:], self._filled = 0, 0, 0
 
     def recalibrate(self) -> None:
-        self._correction.forget()
-        for ahead in self.steps_ahead:
-            ahead.recalibrate()
+        """Forget what holds only for the steps that the model was trained on."""
+        self.correction.forget()
+        self.calibration.stretch[: self._horizon] = 0
+        self._empty_batch()
 
     def restart(self) -> None:
-        self._correction.restart()
-        for ahead in self.steps_ahead:
-            ahead.restart()
-
-    def health(self) -> Dict[str, Any]:
-        score = pooled([ahead.score for ahead in self.steps_ahead])
-        stretch = sum(ahead.intervals.stretch for ahead in self.steps_ahead) / len(self.steps_ahead)
-        level = self.climatology.level
-        drift = score["scored"] >= DRIFT_MIN_SCORED and (
-            stretch > DRIFT_STRETCH
-            or not 1 / DRIFT_LEVEL < level < DRIFT_LEVEL
-            or (score["skill"] or 0) < DRIFT_SKILL
-        )
-        return {
-            **score,
-            "drift": drift,
-            "interval_stretch": round(stretch, 3),
-            "wind_level": round(level, 3),
-            "adaptation": round(self._correction.trust, 3),
-        }
+        """Forget the forecasts that wait, but keep what has been learned."""
+        self._pending.clear()
+        self.last.forget()
 
     def state(self) -> Dict[str, Any]:
         return {
-            "leads": [ahead.state() for ahead in self.steps_ahead],
-            "climatology": self.climatology.state(),
-            "adaptation": self._correction.state(),
+            "correction": self.correction.state(),
+            "calibration": self.calibration.state(),
+            "pending": self._pending.state(),
+            "last": self.last.state(),
+            "filled": self._filled,
+            "batch": pack(self._batch[:, : self._filled]),
+            "observed": pack(self._observed[:, : self._filled]),
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
-        for number, ahead in enumerate(self.steps_ahead):
-            ahead.restore(state["leads"][number])
-        if self._adapt:
-            self.climatology.restore(state["climatology"])
-        self._correction.restore(state["adaptation"])
+        self.correction.restore(state["correction"])
+        self.calibration.restore(state["calibration"])
+        self._pending.restore(state["pending"])
+        self.last.restore(state["last"])
+        filled = self._filled = int(number(state["filled"], 0, BATCH - 1))
+        for name, table in (("batch", self._batch), ("observed", self._observed)):
+            table[:, :filled] = unpack(state[name], table[:, :filled].shape)
+
+
+def _sharing(distances: np.ndarray) -> np.ndarray:
+    """[distances, distances], each row summing to 1: near distances learn from each other."""
+    logs = np.log(distances)
+    nearness = np.exp(-0.5 * ((logs[:, None] - logs) / 0.6) ** 2)
+    return nearness / nearness.sum(axis=1, keepdims=True)

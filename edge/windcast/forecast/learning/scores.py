@@ -1,12 +1,40 @@
 """How the published forecasts have done lately, for health."""
 
 import math
-from typing import Any, Dict, List, Sequence
+from typing import Any, Dict, Iterator, List, Sequence, Tuple
 
-from windcast.common.validation import numbers
-from windcast.forecast.learning.intervals import Band
+from windcast.common.validation import array, number, numbers
 
 MEMORY = 1000
+
+
+class Waiting:
+    """The last forecasts, by their origin's number of step, until their steps ahead have come."""
+
+    def __init__(self, horizon: int, width: int) -> None:
+        self._shape = horizon, width
+        self._forecasts: Dict[int, Sequence[Sequence[float]]] = {}
+
+    def add(self, step: int, figures: Sequence[Sequence[float]]) -> None:
+        """`figures` is [horizon][width]."""
+        open_ones = range(step - self._shape[0] + 1, step)
+        self._forecasts = {n: old for n, old in self._forecasts.items() if n in open_ones}
+        self._forecasts[step] = figures
+
+    def due(self, step: int) -> Iterator[Tuple[int, Sequence[float]]]:
+        """For each forecast of that step: its place among the steps ahead, and its figures."""
+        for origin, figures in self._forecasts.items():
+            if 0 < step - origin <= self._shape[0]:
+                yield step - origin - 1, figures[step - origin - 1]
+
+    def clear(self) -> None:
+        self._forecasts = {}
+
+    def state(self) -> List[Any]:
+        return [[step, figures] for step, figures in self._forecasts.items()]
+
+    def restore(self, state: List[Any]) -> None:
+        self._forecasts = {int(number(n)): array(one, self._shape).tolist() for n, one in state}
 
 
 class RunningScore:
@@ -16,8 +44,8 @@ class RunningScore:
         self.count = 0
         self.squared_error = self.persistence_error = self.covered = 0.0
 
-    def add(self, band: Band, persistence: float, observed: float) -> None:
-        speed, lower, upper = band
+    def add(self, figures: Sequence[float], observed: float) -> None:
+        speed, lower, upper, persistence = figures
         error, change = observed - speed, observed - persistence
         self.count += 1
         rate = 1 / (self.count if self.count < MEMORY else MEMORY)
@@ -31,6 +59,28 @@ class RunningScore:
     def restore(self, state: List[float]) -> None:
         count, self.squared_error, self.persistence_error, self.covered = numbers(state, 4, low=0)
         self.count = int(count)
+
+
+class Scores:
+    """Of the forecasts that were published from a fresh reading."""
+
+    def __init__(self, horizon: int) -> None:
+        self.steps_ahead = [RunningScore() for _ in range(horizon)]
+        self.waiting = Waiting(horizon, 4)
+        """Speed, lower, upper and persistence, in m/s."""
+
+    def learn(self, step: int, observed: float) -> None:
+        for ahead, figures in self.waiting.due(step):
+            self.steps_ahead[ahead].add(figures, observed)
+
+    def state(self) -> Dict[str, Any]:
+        scores = [score.state() for score in self.steps_ahead]
+        return {"steps_ahead": scores, "waiting": self.waiting.state()}
+
+    def restore(self, state: Dict[str, Any]) -> None:
+        for ahead, score in enumerate(self.steps_ahead):
+            score.restore(state["steps_ahead"][ahead])
+        self.waiting.restore(state["waiting"])
 
 
 def pooled(scores: Sequence[RunningScore]) -> Dict[str, Any]:

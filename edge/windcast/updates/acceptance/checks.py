@@ -6,9 +6,10 @@ from typing import Dict, FrozenSet, NamedTuple, Optional, Sequence, Tuple
 from windcast.backends.base import require_selftest
 from windcast.backends.onnx_runtime import CpuBackend
 from windcast.bundles.format import Bundle
-from windcast.channels import WIND_SPEED
+from windcast.channels import WIND_SPEED, Reading
 from windcast.errors import WindcastError
 from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.replay import Replay
 from windcast.forecast.steps import Step
 from windcast.updates.errors import RefusedError
 from windcast.updates.store.device import Device
@@ -22,7 +23,7 @@ WORSE_MARGIN = 0.1
 _OVERRIDE = "or insist with `windcast fetch --force`"
 
 
-class _Replay(NamedTuple):
+class _Outcome(NamedTuple):
     errors: Dict[Tuple[int, int], float]
     """Forecast minus observed speed, by origin and time."""
     model_errors: int
@@ -66,20 +67,22 @@ def _check_channels(new: Forecaster, old: Optional[Forecaster], supplied: Frozen
         )
 
 
-def _replay(forecaster: Forecaster, steps: Sequence[Step]) -> _Replay:
+def _replay(forecaster: Forecaster, steps: Sequence[Step]) -> _Outcome:
     observed = {step.time: step.values[WIND_SPEED] for step in steps if WIND_SPEED in step.values}
     errors: Dict[Tuple[int, int], float] = {}
-    for count, step in enumerate(steps):
-        forecast = forecaster.advance(step.time, step.values)
-        if count < WARM_UP_STEPS or step.time not in observed:
+    forecasts = Replay(forecaster).run(Reading(step.values, step.time) for step in steps)
+    for count, forecast in enumerate(forecasts):
+        if count < WARM_UP_STEPS or forecast.timestamp not in observed:
             continue
         for ahead in forecast.steps:
             if ahead.timestamp in observed:
-                errors[step.time, ahead.timestamp] = ahead.speed - observed[ahead.timestamp]
-    return _Replay(errors, forecaster.health()["model_errors"])
+                errors[forecast.timestamp, ahead.timestamp] = (
+                    ahead.speed - observed[ahead.timestamp]
+                )
+    return _Outcome(errors, forecaster.health()["model_errors"])
 
 
-def _compare(new: _Replay, old: _Replay) -> None:
+def _compare(new: _Outcome, old: _Outcome) -> None:
     if new.model_errors and not old.model_errors:
         raise RefusedError(
             f"its model fails on {new.model_errors} of this device's recent steps and the active "

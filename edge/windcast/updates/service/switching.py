@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable, Dict, FrozenSet, NamedTuple, Optional
+from typing import TYPE_CHECKING, Any, Callable, Dict, FrozenSet, NamedTuple, Optional, Sequence
 
 from windcast.backends.serving import ServingBackend
 from windcast.bundles.format import Bundle, load_bundle
@@ -33,6 +33,8 @@ class ModelSettings(NamedTuple):
     engine_dir: Path
     max_width: Optional[float]
     adapt: bool
+    thresholds: Sequence[float]
+    quantiles: Sequence[float]
 
 
 class Model(NamedTuple):
@@ -103,10 +105,11 @@ class ModelSwitch:
         log.info("forecasting for %s with model %s", bundle.site, bundle.model_id)
         return model.forecaster
 
-    def observe(self, step: Step) -> None:
+    def observe(self, history: Sequence[Step]) -> None:
+        """The model in service has just forecast from the last of these steps."""
         if self._updater is not None and self.serving is not None:
             errors = self.serving.forecaster.health()["consecutive_model_errors"]
-            self._updater.observe(step, errors if self.serving.backend.ready else 0)
+            self._updater.observe(history, errors if self.serving.backend.ready else 0)
 
     def update_status(self) -> Optional[Dict[str, Any]]:
         return self._updater.status() if self._updater else None
@@ -127,7 +130,14 @@ class ModelSwitch:
             self._wake,
         )
         try:
-            forecaster = Forecaster(bundle, backend, settings.max_width, settings.adapt)
+            forecaster = Forecaster(
+                bundle,
+                backend,
+                settings.max_width,
+                settings.adapt,
+                settings.thresholds,
+                settings.quantiles,
+            )
         except WindcastError as error:
             self._refuse(str(error))
         else:

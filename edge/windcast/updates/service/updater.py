@@ -9,7 +9,7 @@ import os
 import threading
 import time
 from collections import deque
-from typing import Any, Callable, Deque, Dict, FrozenSet, Optional
+from typing import Any, Callable, Deque, Dict, FrozenSet, Optional, Sequence
 
 from windcast.bundles.format import Bundle
 from windcast.channels import split_channel
@@ -22,7 +22,6 @@ from windcast.updates.service.settings import UpdateSettings
 from windcast.updates.store.device import Device, load_device, save_device
 from windcast.updates.store.folder import Store
 
-RECENT_STEPS = 480
 MAX_MODEL_ERRORS = 3
 PROVING_STEPS = 3
 WATCH_SECONDS = 2.0
@@ -51,15 +50,15 @@ class Updater:
             threading.Thread(target=self._mind_store, name="update-store", daemon=True),
             threading.Thread(target=self._poll, name="update-poll", daemon=True),
         ]
-        self._lock = threading.Lock()
-        self._steps: Deque[Step] = deque(maxlen=RECENT_STEPS)
+        self._steps: Sequence[Step] = ()
+        """The forecaster's history. Replaced whole, so other threads need no lock to read it."""
         self._chores: Deque[Callable[[], None]] = deque()
         self._given: Optional[Choice] = None
         self._steps_served = 0
 
     def active(self) -> Optional[Bundle]:
         """The bundle to start with; None on a new device. Call it once, and `stop` in the end."""
-        self._steps.extend(load_device(self._store).steps)
+        self._steps = load_device(self._store).steps
         self._attempt(self._selection.begin)
         self._attempt(self._selection.choose)
         return self.take()
@@ -86,12 +85,9 @@ class Updater:
         self._given, self._steps_served = chosen, 0
         return chosen.bundle
 
-    def observe(self, step: Step, consecutive_model_errors: int) -> None:
-        """Note a step that the bundle in service has just forecast from."""
-        with self._lock:
-            while self._steps and self._steps[-1].time >= step.time:  # The clock went back.
-                self._steps.pop()
-            self._steps.append(Step(step.time, dict(step.values)))
+    def observe(self, history: Sequence[Step], consecutive_model_errors: int) -> None:
+        """Note the steps, the last of which the bundle in service has just forecast from."""
+        self._steps = history
         given = self._given
         if given is None:
             return
@@ -145,8 +141,7 @@ class Updater:
         self._wake.set()
 
     def _device(self) -> Device:
-        with self._lock:
-            steps = list(self._steps)
+        steps = self._steps
         # Messages may name neighbours that no configuration lists.
         heard = {channel for step in steps for channel in step.values}
         return Device(self._channels | {c for c in heard if split_channel(c)[0]}, steps)

@@ -2,11 +2,13 @@
 
 import contextlib
 import json
+from itertools import repeat
 from typing import Any, Dict, FrozenSet, NamedTuple, Optional, Sequence
 
 from windcast.channels import is_channel
 from windcast.common.files import read_bounded, write_atomically
 from windcast.common.validation import MALFORMED, number
+from windcast.forecast.migration import without_gusts
 from windcast.forecast.steps import Step
 from windcast.updates.store.folder import Store
 
@@ -24,7 +26,13 @@ class Device(NamedTuple):
 
     def to_json(self) -> Dict[str, Any]:
         channels = None if self.channels is None else sorted(self.channels)
-        return {"format": FORMAT, "channels": channels, "steps": list(self.steps)}
+        # Gusts go apart, under a key that release 0.1.0 passes over: it would fail on them.
+        steps = [(step.time, without_gusts(step.values)) for step in self.steps]
+        gusts = [
+            {name: value for name, value in step.values.items() if name not in values}
+            for step, (_, values) in zip(self.steps, steps)
+        ]
+        return {"format": FORMAT, "channels": channels, "steps": steps, "gusts": gusts}
 
     @classmethod
     def from_json(cls, document: Dict[str, Any]) -> "Device":
@@ -32,8 +40,8 @@ class Device(NamedTuple):
             raise ValueError("another format")
         channels = document["channels"]
         steps = [
-            Step(int(time), {name: number(v) for name, v in values.items() if is_channel(name)})
-            for time, values in document["steps"]
+            Step(int(time), {n: number(v) for n, v in {**values, **more}.items() if is_channel(n)})
+            for (time, values), more in zip(document["steps"], document.get("gusts") or repeat({}))
         ]
         if any(later.time <= earlier.time for earlier, later in zip(steps, steps[1:])):
             raise ValueError("steps out of order")

@@ -1,0 +1,76 @@
+"""Reading a message's entries from one distribution, so that none contradicts another."""
+
+from numbers import Real
+from typing import List, Optional, Sequence, Tuple
+
+import numpy as np
+
+from windcast.errors import WindcastError
+from windcast.forecast.distribution import Distribution
+from windcast.forecast.message import CLIMATOLOGY, MODEL, ForecastStep
+from windcast.forecast.power import PowerCurve
+
+MAX_FIGURES = 100
+MAX_THRESHOLD = 90
+
+
+def check_thresholds(thresholds: Sequence[float]) -> Tuple[float, ...]:
+    rule = f"speeds from 0 to {MAX_THRESHOLD} m/s, such as 3 and 12"
+    return _checked("thresholds", thresholds, 0, MAX_THRESHOLD, rule)
+
+
+def check_quantiles(levels: Sequence[float]) -> Tuple[float, ...]:
+    return _checked("quantiles", levels, 0.001, 0.999, "levels from 0.001 to 0.999, such as 0.9")
+
+
+def _checked(
+    name: str, values: Sequence[float], low: float, high: float, rule: str
+) -> Tuple[float, ...]:
+    if isinstance(values, (str, Real)) or len(values) > MAX_FIGURES:
+        raise WindcastError(f"the {name} must be a list of at most {MAX_FIGURES} {rule}")
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
+            raise WindcastError(f"the {name} must be {rule}, and not {str(value)[:20]}")
+    return tuple(value if type(value) is int else float(value) for value in values)
+
+
+class Entries:
+    def __init__(
+        self,
+        coverage: float,
+        curve: Optional[PowerCurve],
+        thresholds: Sequence[float],
+        quantiles: Sequence[float],
+    ) -> None:
+        self.thresholds, self.quantiles = check_thresholds(thresholds), check_quantiles(quantiles)
+        tail = (1 - coverage) / 2
+        self._levels = np.round([tail, 1 - tail, *self.quantiles], 9)
+        self._curve = curve
+
+    def read(
+        self,
+        forecast: Distribution,
+        ends: Sequence[int],
+        reasons: Sequence[Optional[str]],
+        directions: Sequence[Optional[float]],
+    ) -> List[ForecastStep]:
+        """One entry for each step ahead, which `ends` names in Unix seconds."""
+        quantiles = forecast.quantiles(self._levels).round(2).tolist()
+        chances: Sequence[Sequence[float]] = [()] * len(ends)
+        if self.thresholds:
+            chances = forecast.chances_above(self.thresholds).round(3).tolist()
+        entries = []
+        for ahead, mean in enumerate(forecast.speed.round(2).tolist()):
+            lower, upper, *asked = quantiles[ahead]
+            speed, reason = min(max(mean, lower), upper), reasons[ahead]
+            power, least, most = self._power(speed, lower, upper)
+            source, direction = (CLIMATOLOGY, None) if reason else (MODEL, directions[ahead])
+            figures = speed, lower, upper, source, reason, direction, power, least, most
+            entries.append(ForecastStep(ends[ahead], *figures, tuple(asked), tuple(chances[ahead])))
+        return entries
+
+    def _power(self, speed: float, lower: float, upper: float) -> Sequence[Optional[float]]:
+        if self._curve is None:
+            return None, None, None
+        # To the watt: small turbines are the ones that need it.
+        return [round(kw * 1000) / 1000 for kw in self._curve.interval(speed, lower, upper)]

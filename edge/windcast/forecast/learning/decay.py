@@ -1,0 +1,85 @@
+"""The decay toward climatology, by distance from the last reading.
+
+A forecast k steps ahead from a reading n steps old is really k + n ahead. So the device carries
+each fresh forecast on to some distances beyond the model's horizon, and corrects and calibrates
+those like any other. A silent anemometer is then served from them, though it was never seen.
+"""
+
+from typing import Any, Dict, Optional
+
+import numpy as np
+
+from windcast.common.times import HOUR_SECONDS
+from windcast.common.validation import array, number
+from windcast.forecast.distribution import Distribution
+
+FURTHER_STEPS = (3, 7, 13, 24, 54, 144)
+"""Beyond the horizon. Distances between them are interpolated."""
+DECAY_SECONDS = 12 * HOUR_SECONDS
+"""In this time a departure from climatology falls to 1/e, until the correction knows better."""
+
+
+def distances_for(horizon: int) -> np.ndarray:
+    """[distances], in steps: each step ahead, and then the further ones."""
+    return np.array([*range(1, horizon + 1), *(horizon + steps for steps in FURTHER_STEPS)])
+
+
+def carried_on(model: np.ndarray, usual: np.ndarray, step_seconds: int) -> np.ndarray:
+    """From the model's [3, horizon] to [3, distances], given climatology's [3, distances].
+
+    The rows are the speed and the spreads below and above it, in m/s.
+    """
+    horizon = model.shape[1]
+    left = np.exp(np.multiply(FURTHER_STEPS, -step_seconds / DECAY_SECONDS))
+    further = usual[:, horizon:] ** 2
+    further += left * left * (model[:, -1:] ** 2 - further)
+    further **= 0.5
+    further[0] = usual[0, horizon:] + left * (model[0, -1] - usual[0, horizon - 1])
+    return np.concatenate([model, further], axis=1)
+
+
+class LastForecast:
+    """The forecast from the last fresh reading, at all distances."""
+
+    def __init__(self, distances: np.ndarray, levels: np.ndarray, step_seconds: int) -> None:
+        self.origin: Optional[int] = None
+        self._distances, self._levels, self._step_seconds = distances, levels, step_seconds
+        self._forecast: Optional[Distribution] = None
+        self._usual = np.zeros(len(distances))
+
+    def keep(self, origin: int, forecast: Distribution, usual: np.ndarray) -> None:
+        """`usual` is climatology's speed at each distance, in m/s."""
+        self.origin, self._forecast, self._usual = origin, forecast, usual
+
+    def forget(self) -> None:
+        self.origin = self._forecast = None
+
+    def seen_from(self, origin: int, climate: Distribution) -> Optional[Distribution]:
+        """The steps ahead of a later `origin`, whose climatology is `climate`."""
+        if self.origin is None or self._forecast is None:
+            return None
+        horizon, last = len(climate.speed), len(self._distances) - 1
+        wanted = (origin - self.origin) // self._step_seconds + 1 + np.arange(horizon)
+        places = np.interp(np.sqrt(wanted), np.sqrt(self._distances), np.arange(last + 1))
+        nearer = np.minimum(places.astype(int), last - 1)
+        shares = places - nearer
+        forecast = self._forecast.take(nearer).towards(self._forecast.take(nearer + 1), shares)
+        # The departure from climatology is what is interpolated, so the daily cycle stays.
+        shift = climate.speed - np.interp(places, np.arange(last + 1), self._usual)
+        beyond = np.maximum(wanted - self._distances[-1], 0) * self._step_seconds
+        return forecast.shifted(shift).towards(climate, 1 - np.exp(-beyond / DECAY_SECONDS))
+
+    def state(self) -> Optional[Dict[str, Any]]:
+        if self._forecast is None:
+            return None
+        speed, calm, knots, _ = self._forecast
+        tables = {"speed": speed, "calm": calm, "knots": knots, "usual": self._usual}
+        return {"origin": self.origin, **{name: table.tolist() for name, table in tables.items()}}
+
+    def restore(self, state: Optional[Dict[str, Any]]) -> None:
+        if state is not None:
+            count = len(self._distances)
+            speed, calm, usual = (array(state[key], (count,)) for key in ("speed", "calm", "usual"))
+            knots = array(state["knots"], (count, len(self._levels)))
+            forecast = Distribution(speed, np.clip(calm, 0, 0.99), np.sort(knots), self._levels)
+            self.keep(int(number(state["origin"])), forecast, usual)

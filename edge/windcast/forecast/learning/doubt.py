@@ -1,0 +1,46 @@
+"""Readings that may be a fault or may be real. The distribution then covers both."""
+
+from typing import NamedTuple, Optional
+
+import numpy as np
+
+from windcast.forecast.distribution import Distribution
+from windcast.forecast.learning.learned import Choices
+
+CHANCE = 1 / 3
+"""That the other view is the true one. Nobody knows it: it only has to reach into the interval."""
+FIRST_DOUBT = 0.25
+"""A calm raises doubt from this share of the time after which it is left out as stuck."""
+
+
+class Doubt(NamedTuple):
+    spike: Optional[float] = None
+    """A speed that was left out as a spike, and that no later reading has settled. In m/s."""
+    standstill: Optional[float] = None
+    """What cups read that have stood still for hours, in m/s."""
+    lasted: float = 0.0
+    """The standstill's length, over the time after which it is left out as stuck."""
+
+    @property
+    def cause(self) -> Optional[str]:
+        if self.spike is not None:
+            return "spike"
+        return "standstill" if self.standstill is not None and self.lasted > FIRST_DOUBT else None
+
+
+def covering(doubt: Doubt, choices: Choices, coverage: float) -> Choices:
+    """Both forecasts, widened to cover the other view too. Their speeds stay."""
+    if doubt.cause is None:
+        return choices
+    model, climate = choices
+    chance = max(CHANCE, 1.1 * (1 - coverage))
+    if doubt.spike is not None:
+        other = model or climate
+        other = other._replace(calm=0 * other.calm).shifted(doubt.spike - other.speed)
+    elif doubt.lasted < 1:  # The calm is still believed, and the cups may have seized.
+        other, chance = climate, chance * (doubt.lasted - FIRST_DOUBT) / (1 - FIRST_DOUBT)
+    else:
+        assert doubt.standstill is not None
+        knots = np.ones_like(climate.knots) * climate.levels * doubt.standstill
+        other = Distribution(knots[:, -1], np.zeros(len(knots)), knots, climate.levels)
+    return Choices(model and model.or_else(other, chance), climate.or_else(other, chance))
