@@ -15,23 +15,30 @@ from windcast.common.times import format_time
 BUNDLES = [path for release in releases.RELEASES for path in sorted(release.glob("bundles/*"))]
 
 
-def alike(message):
-    """Runtimes round differently, so a last digit may differ. Later releases may add fields."""
-    if isinstance(message, float):
-        return pytest.approx(message, abs=0.011, rel=0.02)
-    if isinstance(message, list):
-        return [alike(item) for item in message]
-    return Including(message) if isinstance(message, dict) else message
+SPEEDS = """
+import sys
+from windcast.cli import main
+for path in sys.argv[2:]:
+    main(["replay", path, sys.argv[1], "--no-adapt"])
+"""
 
 
-class Including(dict):
-    def __eq__(self, other):
-        return all(key in other and other[key] == alike(value) for key, value in self.items())
+def assert_alike(message, released):
+    """What the device learns may improve, so its figures may move. The rest may not."""
+    assert {**message, **released, "forecast": 0} == {**message, "forecast": 0}
+    assert len(message["forecast"]) == len(released["forecast"])
+    for entry, then in zip(message["forecast"], released["forecast"]):
+        assert entry["time"] == then["time"]
+        if entry["source"] == then["source"] == "model" and message["reading_age_seconds"] == 0:
+            assert set(then) <= set(entry)
+            assert entry["speed"] == pytest.approx(
+                then["speed"], abs=(then["upper"] - then["lower"]) / 3
+            )
 
 
 def logged_times(device):
     logs = sorted(device.glob("state/steps/*.csv"))
-    return [format_time(time) for path in logs for _, time in read_readings(path)]
+    return sorted(format_time(time) for path in logs for _, time in read_readings(path))
 
 
 def test_there_is_a_release():
@@ -39,22 +46,47 @@ def test_there_is_a_release():
 
 
 @pytest.mark.parametrize("path", BUNDLES, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
-def test_a_released_bundle_forecasts_as_it_did(path, capsys):
+def test_a_released_bundle_gives_its_messages(path, capsys):
     release = path.parents[1]
     assert main(["replay", str(path), str(release / "readings.csv")]) == 0
     messages = [json.loads(line) for line in capsys.readouterr().out.splitlines()[::40]]
-    assert alike(read_json(release / "forecasts.json")[path.stem]) == messages
+    stored = read_json(release / "forecasts.json")[path.stem]
+    assert len(messages) == len(stored)
+    for message, released in zip(messages, stored):
+        assert_alike(message, released)
+
+
+@every_release
+def test_without_the_correction_each_model_says_just_what_it_says_in_its_release(release, tmp_path):
+    def messages(command):
+        python = command[: command.index("-m")]
+        bundles = sorted(release.glob("bundles/*"))
+        printed = releases.output_of([*python, "-c", SPEEDS, "readings.csv", *bundles], release)
+        return [json.loads(line) for line in printed.splitlines()]
+
+    compared = 0
+    for now, then in zip(
+        messages(WINDCAST), messages(releases.released_command(release, tmp_path))
+    ):
+        for entry, old in zip(now["forecast"], then["forecast"]):
+            if entry["source"] == old["source"] == "model" and now["reading_age_seconds"] == 0:
+                assert entry["speed"] == pytest.approx(old["speed"], abs=0.011)
+                assert entry.get("direction") == old.get("direction")
+                compared += 1
+    assert compared > 15_000
 
 
 @every_release
 def test_a_device_is_upgraded_and_goes_back_with_nothing_lost(release, tmp_path, broker):
     device, readings = copy_of(release / "device", tmp_path), releases.readings_of(release)
+    for reading in readings[STORED_READINGS:-20]:
+        reading["wind_gust"] = 15.0  # A channel that release 0.1.0 would fail on.
     offered = read_json(release / "interface.json")["daemon"]
     routes = {line.split()[1][:-1] for line in offered if line.startswith("GET ")}
     forecasts, health, offers = releases.serve_readings(
-        device, broker, readings[STORED_READINGS:-10], routes=routes
+        device, broker, readings[STORED_READINGS:-20], routes=routes
     )
-    assert alike(read_json(release / "next-forecast.json")) == forecasts[0]
+    assert_alike(forecasts[0], read_json(release / "next-forecast.json"))
     assert sorted(set(offered) - set(offers)) == []
     assert health["storage"]["restored"] and health["storage"]["notices"] == []
     assert len(health["update"]["rolled_back"]) == 1
@@ -63,11 +95,16 @@ def test_a_device_is_upgraded_and_goes_back_with_nothing_lost(release, tmp_path,
 
     broker.restart()
     command = releases.released_command(release, tmp_path / "program")
-    forecasts, health, _ = releases.serve_readings(device, broker, readings[-10:], command)
+    forecasts, health, _ = releases.serve_readings(device, broker, readings[-20:-10], command)
     assert health["version"] == release.name and "notices" not in health["storage"]
-    assert health["storage"]["restored"] and health["forecaster"]["scored"] > scored
+    # It has back what it had learned itself, and the history that it missed.
+    assert health["storage"]["restored"] and health["forecaster"]["scored"] > STORED_READINGS - 6
     assert health["problems"] == [] and len(health["update"]["rolled_back"]) == 1
     assert forecasts[-1]["forecast"][0]["source"] == "model"
+
+    broker.restart()
+    _, health, _ = releases.serve_readings(device, broker, readings[-10:])
+    assert health["problems"] == [] and health["forecaster"]["scored"] > scored
     assert logged_times(device) == [reading["time"] for reading in readings[:-1]]
 
 

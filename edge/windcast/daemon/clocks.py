@@ -10,7 +10,7 @@ from typing import Dict, List, NamedTuple, Optional, Tuple, Type
 
 from windcast.channels import Values
 from windcast.common.times import format_time
-from windcast.forecast.steps import MAX_EMPTY_STEPS, Average, Grid, Step, StepsByStamp
+from windcast.forecast.steps import MAX_EMPTY_STEPS, Average, AveragedStep, Grid, StepsByStamp
 
 JUMP_SECONDS = 2.0
 """The wall clock has jumped if it has moved this far against the monotonic one."""
@@ -32,7 +32,7 @@ class Instant(NamedTuple):
 
 
 class Closed(NamedTuple):
-    step: Step
+    step: AveragedStep
     trusted: bool = True
     publish: bool = True
 
@@ -84,7 +84,7 @@ class ReadingsClock(Clock):
     def __init__(self, grid: Grid, last: Optional[int]) -> None:
         super().__init__(grid, last)
         self._steps = StepsByStamp(grid)
-        self._leap: Optional[Step] = None
+        self._leap: Optional[AveragedStep] = None
 
     def observe(self, now: Instant) -> None:
         pass
@@ -110,7 +110,7 @@ class ReadingsClock(Clock):
         elif held is not None:
             log.warning("ignored a lone reading from far ahead, at %s", format_time(held.time))
         if self._steps.open is not None and step > self._steps.open + far:
-            self._leap = Step(step, values, spike)
+            self._leap = AveragedStep(step, values, spike)
             return []
         steps += self._steps.add(time, values, spike)
         if steps:
@@ -210,7 +210,9 @@ class SystemClock(Clock):
         latest = self.grid.step_of(self._now.wall - self._grace) - length
         recent = min(latest, self.grid.step_of(self._now.wall - CATCH_UP_SECONDS))
         steps = [self._average.step(self._open)]
-        steps += [Step(time, {}) for time in range(max(self._open + length, recent), step, length)]
+        steps += [
+            AveragedStep(time, {}) for time in range(max(self._open + length, recent), step, length)
+        ]
         closed = [Closed(s, s.time > self._mark(), s.time >= recent) for s in steps]
         self._open, self._average = step, Average()
         if closed[-1].trusted:

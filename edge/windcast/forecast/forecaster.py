@@ -22,16 +22,19 @@ from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.history import History, steps_from_json, steps_to_json
 from windcast.forecast.learning.doubt import Doubt, covering
 from windcast.forecast.learning.fallback import Fallback
-from windcast.forecast.learning.learned import Learned
+from windcast.forecast.learning.learned import Choices, Learned
 from windcast.forecast.learning.scores import Scores, pooled
 from windcast.forecast.memory import SiteMemory
 from windcast.forecast.message import Forecast
 from windcast.forecast.model import Model, Prediction
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.quality import ReadingCheck, StuckCheck
-from windcast.forecast.steps import Grid, Step, regrid
+from windcast.forecast.steps import AveragedStep, Grid, Step, regrid
 
 STATE_VERSION = 2
+NEIGHBOURS_SHARE = 0.7
+FADE_STEPS = 6
+"""The share fades over the last steps in which a silent anemometer's reading may serve."""
 DRIFT_MIN_SCORED = 200
 DRIFT_STRETCH = 1.6
 DRIFT_LEVEL = 1.3
@@ -70,6 +73,7 @@ class Forecaster:
         self._entries = Entries(bundle.coverage, curve, thresholds, quantiles)
         self.channels = features.signals.channels
         self._channel_set = frozenset(self.channels)
+        self._neighbours = frozenset(n for n in self.channels if n.endswith("." + WIND_SPEED))
         self._model = Model(features, backend or _cpu_backend(bundle), bundle.horizon)
         self._model_id = bundle.model_id
         self._identity = _identity(bundle)
@@ -110,28 +114,30 @@ class Forecaster:
         return self.advance(end, checked, self._readings.spike)
 
     def advance(self, time: int, values: Values, spike: Optional[float] = None) -> Forecast:
-        """As `update`, for a `Step` on the grid whose readings have passed a ReadingCheck."""
+        """As `update`, for a step on the grid whose readings have passed a ReadingCheck."""
         self._require_later(time)
         last, length = self.last_time, self.grid.step_seconds
         if last is not None and last + length < time:
             # After this many empty steps, more of them change nothing.
             for skipped in range(last + length, time, length)[:MAX_WINDOW]:
-                self._take(Step(skipped, {}))
-        self._take(Step(time, values, spike))
+                self._take(AveragedStep(skipped, {}))
+        self._take(AveragedStep(time, values, spike))
         return self.forecast()
 
     def forecast(self) -> Forecast:
         """From the last step: the model, its correction and calibration, doubt, and fallback."""
         history, length = self._history, self.grid.step_seconds
-        time, values = history.steps[-1][:2]
+        time, values = history.steps[-1]
         age = math.inf if history.anchor is None else history.age
-        wanted = age <= self._fallback.max_ages[0]
-        prediction = self._predict() if wanted else None
+        prediction = self._predict() if age == 0 else None
         choices = self._learned.forecast(prediction, history, self._fallback.doubted)
+        if age > 0:
+            choices = self._with_neighbours(choices, age)
         choices = covering(self._doubt, choices, self.bundle.coverage)
-        chosen, reasons = self._fallback.choose(time // length, choices, age, prediction is None)
+        failed = self._consecutive_model_errors > 0
+        chosen, reasons = self._fallback.choose(time // length, choices, age, failed)
         ends = range(time + length, time + length * (len(reasons) + 1), length)
-        directions = prediction.directions if prediction else ()
+        directions = prediction.directions if prediction else [None] * len(reasons)
         entries = self._entries.read(chosen, ends, reasons, directions)
         if age == 0:
             published = [(*entry[1:4], values[WIND_SPEED]) for entry in entries]
@@ -284,7 +290,7 @@ class Forecaster:
                 f"{format_time(last)}; give each step once, in order"
             )
 
-    def _take(self, step: Step) -> None:
+    def _take(self, step: AveragedStep) -> None:
         """Add a step to the history, and learn from it."""
         length = self.grid.step_seconds
         self._leave_training(step.time)
@@ -316,6 +322,17 @@ class Forecaster:
             if self.last_time == time - self.grid.step_seconds:
                 self._learned.recalibrate()
                 self._scores = Scores(self.bundle.horizon)
+
+    def _with_neighbours(self, choices: Choices, age: float) -> Choices:
+        """While the anemometer is silent, the model can still see a neighbour's wind change."""
+        share = NEIGHBOURS_SHARE * min((self._fallback.max_ages[0] + 1 - age) / FADE_STEPS, 1)
+        if choices.model is None or share <= 0 or self._neighbours.isdisjoint(self.last_values):
+            return choices
+        prediction = self._predict()
+        if prediction is None:
+            return choices
+        change = share * (np.array(prediction.speeds) - choices.model.speed)
+        return choices._replace(model=choices.model.shifted(change))
 
     def _predict(self) -> Optional[Prediction]:
         assert self._history.anchor is not None

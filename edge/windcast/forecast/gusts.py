@@ -6,7 +6,7 @@ from typing import Deque, Dict, Tuple
 from windcast.channels import WIND_GUST, WIND_SPEED, Values
 
 GUST_SECONDS = 3.0
-JITTER_SECONDS = 0.05
+JITTER_SECONDS = 0.02
 """So that a reading of three seconds ago, which arrived a little late, is not counted."""
 OWN_GUST_SECONDS = 3600.0
 """A station that has reported a gust itself within this time gets none made for it."""

@@ -27,6 +27,13 @@ class Grid(NamedTuple):
 class Step(NamedTuple):
     time: int
     values: Values
+
+
+class AveragedStep(NamedTuple):
+    """A step as its readings leave it: the arguments of `Forecaster.advance`."""
+
+    time: int
+    values: Values
     spike: Optional[float] = None
     """In m/s: a speed that was left out as a spike, if the step has no other."""
 
@@ -70,8 +77,8 @@ class Average:
                 sums = self.sums.get(channel, [0.0, 0.0, 0.0])
                 self.sums[channel] = [own + weight * more for own, more in zip(sums, others)]
 
-    def step(self, time: int) -> Step:
-        return Step(time, self.values(), None if WIND_SPEED in self.sums else self.spike)
+    def step(self, time: int) -> AveragedStep:
+        return AveragedStep(time, self.values(), None if WIND_SPEED in self.sums else self.spike)
 
 
 class StepsByStamp:
@@ -83,7 +90,7 @@ class StepsByStamp:
         self.open = None if last_closed is None else last_closed + grid.step_seconds
         self.average = Average()
 
-    def add(self, time: float, values: Values, spike: Optional[float] = None) -> List[Step]:
+    def add(self, time: float, values: Values, spike: Optional[float] = None) -> List[AveragedStep]:
         """Take a reading and return the steps that it closes, the empty ones of a gap too."""
         step = self.grid.step_of(time)
         if self.open is not None and step < self.open:
@@ -94,18 +101,18 @@ class StepsByStamp:
         self.average.add(values, spike)
         return closed
 
-    def finish(self) -> List[Step]:
+    def finish(self) -> List[AveragedStep]:
         """Close the open step, at the end of a file."""
         return [] if self.open is None else self.add(self.open + self.grid.step_seconds, {})
 
-    def _close_before(self, step: int) -> Iterator[Step]:
+    def _close_before(self, step: int) -> Iterator[AveragedStep]:
         if self.open is None or step == self.open:
             return
         yield self.average.step(self.open)
         self.average = Average()
         length = self.grid.step_seconds
         for time in range(self.open + length, step, length)[:MAX_EMPTY_STEPS]:
-            yield Step(time, {})
+            yield AveragedStep(time, {})
 
 
 def regrid(steps: Sequence[Step], old: Grid, new: Grid) -> Tuple[List[Step], Average]:
@@ -121,4 +128,4 @@ def regrid(steps: Sequence[Step], old: Grid, new: Grid) -> Tuple[List[Step], Ave
     whole = [closed for step in steps for closed in longer.add(step.time, step.values)]
     if steps and steps[-1].time == longer.open:
         whole += longer.finish()
-    return whole, longer.average
+    return [Step(time, values) for time, values, _ in whole], longer.average

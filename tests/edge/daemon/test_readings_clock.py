@@ -102,7 +102,7 @@ def test_one_stamp_with_a_wrong_year_does_not_stop_time(sim):
 def test_a_leap_that_the_next_reading_bears_out_is_followed(sim):
     sim.broker_is_up = False
     feed(sim, [(START + t, BREEZE) for t in (0, YEAR, YEAR + 600)])
-    assert sim.daemon.live.pending[-1].step == Step(START + YEAR, BREEZE)
+    assert sim.daemon.live.pending[-1].step[:2] == Step(START + YEAR, BREEZE)
     sim.kill()
 
 

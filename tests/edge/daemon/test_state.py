@@ -126,8 +126,8 @@ def test_damage_is_a_problem_for_a_day_and_no_earlier_file_is_replaced(sim):
 LATER = {
     "format": None,
     "version": lambda state: state["forecaster"].update(version=2),
-    "channel": lambda state: state["check"].update(wind_gust=[0, 0, 0, 0]),
-    "history": lambda state: state["forecaster"]["history"]["channels"].append("wind_gust"),
+    "channel": lambda state: state["check"].update(rainfall=[0, 0, 0, 0]),
+    "history": lambda state: state["forecaster"]["history"]["channels"].append("rainfall"),
     "key": lambda state: state.update(memory={}),
 }
 
@@ -144,6 +144,9 @@ def test_a_later_releases_state_is_left_whole_and_ours_is_kept_beside_it(sim, ch
             StateStore(sim.state_dir).save(state)
         else:
             path.write_text('{"format": 2}')
+    for path in sim.state_dir.glob("forecaster*.json"):
+        paths.append(path)
+        path.write_text('{"format": 2}')
     later = [path.read_bytes() for path in paths]
     for restored in (False, True):
         with sim:
@@ -188,6 +191,8 @@ def test_with_no_usable_state_it_starts_afresh(sim, key):
     sim.stop()
     state = json.loads((sim.state_dir / "state.json").read_text())["state"]
     del state[key]
+    for path in sim.state_dir.glob("forecaster*.json"):
+        path.unlink()
     for _ in range(2):
         StateStore(sim.state_dir).save(state)
     sim.start()

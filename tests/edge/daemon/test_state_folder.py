@@ -19,6 +19,7 @@ UPDATE = '[update]\nurl = "nothing-new"\nsite = "roof"\ntrust = "maker.pub"'
 OLD, ACTIVE = (release(number, step_seconds=600) for number in (1, 2))
 FILES = ["state.json", "state.previous.json", "steps/000001.csv", "steps/000002.csv"]
 FILES += ["bundles/" + name for name in ("store.json", "device.json", "active.windcast")]
+FILES += ["forecaster.json", "forecaster.previous.json"]
 FILES += ["the active bundle", "the bundle before"]
 
 
@@ -93,7 +94,8 @@ def serve(used, folder, harm):
     assert sound_rows <= rows_in(state)
     assert len({row[:20] for row in rows_in(state) - rows if b"T18:" in row}) >= 4
     assert all(any(holds(path, one) for path in state.glob("bundles/*")) for one in sound_bundles)
-    assert health["storage"]["restored"]
+    assert health["storage"]["restored"] and health["forecaster"]["memory_days"] > 0.4
+    assert health["forecaster"]["scored"] > 50 or ACTIVE not in sound_bundles
     return health
 
 

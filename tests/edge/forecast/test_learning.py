@@ -5,13 +5,13 @@ import random
 
 import numpy as np
 import pytest
-from windcast.forecast.learning.intervals import Intervals
 
 from tests.edge.forecast.helpers import Scripted, coverage, real_steps, rmse, run, scored
 from tests.support.bundles import make_bundle, wind_steps
 from windcast import Forecaster
 from windcast.forecast.learning.correction import Correction
 from windcast.forecast.learning.fallback import MIN_STEPS, Switch
+from windcast.forecast.learning.inputs import Group
 from windcast.forecast.steps import Step
 
 
@@ -69,59 +69,73 @@ def test_the_correction_removes_a_bias():
     assert adapted < 0.9 * frozen
 
 
+def taught(truth, batches, correction=None, seed=0):
+    """One distance, with two inputs in one group and forty in another. `truth` is the right
+    correction, and noise of 1 m/s lies on it. Returns the mean squared error of each batch."""
+    groups = [Group("few", 2, 0.02), Group("many", 40, 0.02)]
+    correction = correction or Correction(groups, np.ones(1), np.ones((1, 1)))
+    rng, squares = np.random.RandomState(seed), []
+    for _ in range(batches):
+        inputs = rng.normal(size=(16, 42))
+        proposals = np.concatenate([correction.propose(row[None]) for row in inputs])
+        squares.append(np.mean((truth(inputs) - correction.trust * proposals) ** 2))
+        errors = truth(inputs) + rng.normal(size=16)
+        correction.learn(inputs[None], errors[None], proposals[None], np.ones((1, 16)))
+    return np.array(squares), correction
+
+
+def test_a_strong_input_is_learned_in_days_beside_forty_useless_ones():
+    squares, _ = taught(lambda inputs: 0.8 * inputs[:, 0], batches=12)
+    assert squares[7:].mean() < 0.1 * 0.8**2  # From the fifth day of hourly steps on.
+
+
+def test_useless_inputs_cost_next_to_nothing():
+    squares, _ = taught(lambda inputs: 0 * inputs[:, 0], batches=200)
+    assert squares.mean() < 0.002  # Of a noise of 1: a thousandth of the RMSE.
+
+
 def test_a_correction_that_turns_harmful_loses_its_trust():
-    adaptation, rng = Correction([0], horizon=1), random.Random(0)
+    _, correction = taught(lambda inputs: inputs[:, 0], batches=150)
+    assert correction.trust[0] > 0.9
+    taught(lambda inputs: -inputs[:, 0], 100, correction)
+    assert correction.trust[0] < 0.2
 
-    def teach(bias, count):
-        for _ in range(count):
-            adaptation.correct(np.zeros(1), 5.0, [5.0], [4.0], 1.0)
-            adaptation.learn(5.0 + bias + rng.gauss(0, 0.5))
-        return adaptation.trust
 
-    assert teach(1.0, 2000) > 0.9
-    assert teach(-1.0, 900) < 0.05
+def test_each_step_ahead_learns_though_every_forecast_has_a_gap_in_it():
+    steps = [Step(t, {} if n % 4 == 3 else v) for n, (t, v) in enumerate(wind_steps(900))]
+    adapted, frozen = (
+        scored(steps, run(steps, Forecaster(make_bundle(), Scripted(2.0, 3.0), adapt=on)), 600)
+        for on in (True, False)
+    )
+    assert rmse(adapted) < 0.8 * rmse(frozen)
 
 
 def test_what_was_learned_on_the_training_period_is_dropped_at_its_end():
-    steps = wind_steps(400)
+    steps = wind_steps(600)
     calibration = {**make_bundle().calibration, "seen_until": steps[-2].time}
     forecaster = Forecaster(make_bundle(calibration=calibration), Scripted(0.0, 8.0))
     run(steps[:-1], forecaster)
     assert forecaster.health()["interval_stretch"] < 0.8
     run(steps[-1:], forecaster)
-    assert forecaster.health()["interval_stretch"] == pytest.approx(1, abs=0.01)
-
-
-@pytest.mark.parametrize("target, spread", [(0.9, 0.7), (0.9, 5.0), (0.5, 1.0)])
-def test_intervals_find_their_coverage_from_a_wrong_start(target, spread):
-    intervals, rng, inside = Intervals(target, 1, 1), random.Random(1), []
-    for _ in range(6000):
-        band, observed = intervals.band((10, spread, spread), 1), 9 + rng.gammavariate(2, 0.5)
-        inside.append(band[1] <= observed <= band[2])
-        intervals.learn(band, 1, observed)
-    assert np.mean(inside[3000:]) == pytest.approx(target, abs=0.015)
-
-
-def test_one_outlier_does_not_widen_the_interval():
-    intervals = Intervals(0.9, 1, 1)
-    intervals.learn(intervals.band((5, 1, 1), 1), 1.0, 50.0)
-    assert intervals.widening == 1
+    health = forecaster.health()
+    assert health["interval_stretch"] == pytest.approx(1, abs=0.05)
+    assert (health["scored"], health["memory_days"]) == (0, 25)
 
 
 def test_a_wide_interval_alone_is_no_reason_to_fall_back():
-    switch, wide, climate = Switch(None), (15, 9, 21), (6, 2, 10)
+    switch = Switch(None)
     switch.learn(model_error=2, climate_error=9)
-    assert not switch.too_wide(wide, climate, True)
+    assert not switch.too_wide(12, 12, 8, True)
     switch.learn(model_error=12, climate_error=1)
-    assert not switch.too_wide((6, 5, 7), climate, True)
-    assert switch.too_wide(wide, climate, True)
+    assert not switch.too_wide(2, 2, 8, True)
+    assert switch.too_wide(12, 12, 8, True)
 
 
 def test_the_switch_does_not_flap():
-    switch, climate = Switch(max_width=4), (6, 2, 10)
+    switch = Switch(max_width=4)
 
     def runs(widths):
-        states = [switch.too_wide((9, 5, 5 + width), climate, False) for width in widths]
+        states = [switch.too_wide(width, width, 8, False) for width in widths]
         return [(state, len(list(group))) for state, group in itertools.groupby(states)]
 
     assert runs([3.9, 4.1] * 10) == [(False, 1), (True, 19)]
@@ -132,6 +146,6 @@ def test_climatology_must_win_clearly_far_ahead_unless_it_wins_one_step_ahead_to
     def falls_back(climate_error, doubted):
         switch = Switch(None)
         switch.learn(model_error=1, climate_error=climate_error)
-        return switch.too_wide((15, 9, 21), (6, 2, 10), doubted)
+        return switch.too_wide(12, 12, 8, doubted)
 
     assert [falls_back(0.9, True), falls_back(0.9, False), falls_back(0.6, False)] == [1, 0, 1]

@@ -46,6 +46,6 @@ def test_a_step_is_named_by_its_end_and_a_gap_gives_empty_steps():
     steps = StepsByStamp(Grid(600))
     readings = [(1, 2.0), (600, 4.0), (601, 9.0), (30, 50.0), (2400, 1.0)]
     closed = [step for time, speed in readings for step in steps.add(time, {"wind_speed": speed})]
-    speeds = [(time, values.get("wind_speed")) for time, values in closed + steps.finish()]
+    speeds = [(time, values.get("wind_speed")) for time, values, _ in closed + steps.finish()]
     assert speeds == [(600, 3.0), (1200, 9.0), (1800, None), (2400, 1.0)]
     assert steps.late_readings == 1

@@ -24,17 +24,32 @@ def test_a_restored_forecaster_goes_on_as_an_unbroken_one(cut):
     assert run(steps[cut:], restored) == run(steps)[cut:]
 
 
-def test_another_model_inherits_the_history_and_nothing_else():
+def test_another_model_inherits_the_history_and_the_sites_memory():
     steps, heir = wind_steps(60), Forecaster(other_model(make_bundle()))
     heir.restore(saved_after(steps))
     assert heir.recent_steps() == steps
-    assert heir.health()["scored"] == 0
+    assert (heir.health()["scored"], heir.health()["memory_days"]) == (0, 2.5)
 
 
-def test_the_history_of_another_grid_is_of_no_use():
-    heir = Forecaster(make_bundle(step_seconds=600))
-    heir.restore(saved_after(wind_steps(5)))
-    assert heir.last_time is None
+@pytest.mark.parametrize("grid", [{"step_seconds": 600}, {"phase_seconds": 1800}], ids=str)
+def test_a_history_that_cannot_be_averaged_to_the_step_goes_and_the_memory_stays(grid):
+    heir, state = Forecaster(make_bundle(**grid)), saved_after(wind_steps(48))
+    heir.restore(state)
+    assert heir.last_time is None and heir.memory.state() == state["memory"]
+
+
+def test_a_history_is_averaged_to_a_longer_step():
+    steps, heir = wind_steps(8), Forecaster(make_bundle(step_seconds=3 * 3600))
+    heir.restore(saved_after(steps))
+    assert [step.time for step in heir.recent_steps()] == [steps[n].time for n in (0, 3, 6)]
+    mean = sum(step.values["wind_speed"] for step in steps[4:7]) / 3
+    assert heir.last_values["wind_speed"] == pytest.approx(mean)
+
+
+def test_another_site_inherits_nothing():
+    heir = Forecaster(make_bundle(site="barn"))
+    heir.restore(saved_after(wind_steps(48)))
+    assert heir.last_time is None and heir.health()["memory_days"] == 0
 
 
 def test_after_a_restart_earlier_times_are_taken_and_the_score_is_kept():
@@ -47,7 +62,7 @@ def test_after_a_restart_earlier_times_are_taken_and_the_score_is_kept():
 
 def test_a_later_version_is_named():
     with pytest.raises(WindcastError, match="upgrade windcast"):
-        Forecaster(make_bundle()).restore({**saved_after([]), "version": 2})
+        Forecaster(make_bundle()).restore({**saved_after([]), "version": 3})
 
 
 def test_damage_anywhere_is_refused_whole_or_does_no_harm():
@@ -77,11 +92,12 @@ def test_the_first_released_bundle_and_state_open_and_give_their_forecast():
     forecaster.restore(stored["state"])
     assert forecaster.health()["scored"] == stored["scored"]
     forecast = forecaster.advance(*stored["next_step"])
-    assert [entry.speed for entry in forecast.steps] == pytest.approx(stored["speeds"], abs=0.02)
+    assert [entry.speed for entry in forecast.steps] == pytest.approx(stored["speeds"], abs=0.3)
+    assert forecaster.health()["memory_days"] == pytest.approx(2.5, abs=0.3)
 
 
-def test_the_first_released_bundle_forecasts_as_it_did_when_released():
-    lines = (FIXTURES / "forecasts-1.jsonl").read_text().splitlines()
+def test_the_first_released_bundle_gives_the_golden_forecasts():
+    lines = (FIXTURES / "forecasts-2.jsonl").read_text().splitlines()
     forecasts = run(rough_steps())[::8]
     assert len(forecasts) == len(lines)
     for forecast, line in zip(forecasts, lines):

@@ -67,7 +67,7 @@ def status_when(updater, state):
 
 def serve(updater, errors):
     for step, count in zip(wind_steps(len(errors)), errors):
-        updater.observe(step, count)
+        updater.observe([step], count)
 
 
 def test_a_new_device_waits_for_its_first_bundle_and_says_why(site, start):
@@ -193,14 +193,16 @@ def test_a_refused_bundle_is_downloaded_once(site, start):
         assert next_model(updater) == model(2)
 
 
-def test_recent_steps_outlive_a_restart_and_follow_a_clock_that_goes_back(site, start):
+def test_recent_steps_outlive_a_restart_with_their_gusts_apart(site, start):
     steps = wind_steps(10)
-    for part in (steps[:8], steps[5:]):
-        updater, _ = start()
-        for step in part:
-            updater.observe(step, 0)
-        updater.stop()
+    steps[3].values["wind_gust"] = 11.5
+    updater, _ = start()
+    updater.observe(steps, 0)
+    updater.stop()
+    start()[0].stop()
     assert load_device(site.store) == (CHANNELS, steps)
+    stored = json.loads((site.store.folder / "device.json").read_text())
+    assert "wind_gust" not in json.dumps(stored["steps"])  # Release 0.1.0 reads those.
 
 
 def test_polls_are_spread_out_and_failures_back_off(site):

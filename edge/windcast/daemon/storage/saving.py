@@ -10,7 +10,7 @@ from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.storage.lock import FolderLock
 from windcast.daemon.storage.state import StateStore
 from windcast.daemon.storage.step_log import MAX_UNWRITTEN_STEPS, StepLog
-from windcast.forecast.steps import Grid
+from windcast.forecast.steps import Grid, Step
 
 MIN_SECONDS_BETWEEN_SAVES = 1.0
 """Real time. In a back-test `save_interval` passes many times a second."""
@@ -57,7 +57,7 @@ class Storage:
     def record(self, closed: Closed, grid: Grid) -> None:
         time = closed.step.time
         if closed.trusted and time not in self._logged:
-            self._steps.append(closed.step, grid)
+            self._steps.append(Step(time, closed.step.values), grid)
         self._due = self._due or abs(time - self._saved_step) >= self._interval
 
     def save_if_due(self, live: LiveForecaster, monotonic: float) -> None:

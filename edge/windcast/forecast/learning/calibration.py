@@ -154,6 +154,11 @@ class Calibration:
         np.clip(self._slopes, -LIMIT / 2, LIMIT / 2, out=self._slopes)
         self._derive()
 
+    def recentre(self, count: int) -> None:
+        """Make the first `count` distances as wide as the bundle says, and keep their shapes."""
+        self.stretch[:count] = -self._slopes[:count, :, 1]
+        self._season[:count] = 0
+
     def _derive(self) -> None:
         counts = self._counts + self._prior
         # The ends are tracked, so the histogram says only how the mass lies on each side of them.

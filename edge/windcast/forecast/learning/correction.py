@@ -32,13 +32,16 @@ class Correction:
         self._first_variances = np.array([group.prior for group in groups]) ** 2
         self._overlaps, self._sharing = overlaps[:, None], sharing
         self.size = len(self._members)
-        self._upper = np.triu_indices(self.size + 2)
+        rows, columns = np.triu_indices(self.size + 2)
+        self._upper = rows * (self.size + 2) + columns
+        self._whole = np.zeros((self.size + 2, self.size + 2), dtype=int)
+        self._whole[rows, columns] = self._whole[columns, rows] = np.arange(len(rows))
         self.forget()
 
     def forget(self) -> None:
         count = len(self._overlaps)
         # Weighted sums of products of (inputs, error, 1): the upper triangle.
-        self._moments = np.zeros((count, len(self._upper[0])), np.float32)
+        self._moments = np.zeros((count, len(self._upper)), np.float32)
         self._variances = np.tile(self._first_variances, (count, 1))
         self._coefficients = np.zeros((count, self.size), np.float32)
         self._agreement, self._power = np.zeros(count), np.zeros(count)
@@ -63,15 +66,13 @@ class Correction:
         rows = np.dstack([inputs, errors, np.ones_like(errors)])
         sums = np.matmul(rows.transpose(0, 2, 1) * weights[:, None], rows)
         self._moments *= (1 - counts / MEMORY)[:, None].astype(np.float32)
-        self._moments += sums[:, self._upper[0], self._upper[1]]
+        self._moments += sums.reshape(len(sums), -1).take(self._upper, 1)
         self._moments[np.abs(self._moments) < 1e-20] = 0  # Denormals are slow.
         self._solve()
 
     def _solve(self) -> None:
         size, diagonal = self.size, np.arange(self.size)
-        moments = np.empty((len(self._moments), size + 2, size + 2))
-        moments[:, self._upper[0], self._upper[1]] = self._moments
-        moments[:, self._upper[1], self._upper[0]] = self._moments
+        moments = self._moments.take(self._whole, 1).astype(float)
         cross = moments[:, :size, size]
         ridge = self._overlaps / self._variances.dot(self._members.T)
         moments[:, diagonal, diagonal] += ridge
@@ -102,7 +103,7 @@ class Correction:
             moments[:size, :size], moments[:size, last] = sums[:, :size], sums[:, size + place]
             moments[:size, -1], moments[last, -1] = sums[:, bias], sums[bias, size + place]
             moments[last, last], moments[-1, -1] = np.multiply([mean_square, 1], sums[bias, bias])
-            self._moments[place] = moments[self._upper]
+            self._moments[place] = moments.take(self._upper)
             self._agreement[place], self._power[place] = trust
         self._solve()
 

@@ -9,8 +9,8 @@ from windcast.forecast.learning.learned import Choices
 
 CHANCE = 1 / 3
 """That the other view is the true one. Nobody knows it: it only has to reach into the interval."""
-FIRST_DOUBT = 0.25
-"""A calm raises doubt from this share of the time after which it is left out as stuck."""
+FIRST_DOUBT, FULL_DOUBT = 0.25, 0.6
+"""Doubt of a calm grows between these shares of the time after which it is left out as stuck."""
 
 
 class Doubt(NamedTuple):
@@ -35,12 +35,16 @@ def covering(doubt: Doubt, choices: Choices, coverage: float) -> Choices:
     model, climate = choices
     chance = max(CHANCE, 1.1 * (1 - coverage))
     if doubt.spike is not None:
-        other = model or climate
-        other = other._replace(calm=0 * other.calm).shifted(doubt.spike - other.speed)
-    elif doubt.lasted < 1:  # The calm is still believed, and the cups may have seized.
-        other, chance = climate, chance * (doubt.lasted - FIRST_DOUBT) / (1 - FIRST_DOUBT)
+        usual = model or climate
+        others = [usual._replace(calm=0 * usual.calm).shifted(doubt.spike - usual.speed)]
     else:
-        assert doubt.standstill is not None
-        knots = np.ones_like(climate.knots) * climate.levels * doubt.standstill
-        other = Distribution(knots[:, -1], np.zeros(len(knots)), knots, climate.levels)
-    return Choices(model and model.or_else(other, chance), climate.or_else(other, chance))
+        # The cups may have seized in the usual wind.
+        others = [climate]
+        chance *= min((doubt.lasted - FIRST_DOUBT) / (FULL_DOUBT - FIRST_DOUBT), 1)
+        if doubt.standstill is not None and doubt.lasted >= 1:
+            # They are left out by now, and the forecast drifts away from a calm that may last.
+            knots = np.ones_like(climate.knots) * climate.levels * doubt.standstill
+            others.append(Distribution(knots[:, -1], 0 * climate.calm, knots, climate.levels))
+    for other in others:
+        model, climate = model and model.or_else(other, chance), climate.or_else(other, chance)
+    return Choices(model, climate)

@@ -53,10 +53,8 @@ class Fallback:
         `age` is that of the last wind speed, in steps.
         """
         model, climate = choices
-        reasons: List[Optional[str]] = [
-            MODEL_ERROR if model_failed and age <= limit else NO_DATA if age > limit else None
-            for limit in self.max_ages
-        ]
+        otherwise = MODEL_ERROR if model_failed else None
+        reasons = [NO_DATA if age > limit else otherwise for limit in self.max_ages]
         if model is None:
             return climate, [reason or NO_DATA for reason in reasons]
         if not any(reasons):

@@ -21,8 +21,6 @@ from windcast.forecast.model import Prediction
 CALIBRATION_KEYS = ("below", "above", "max_age", "adaptation_inputs", "seen_until")
 BATCH = 16
 """Steps whose errors are learned from in one go."""
-STALE_SHARE = 0.5
-"""With the anemometer silent the model still sees the other sensors, so it counts this much."""
 MAX_ERROR = 3.0
 """Errors are cut off at this many widths of the interval, so a wild one teaches little."""
 
@@ -85,11 +83,8 @@ class Learned:
     def forecast(
         self, prediction: Optional[Prediction], history: History, doubted: bool
     ) -> Choices:
-        """`prediction` is the model's at the history's last step, if it gave one. `doubted` is
+        """`prediction` is the model's from a fresh reading, if there is one. `doubted` is
         whether climatology has lately beaten the model one step ahead."""
-        stale = None
-        if history.age:
-            stale, prediction = prediction, None
         time, horizon, count = history.steps[-1].time, self._horizon, len(self._ahead)
         times = time + self._ahead
         usual = self.climatology.at(times)
@@ -107,10 +102,7 @@ class Learned:
         self._pending.add(time // self._step_seconds, records[first:], first)
         climate = both.take(slice(-horizon, None))
         if prediction is None:
-            model = self.last.seen_from(time, climate)
-            if model is not None and stale is not None:
-                model = model.shifted(STALE_SHARE * (np.array(stale.speeds) - model.speed))
-            return Choices(model, climate)
+            return Choices(self.last.seen_from(time, climate), climate)
         self.last.keep(time, both.take(slice(count)), usual[0])
         return Choices(both.take(slice(horizon)), climate)
 
@@ -153,7 +145,7 @@ class Learned:
     def recalibrate(self) -> None:
         """Forget what holds only for the steps that the model was trained on."""
         self.correction.forget()
-        self.calibration.stretch[: self._horizon] = 0
+        self.calibration.recentre(self._horizon)
         self._empty_batch()
 
     def restart(self) -> None:
