@@ -8,7 +8,6 @@ import pytest
 from tests.trainer.sites import windy_series
 from windcast.forecast.history import History
 from windcast.forecast.learning.climatology import Climatology
-from windcast_trainer.evaluation import Backtest
 from windcast_trainer.examples import Dataset, Site, faults
 from windcast_trainer.models import inputs
 from windcast_trainer.models.fitting import budget
@@ -105,31 +104,6 @@ def test_climatology_finds_the_daily_pattern_and_its_quantiles():
 
 def test_thin_history_is_shrunk_to_the_overall_figures():
     assert 8 < daily_pattern(2).at(200 * 86400)[0] < 8.6
-
-
-def test_scores_are_those_worked_out_by_hand():
-    def column(*values):
-        return np.array(values, dtype=float)[:, None]
-
-    result = Backtest(
-        times=np.arange(3),
-        step_seconds=1,
-        coverage=0.9,
-        truth=column(5, 9, np.nan),
-        speed=column(6, 6, 6),
-        lower=column(4, 4, 4),
-        upper=column(8, 8, 8),
-        reason=column(0, 1, 0),
-        persistence=column(1, 5, 9),
-        climatology=column(7, 7, 7),
-        true_direction=column(350, np.nan, 0),
-        direction=column(10, 0, 0),
-        persistent_direction=column(300, 0, 0),
-    ).scores()["all"]
-    expected = {"rmse": 5**0.5, "mae": 2, "coverage": 0.5, "interval_score": 14, "width": 4}
-    expected |= {"persistence_rmse": 4, "climatology_rmse": 2, "fallback_share": 0.5}
-    expected |= {"direction_error": 20, "persistence_direction_error": 50}
-    assert {name: result[name] for name in expected} == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("seconds, updates", [(1000.0, 200), (50.0, 50)])

@@ -42,7 +42,7 @@ def test_the_model_learns_from_a_neighbour_and_survives_its_silence(tested):
 
 
 def test_a_backtest_that_is_out_of_time_scores_its_start(tested, monkeypatch):
-    monkeypatch.setattr("windcast_trainer.evaluation.MIN_SCORED", 50)
+    monkeypatch.setattr("windcast_trainer.evaluation.running.MIN_SCORED", 50)
     series = windy_series(300, seed=1)
     whole, start = backtest(tested, series, 20), backtest(tested, series, 20, until=0)
     assert 50 < len(start.times) < 60

@@ -14,6 +14,8 @@ from windcast.forecast.forecaster import Forecaster
 from windcast.terminal.score_table import score_table
 from windcast_trainer.data import add_data_arguments, read_data
 from windcast_trainer.evaluation import backtest
+from windcast_trainer.evaluation.probabilistic import LEVELS, THRESHOLDS, probabilistic_scores
+from windcast_trainer.evaluation.tables import age_table, distribution_table
 
 log = logging.getLogger(__name__)
 
@@ -25,14 +27,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--from",
         dest="start",
         metavar="TIME",
-        help="the first origin (default: the first that the model was not trained on)",
+        help="the first origin (default: the first that the model was not trained on); "
+        "all earlier rows warm the forecaster up",
+    )
+    parser.add_argument(
+        "--thresholds",
+        type=_speeds,
+        default=THRESHOLDS,
+        metavar="A,B",
+        help="speeds in m/s: the chance of passing each gets a Brier score "
+        f"(default: {','.join(map(str, THRESHOLDS))})",
     )
     add_data_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     bundle = load_bundle(args.bundle)
-    forecaster = Forecaster(bundle)
+    forecaster = Forecaster(bundle, thresholds=args.thresholds, quantiles=LEVELS)
     series = read_data(args, forecaster.grid)
     times = series.times
     seen = (times >= parse_time(bundle.training["data_from"])) & (
@@ -56,9 +67,21 @@ def run(args: argparse.Namespace) -> None:
         )
     if absent := [name for name in forecaster.channels if name not in series.channels]:
         log.warning("the model reads channels that the data lacks: %s", ", ".join(absent))
-    scores = backtest(bundle, series, first, forecaster).scores()
+    result = backtest(bundle, series, first, forecaster, warm_up=first)
+    scores = result.scores() | {"thresholds": args.thresholds, "by_age": result.scores_by_age()}
+    more = probabilistic_scores(result, bundle, args.thresholds)
+    for figures, added in zip([*scores["steps"], scores["all"]], more, strict=True):
+        figures.update(added)
     if args.json:
         period = {"from": format_time(times[first]), "unseen": not seen[first:].any()}
         print(json.dumps({"site": bundle.site, "model": bundle.model_id, **period, **scores}))
     else:
         print(f"From {format_time(times[first])}:\n{score_table(scores)}")
+        print(f"\n{distribution_table(scores)}\n\n{age_table(scores)}")
+
+
+def _speeds(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between") from None

@@ -1,7 +1,6 @@
 """The test: a backtest on the last part of the data, which the bundle has not seen."""
 
 from windcast.bundles.format import Bundle
-from windcast.forecast.features import MAX_WINDOW
 from windcast_trainer.evaluation import Scores, backtest
 from windcast_trainer.parallel.workers import Deadline
 from windcast_trainer.pipeline.split import Split
@@ -12,6 +11,5 @@ MAX_TEST_STEPS = 12_000
 
 def test(bundle: Bundle, parts: Split, deadline: Deadline) -> Scores:
     """The bundle gets the raw series, as on a device: the cleaned one was made with hindsight."""
-    first = max(parts.test_start - MAX_WINDOW, 0)
-    unseen = parts.raw.rows(first, parts.test_start + MAX_TEST_STEPS)
-    return backtest(bundle, unseen, parts.test_start - first, until=deadline.at).scores()
+    series = parts.raw.rows(0, parts.test_start + MAX_TEST_STEPS)
+    return backtest(bundle, series, parts.test_start, until=deadline.at).scores()

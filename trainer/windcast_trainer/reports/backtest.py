@@ -12,6 +12,8 @@ from windcast_trainer.evaluation import Backtest, Scores, backtest
 from windcast_trainer.series import Series
 
 MAX_STEPS = 4_000
+MAX_EARLIER_STEPS = 50_000
+"""The site's memory learns from so many steps before those, so that a long file is no slower."""
 MIN_UNSEEN_STEPS = 100
 
 
@@ -49,8 +51,11 @@ def run_model(bundle: Bundle, series: Series) -> ReportBacktest:
     enough = min(MIN_UNSEEN_STEPS, len(observed))
     rows = next((part for part in (after, before) if len(part) >= enough), observed)
     unseen = rows is not observed
-    series = series.rows(0, rows[-1] + 1)
-    result = backtest(bundle, series, int(max(rows[0], len(series) - MAX_STEPS)), forecaster)
+    end = int(rows[-1]) + 1
+    first = max(int(rows[0]), end - MAX_STEPS)
+    earlier = min(first, MAX_EARLIER_STEPS)
+    series = series.rows(first - earlier, end)
+    result = backtest(bundle, series, earlier, forecaster)
     recorded = None if unseen else bundle.training.get("test")
     scores = recorded or result.scores()
     channels = tuple(forecaster.channels)

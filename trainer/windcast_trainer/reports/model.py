@@ -5,7 +5,11 @@ import numpy as np
 from windcast.bundles.format import Bundle
 from windcast.channels import WIND_SPEED
 from windcast.common.quantities import format_size
-from windcast_trainer.evaluation import backtest
+from windcast.forecast.features import MAX_WINDOW
+from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.memory import SiteMemory
+from windcast_trainer.evaluation import Backtest, backtest
+from windcast_trainer.evaluation.running import remember
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.accuracy import origin_of
 from windcast_trainer.reports.backtest import ReportBacktest
@@ -25,19 +29,24 @@ def costs_of_blanking(run: ReportBacktest) -> tuple[dict[str, float], int]:
     steps = min(steps, len(run.result.times))
     if not channels:
         return {}, steps
-    whole = backtest(run.bundle, series, len(series) - steps)
+    memory, start = SiteMemory(), max(len(series) - steps - MAX_WINDOW, 0)
+    remember(memory, series.rows(0, start))  # Once, for all the runs.
+
+    def without(*blanked: str) -> Backtest:
+        forecaster = Forecaster(run.bundle)
+        forecaster.memory.restore(memory.state())
+        rest = series.rows(start, len(series))
+        rest = rest.select([name for name in series.channels if name not in blanked])
+        return backtest(run.bundle, rest, len(rest) - steps, forecaster)
+
+    whole = without()
     if not whole.scored.any():
         return {}, steps
 
     def error(speed: np.ndarray) -> float:
         return max(float(np.sqrt(np.mean((speed - whole.truth)[whole.scored] ** 2))), 1e-6)
 
-    costs = {}
-    for channel in channels:
-        rest = series.select([name for name in series.channels if name != channel])
-        blanked = backtest(run.bundle, rest, len(series) - steps)
-        costs[channel] = error(blanked.speed) / error(whole.speed) - 1
-    return costs, steps
+    return {name: error(without(name).speed) / error(whole.speed) - 1 for name in channels}, steps
 
 
 def importance(run: ReportBacktest) -> Section:

@@ -1,0 +1,27 @@
+"""Scoring a bundle by running the device's own Forecaster over a series.
+
+running         a bundle and a series -> a Backtest, through the device's replay loop
+scoring         a Backtest -> errors and coverage, by step ahead and by the reading's age
+probabilistic   a Backtest with quantiles and chances -> CRPS and Brier scores
+tables          the scores that only `evaluate` gives -> text
+"""
+
+from windcast_trainer.evaluation.running import backtest
+from windcast_trainer.evaluation.scoring import (
+    COVERAGE_TOLERANCE,
+    FEW_ORIGINS,
+    NOTICEABLE_SKILL,
+    REASONS,
+    Backtest,
+    Scores,
+)
+
+__all__ = [
+    "COVERAGE_TOLERANCE",
+    "FEW_ORIGINS",
+    "NOTICEABLE_SKILL",
+    "REASONS",
+    "Backtest",
+    "Scores",
+    "backtest",
+]
