@@ -19,9 +19,14 @@ from windcast import Forecast, Forecaster
 from windcast.backends.onnx_runtime import CpuBackend
 from windcast.canonical_csv import read_readings
 from windcast.channels import Values
+from windcast.forecast.entries import Entries
 from windcast.forecast.features import Features
 from windcast.forecast.history import History
+from windcast.forecast.learning.calibration import Calibration
+from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.learning.correction import Correction
+from windcast.forecast.learning.inputs import Inputs
+from windcast.forecast.memory import SiteMemory
 from windcast.forecast.quality import ReadingCheck, StuckCheck
 
 STEPS, ROUNDS = 1000, 7
@@ -29,10 +34,13 @@ PARTS: dict[str, list[tuple[type, str]]] = {
     "The model, in ONNX Runtime": [(CpuBackend, "run")],
     "Features, and the history that they read": [(Features, "compute"), (History, "add")],
     "The JSON message": [(Forecast, "to_json")],
-    "Correction": [(Correction, "learn"), (Correction, "correct")],
+    "Correction": [(Inputs, "compute"), (Correction, "propose"), (Correction, "learn")],
+    "Calibration": [(Calibration, "distribution"), (Calibration, "track"), (Calibration, "count")],
+    "Reading the entries from the distribution": [(Entries, "read")],
+    "The site's memory, and climatology": [(SiteMemory, "learn"), (Climatology, "at")],
     "Quality control": [(ReadingCheck, "clean"), (StuckCheck, "clean")],
 }
-REST = "Intervals, fallback, scores, climatology and directions, for each step ahead"
+REST = "Decay, fallback, scores, directions, and the forecasts that wait for their step"
 
 
 def seconds_of(forecaster: Forecaster, steps: list[tuple[datetime, Values]]) -> list[float]:
