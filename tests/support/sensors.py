@@ -31,8 +31,9 @@ def decode_values(protocol, *chunks, **keys):
     return [reading.values for reading in decode(protocol, *chunks, **keys)[0]]
 
 
-def wind(speed, direction):
-    return {"wind_speed": speed, "wind_direction": direction}
+def wind(speed, direction, gust=None):
+    values = {"wind_speed": speed, "wind_direction": direction}
+    return values if gust is None else {**values, "wind_gust": gust}
 
 
 def checksum(body):

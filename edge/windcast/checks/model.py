@@ -14,6 +14,7 @@ from windcast.common.quantities import format_duration
 from windcast.daemon.config import Config
 from windcast.errors import WindcastError
 from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.gusts import GUST_SECONDS
 
 
 def check_model(config: Config, health: Optional[Dict[str, Any]]) -> Iterator[Finding]:
@@ -57,7 +58,15 @@ def _channels(config: Config, forecaster: Forecaster) -> Finding:
             f"no sensor gives {', '.join(absent)}, which costs some accuracy; add one, or train "
             "without it (--channels)",
         )
-    return Finding(OK, "channels", "the sensors can give " + ", ".join(forecaster.channels))
+    text = "the sensors can give " + ", ".join(forecaster.channels)
+    derived = [
+        channel
+        for channel in forecaster.channels
+        if all(channel in one.derived_gusts for one in config.sensors if one.can_deliver(channel))
+    ]
+    if derived:
+        text += f"; {', '.join(derived)} only from readings less than {GUST_SECONDS:g} s apart"
+    return Finding(OK, "channels", text)
 
 
 def _backend(config: Config, job: Job, health: Optional[Dict[str, Any]]) -> Iterator[Finding]:

@@ -46,6 +46,18 @@ _SPELLINGS: Dict[str, Dict[str, Unit]] = {
     channels.HUMIDITY: {"% percent %rh": Unit(1)},
     channels.POWER: {"kW": Unit(1), "W": Unit(0.001), "MW": Unit(1000)},
 }
+_SPELLINGS[channels.WIND_GUST] = _SPELLINGS[channels.WIND_SPEED]
+
+
+def speed_of(channel: str) -> str:
+    """The mean speed of a gust's station, whose unit it shares. Any other channel is itself."""
+    is_gust = channels.quantity_of(channel) == channels.WIND_GUST
+    return channel[: -len(channels.WIND_GUST)] + channels.WIND_SPEED if is_gust else channel
+
+
+def gust_of(speed: str) -> str:
+    """The gust of a mean speed's station."""
+    return speed[: -len(channels.WIND_SPEED)] + channels.WIND_GUST
 
 
 def find_unit(channel: str, spelling: str) -> Unit:

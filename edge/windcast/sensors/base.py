@@ -15,6 +15,8 @@ class Sensor(ABC):
     name: str
     channels: FrozenSet[str]
     """Every channel that this sensor could deliver, as it is configured."""
+    derived_gusts: FrozenSet[str] = frozenset()
+    """Those of `channels` that it does not report, and that come only of quick readings."""
 
     def __init__(self) -> None:
         self.tried = threading.Event()

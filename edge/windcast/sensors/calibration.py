@@ -1,6 +1,6 @@
 """What the installation adds to a reading: calibration, mounting offset, a neighbour's name."""
 
-from windcast.channels import WIND_DIRECTION, WIND_SPEED, Reading, split_channel
+from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED, Reading, split_channel
 from windcast.common.settings import Table
 
 
@@ -26,8 +26,9 @@ class Calibration:
         # An impossible value is left as it came, for quality control to find: turned, a
         # direction of 999 would pass for a real one. A cup at rest stays at 0.
         values = dict(reading.values)
-        if values.get(WIND_SPEED, 0) > 0 and (self._slope, self._offset) != (1, 0):
-            values[WIND_SPEED] = max(0.0, round(values[WIND_SPEED] * self._slope + self._offset, 6))
+        for channel in (WIND_SPEED, WIND_GUST):
+            if values.get(channel, 0) > 0 and (self._slope, self._offset) != (1, 0):
+                values[channel] = max(0.0, round(values[channel] * self._slope + self._offset, 6))
         if self._turn and 0 <= values.get(WIND_DIRECTION, -1) <= 360:
             values[WIND_DIRECTION] = round((values[WIND_DIRECTION] + self._turn) % 360, 6) % 360
         if self.station:

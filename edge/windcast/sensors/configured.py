@@ -7,8 +7,10 @@ from abc import abstractmethod
 from contextlib import closing
 from typing import Any, Dict, Iterable, Optional
 
-from windcast.channels import Reading
+from windcast.channels import WIND_SPEED, Reading, quantity_of
 from windcast.common.settings import Table
+from windcast.common.units import gust_of
+from windcast.forecast.gusts import GUST_SECONDS, JITTER_SECONDS
 from windcast.sensors.base import Emit, Sensor
 from windcast.sensors.calibration import Calibration
 from windcast.sensors.tally import Tally
@@ -51,8 +53,13 @@ class ConfiguredSensor(Sensor):
             self._last_heard = time.monotonic()
             emit(self._calibration.apply(reading))
 
-    def _offer(self, channels: Iterable[str]) -> None:
-        self.channels = frozenset(map(self._calibration.rename, channels))
+    def _offer(self, channels: Iterable[str], interval: Optional[float] = None) -> None:
+        """`interval` is the time between its readings, in seconds, where that is known."""
+        own = frozenset(map(self._calibration.rename, channels))
+        if interval is None or interval < GUST_SECONDS - JITTER_SECONDS:
+            speeds = (channel for channel in own if quantity_of(channel) == WIND_SPEED)
+            self.derived_gusts = frozenset(map(gust_of, speeds)) - own
+        self.channels = own | self.derived_gusts
 
 
 class WiredSensor(ConfiguredSensor):

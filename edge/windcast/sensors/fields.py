@@ -7,7 +7,7 @@ from typing import Any, Dict, List, Optional
 from windcast import channels
 from windcast.channels import Reading, Values, is_channel, quantity_of
 from windcast.common.settings import Table
-from windcast.common.units import Unit, find_unit
+from windcast.common.units import Unit, find_unit, speed_of
 from windcast.sensors.decoders.scalars import convert, to_number, to_time
 from windcast.sensors.presets import PRESETS, Preset
 from windcast.sensors.tally import Rejected, Tally
@@ -83,7 +83,8 @@ class FieldMap:
         }
         for channel in mapped:
             check_channel(fields, channel)
-            self._keys[channel] = {_key(fields, channel): read_unit(units, channel, channel)}
+            unit = read_unit(units, _unit_key(units, channel), channel)
+            self._keys[channel] = {_key(fields, channel): unit}
         speed_units = self._keys.get(channels.WIND_SPEED)
         if speed_units and not any(speed_units.values()) and not units.names():
             raise units.error(
@@ -154,10 +155,17 @@ class FieldMap:
 
     def _unit(self, channel: str, fixed: Optional[str], units: Table) -> Optional[Unit]:
         """A key that names its unit keeps it; `units` speaks for the others."""
-        declared = units.has(channel)
+        key = _unit_key(units, channel)
+        declared = units.has(key)
         if fixed and not (declared and self._canonical):
             return find_unit(channel, fixed)
-        return read_unit(units, channel, channel) if declared or channel in _ONE_UNIT else None
+        return read_unit(units, key, channel) if declared or channel in _ONE_UNIT else None
+
+
+def _unit_key(units: Table, channel: str) -> str:
+    """A gust is in its speed's unit, unless it has its own."""
+    speed = speed_of(channel)
+    return speed if units.has(speed) and not units.has(channel) else channel
 
 
 def _optional(table: Table, key: str) -> Table:

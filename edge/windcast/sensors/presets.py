@@ -2,7 +2,15 @@
 
 from typing import Dict, NamedTuple, Optional
 
-from windcast.channels import HUMIDITY, PRESSURE, TEMPERATURE, UNITS, WIND_DIRECTION, WIND_SPEED
+from windcast.channels import (
+    HUMIDITY,
+    PRESSURE,
+    TEMPERATURE,
+    UNITS,
+    WIND_DIRECTION,
+    WIND_GUST,
+    WIND_SPEED,
+)
 
 
 class Preset(NamedTuple):
@@ -23,6 +31,13 @@ PRESETS = {
                 "windSpeed_knot": "knots",
                 "windSpeed": None,
             },
+            WIND_GUST: {
+                "windGust_mps": "m/s",
+                "windGust_kph": "km/h",
+                "windGust_mph": "mph",
+                "windGust_knot": "knots",
+                "windGust": None,
+            },
             WIND_DIRECTION: {"windDir": "degrees"},
             TEMPERATURE: {"outTemp_C": "C", "outTemp_F": "F", "outTemp": None},
             PRESSURE: {"pressure_mbar": "hPa", "pressure_inHg": "inHg", "pressure": None},
@@ -33,6 +48,7 @@ PRESETS = {
     "rtl_433": Preset(
         {
             WIND_SPEED: {"wind_avg_m_s": "m/s", "wind_avg_km_h": "km/h", "wind_avg_mi_h": "mph"},
+            WIND_GUST: {"wind_max_m_s": "m/s", "wind_max_km_h": "km/h", "wind_max_mi_h": "mph"},
             WIND_DIRECTION: {"wind_dir_deg": "degrees"},
             TEMPERATURE: {"temperature_C": "C", "temperature_F": "F"},
             PRESSURE: {"pressure_hPa": "hPa"},
@@ -45,6 +61,7 @@ PRESETS = {
     "ecowitt": Preset(
         {
             WIND_SPEED: {"windspeedmph": "mph", "windspeed": None},
+            WIND_GUST: {"windgustmph": "mph", "windgust": None},  # Not the day's, maxdailygust.
             WIND_DIRECTION: {"winddir": "degrees"},
             TEMPERATURE: {"tempf": "F", "temp": None},
             PRESSURE: {"baromabsin": "inHg", "baromabs": None},

@@ -23,11 +23,11 @@ class StreamSensor(WiredSensor):
         protocol = decoder_class(table.choice("protocol", DECODERS))
         super().__init__(table, make_transport(kind, table, protocol.habits))
         self._decoder = protocol(table, self.tally)
-        self._offer(self._decoder.channels)
         self._poll = b""
         if self._transport.can_write and table.has("poll"):
             self._poll = table.text("poll").encode() + b"\r\n"
             self._interval = table.duration("interval", "1s")
+        self._offer(self._decoder.channels, self._interval if self._poll else None)
 
     def can_deliver(self, channel: str) -> bool:
         return channel in self.channels or self._decoder.names_neighbours(channel)

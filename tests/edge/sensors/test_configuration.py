@@ -51,7 +51,7 @@ def test_an_mqtt_sensor_needs_a_broker():
 
 def test_what_a_sensor_can_deliver():
     neighbour = make_sensor(**{**SERIAL, "protocol": "gill", "station": "north"})
-    assert neighbour.channels == {"north.wind_speed", "north.wind_direction"}
+    assert neighbour.channels == {"north.wind_speed", "north.wind_gust", "north.wind_direction"}
     assert not neighbour.can_deliver("wind_speed")
     for station, own in (({}, True), ({"station": "north"}, False)):
         canonical = make_sensor(BrokerSettings(), **MQTT, **station)

@@ -21,7 +21,7 @@ def speeds(*bodies, **keys):
         (MWV, wind(6.4, 275)),
         (MWD, wind(6.4, 275)),
         (VWR, wind(6.4, 275)),
-        (XDR, wind(6.4, 275)),
+        (XDR, wind(6.4, 275, 8.9)),
         (MDA, {**wind(6.4, 275), **AIR}),
         ("IIVWT,085,R,,N,,M,36,K", wind(10, 85)),
         ("IIVWR,0,L,,N,2,M,,K", wind(2, 0)),
@@ -31,7 +31,7 @@ def speeds(*bodies, **keys):
         ("IIMWV,10,R,2,M,00", wind(2, 10)),
         ("WIMWV,,R,0.0,M,A", {"wind_speed": 0}),
         ("WIMWD,,,272.0,M,,,6.4,M", {"wind_speed": 6.4}),
-        ("WIXDR,A,1,D,4,A,2,D,5,A,3,D,6,S,4,M,4,S,5,M,5,S,6,M,6", wind(5, 2)),
+        ("WIXDR,A,1,D,4,A,2,D,5,A,3,D,6,S,4,M,4,S,5,M,5,S,6,M,6", wind(5, 2, 6)),
         ("WIXDR,C,50,F,0,C,31.0,C,1,H,47.4,P,0", {"temperature": 10, "humidity": 47.4}),
         (
             "IIXDR,C,C,9.5,C,AIRTEMP,A,-2.-1,D,TRIM,P,1.02,B,BARO",

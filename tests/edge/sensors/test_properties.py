@@ -53,6 +53,10 @@ def cut(data, shares):
     return [data[start:end] for start, end in zip([0, *places], [*places, len(data)])]
 
 
+def good_wind(protocol):
+    return wind(6.4, 275, 8.9 if protocol == "vaisala" else None)
+
+
 def assert_sound(reading):
     assert all(is_channel(name) and math.isfinite(x) for name, x in reading.values.items())
 
@@ -72,7 +76,7 @@ def test_any_bytes_split_anywhere(protocol, data, shares):
 @seeded
 @given(streams)
 def test_decoding_recovers_after_any_bytes(protocol, data):
-    assert decode_values(protocol, data, b"\n", GOOD[protocol] * 2)[-1] == wind(6.4, 275)
+    assert decode_values(protocol, data, b"\n", GOOD[protocol] * 2)[-1] == good_wind(protocol)
 
 
 @pytest.mark.parametrize("protocol", ["nmea", "gill", "vaisala"])
@@ -82,7 +86,7 @@ def test_no_flipped_bit_gives_a_wrong_value(protocol):
         damaged = bytearray(frame)
         damaged[bit // 8] ^= 1 << bit % 8
         for values in decode_values(protocol, frame, bytes(damaged)):
-            assert values.items() <= wind(6.4, 275).items()
+            assert values.items() <= good_wind(protocol).items()
 
 
 @seeded

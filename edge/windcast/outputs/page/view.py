@@ -5,7 +5,7 @@ from pathlib import Path
 from string import Template
 from typing import Any, Dict, List, Optional
 
-from windcast.channels import WIND_DIRECTION, WIND_SPEED
+from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.quantities import format_roughly
 from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
@@ -57,6 +57,7 @@ def _wind(snapshot: Snapshot) -> List[Markup]:
     values = steps[-1].values if steps else {}
     now = tag("strong", f"{values[WIND_SPEED]:.1f} m/s" if WIND_SPEED in values else "No reading")
     direction = f" from {round(values[WIND_DIRECTION]) % 360}°" if WIND_DIRECTION in values else ""
+    gust = f", gusting to {values[WIND_GUST]:.1f} m/s" if WIND_GUST in values else ""
     when = tag("span", "in the step to " + _date(forecast["origin"]), class_="quiet")
     keys = {
         "measured": "measured, m/s",
@@ -66,7 +67,7 @@ def _wind(snapshot: Snapshot) -> List[Markup]:
     }
     legend = (tag("li", text, class_=kind) for kind, text in keys.items())
     return [
-        tag("p", now, direction, " ", when, class_="now"),
+        tag("p", now, direction, gust, " ", when, class_="now"),
         tag("figure", Chart(steps, forecast).svg()),
         tag("ul", *legend, class_="legend"),
     ]

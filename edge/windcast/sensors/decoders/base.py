@@ -63,7 +63,7 @@ class Decoder(ABC):
             return self._blank(channel, "has an unknown unit")
         if channel == channels.WIND_DIRECTION:
             return {channel: number % 360} if 0 <= number <= 360 else self._blank(channel)
-        if channel == channels.WIND_SPEED and number < 0:
+        if channel in (channels.WIND_SPEED, channels.WIND_GUST) and number < 0:
             return self._blank(channel)
         return {channel: convert(number, self.letters[channel][letter])}
 

@@ -8,6 +8,7 @@ from windcast.channels import (
     PRESSURE,
     TEMPERATURE,
     WIND_DIRECTION,
+    WIND_GUST,
     WIND_SPEED,
     Reading,
     Values,
@@ -25,7 +26,7 @@ from windcast.sensors.transports.base import Habits
 
 # Best first. MWV alone says whether it is valid, and R is what the instrument itself measured.
 RANKING = ["mwv-r", "mwv-t", "vwr", "vwt", "mwd", "mda", "xdr"]
-WIND = (WIND_SPEED, WIND_DIRECTION)
+WIND = (WIND_SPEED, WIND_GUST, WIND_DIRECTION)
 
 _ADDRESS = re.compile(r"[A-Z0-9]{4,10}")
 _TAG_BLOCK = re.compile(rb"\\([^\\*]*)\*(\w\w)\\$")
@@ -42,6 +43,8 @@ class NmeaDecoder(Decoder):
         super().__init__(table, tally)
         self._talker = table.text("talker", "").upper()
         self._only = table.choice("sentence", RANKING) if table.has("sentence") else None
+        if self._only not in (None, "xdr"):
+            self.channels -= {WIND_GUST}
         self._mark = 0.0 if self._only else direction_offset(table)
         self._sources = OneSource(RANKING)
         self._checksummed: Set[str] = set()

@@ -7,7 +7,7 @@ each vendor chooses. Only ids that are known to mean the open air are taken.
 import re
 from typing import Dict, Iterator, List, NamedTuple
 
-from windcast.channels import HUMIDITY, PRESSURE, TEMPERATURE, WIND_DIRECTION, WIND_SPEED
+from windcast.channels import HUMIDITY, PRESSURE, TEMPERATURE, WIND_DIRECTION, WIND_GUST, WIND_SPEED
 
 # type letter: the channel, and the ids that count
 _AIR = {
@@ -37,6 +37,11 @@ def weather_transducers(fields: List[str]) -> Dict[str, Transducer]:
                 found[channel] = each
         if not found:
             break  # An angle without a speed is some other angle.
+    if WIND_SPEED in found:
+        maximum = str(int(found[WIND_SPEED].id) + 1)
+        for each in transducers:
+            if (each.kind, each.id) == ("S", maximum):
+                found[WIND_GUST] = each
     for each in transducers:
         if each.kind in _AIR and _AIR[each.kind][1].fullmatch(each.id.upper()):
             found.setdefault(_AIR[each.kind][0], each)

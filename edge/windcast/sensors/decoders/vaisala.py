@@ -10,8 +10,10 @@ from windcast.sensors.tally import Rejected
 from windcast.sensors.transports.base import Habits
 
 # NMEA's own letters are a subset of these.
+_SPEEDS = {"M": "m/s", "K": "km/h", "S": "mph", "N": "knots"}
 SPELLINGS = {
-    channels.WIND_SPEED: {"M": "m/s", "K": "km/h", "S": "mph", "N": "knots"},
+    channels.WIND_SPEED: _SPEEDS,
+    channels.WIND_GUST: _SPEEDS,
     channels.WIND_DIRECTION: {"D": "degrees"},
     channels.TEMPERATURE: {"C": "C", "F": "F"},
     channels.PRESSURE: {"H": "hPa", "P": "Pa", "B": "bar", "M": "mmHg", "I": "inHg"},
@@ -20,6 +22,7 @@ SPELLINGS = {
 
 _KEYS = {
     "Sm": channels.WIND_SPEED,
+    "Sx": channels.WIND_GUST,
     "Dm": channels.WIND_DIRECTION,
     "Ta": channels.TEMPERATURE,
     "Pa": channels.PRESSURE,

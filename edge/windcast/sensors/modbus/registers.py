@@ -1,9 +1,10 @@
 """The register map: where a device keeps each channel, and how the words make a number."""
 
 import struct
-from typing import List, NamedTuple, Optional
+from typing import Dict, List, NamedTuple, Optional
 
 from windcast.common.settings import Table
+from windcast.common.units import Unit, speed_of
 from windcast.sensors.decoders.scalars import convert, to_number
 from windcast.sensors.fields import check_channel, read_invalid, read_unit
 from windcast.sensors.tally import Rejected
@@ -20,7 +21,10 @@ class Request(NamedTuple):
 
 
 class Register:
-    def __init__(self, channel: str, table: Table, unit_id: int) -> None:
+    def __init__(
+        self, channel: str, table: Table, unit_id: int, speed: Optional["Register"] = None
+    ) -> None:
+        """`speed` is the register of the mean, if this is a gust's."""
         self.channel = channel
         self._format = struct.Struct(FORMATS[table.choice("format", FORMATS, "uint16")])
         words = self._format.size // 2
@@ -33,7 +37,9 @@ class Register:
         self._order = table.choice("order", ORDERS, "abcd") if words == 2 else "ab"
         self._scale = table.number("scale", 1, -1e9, 1e9)
         self._offset = table.number("offset", 0, -1e9, 1e9)
-        self._unit = read_unit(table, "unit", channel)
+        self.unit: Unit = (
+            speed.unit if speed and not table.has("unit") else read_unit(table, "unit", channel)
+        )
         self._invalid = read_invalid(table)
         self.status_request: Optional[Request] = None
         if table.has("status_address"):
@@ -49,7 +55,7 @@ class Register:
         if raw in self._invalid or (status and int.from_bytes(status, "big") & self._status_mask):
             raise Rejected("is marked invalid")
         try:
-            return convert(round(to_number(raw) * self._scale + self._offset, 6), self._unit)
+            return convert(round(to_number(raw) * self._scale + self._offset, 6), self.unit)
         except ValueError:
             raise Rejected("is not a number") from None
 
@@ -62,4 +68,10 @@ def read_registers(table: Table) -> List[Register]:
         raise table.error("registers", "is missing; add a table such as " + example)
     for channel in registers.names():
         check_channel(registers, channel)
-    return [Register(channel, registers.table(channel), unit_id) for channel in registers.names()]
+    found: Dict[str, Register] = {}
+    for channel in sorted(
+        registers.names(), key=lambda name: name != speed_of(name)
+    ):  # Gusts last.
+        speed = found.get(speed_of(channel))
+        found[channel] = Register(channel, registers.table(channel), unit_id, speed)
+    return list(found.values())

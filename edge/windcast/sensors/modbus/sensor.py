@@ -32,8 +32,8 @@ class ModbusSensor(WiredSensor):
         super().__init__(table, make_transport(kind, table, Habits(tcp_port=502)))
         self._framing: Framing = framing()
         self._registers = read_registers(table)
-        self._offer(register.channel for register in self._registers)
         self._interval = table.duration("interval", "1s")
+        self._offer((register.channel for register in self._registers), self._interval)
         self._timeout = table.duration("timeout", "1s")
         self._answered = False
 

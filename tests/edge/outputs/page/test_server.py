@@ -120,3 +120,9 @@ def test_the_real_daemon_serves_its_page(tmp_path):
         assert json.loads(get(port, "/healthz")[1])["site"] == "roof"
         assert 'windcast_forecast_fallback{site="roof",ahead="6"}' in get(port, "/metrics")[1]
         assert daemon.stop() == 0
+
+
+def test_the_last_gust_stands_beside_the_wind(site):
+    assert "gust" not in site.get("/")[1]
+    site.snapshot["steps"][-1].values["wind_gust"] = 11.26
+    assert "from 275°, gusting to 11.3 m/s" in site.get("/")[1]
