@@ -209,13 +209,22 @@ def test_an_unusable_file_among_logs_is_passed_over(tmp_path, content):
         read(paths[:1])
 
 
-@pytest.mark.parametrize("name", ["wind_gust", "north.wind_gust", "wind_speed_std", "turbulence"])
+@pytest.mark.parametrize("name", ["wind_lull", "north.wind_lull", "wind_speed_std", "turbulence"])
 def test_a_column_of_a_later_release_is_passed_over(tmp_path, name):
     later = [Step(time, {**values, name: 20.5}) for time, values in SOON]
     channels = ["wind_speed", name, *CHANNELS[1:]]
     series, findings = read(write(tmp_path, A, text(later, channels)))
     assert rows_of(series) == dict(A + SOON)
     assert "header is damaged" not in said(series, findings)
+
+
+def test_logs_with_gusts_are_read_with_the_plain_ones_and_as_tolerantly(tmp_path):
+    gusty = [Step(time, {**values, "wind_gust": 20.5}) for time, values in SOON]
+    content = text(gusty, ["wind_speed", "wind_gust", *CHANNELS[1:]])
+    plain, last = write(tmp_path, A, content.replace(b"wind_gust", b"wind_g\0st") + b"2025-0")
+    series, findings = read([last.rename(last.with_stem(last.stem + "-gusts")), plain])
+    assert rows_of(series) == dict(A + gusty)
+    assert "header is damaged" in said(series, findings)
 
 
 def test_of_logs_that_overlap_the_earlier_is_kept_in_whatever_order_they_are_named(tmp_path):

@@ -8,7 +8,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from windcast.channels import HUMIDITY, POWER, PRESSURE, TEMPERATURE, WIND_DIRECTION, WIND_SPEED
+from windcast.channels import (
+    HUMIDITY,
+    POWER,
+    PRESSURE,
+    TEMPERATURE,
+    WIND_DIRECTION,
+    WIND_GUST,
+    WIND_SPEED,
+)
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 
@@ -78,6 +86,7 @@ FORMATS = [
         r"^(?=.*\bws_avg\b)(?=.*\bwa_avg\b)",
         columns={
             "ws_avg": Known(WIND_SPEED, "m/s"),
+            "ws_max": Known(WIND_GUST, "m/s"),
             "wa_avg": Known(WIND_DIRECTION, "degrees"),
             "ot_avg": Known(TEMPERATURE, "C"),
             "p_avg": Known(POWER, "kW"),
@@ -102,6 +111,7 @@ FORMATS = [
         r"^#?y{2,4},mm,dd,hh,(mm,)?wd(ir)?,wspd",
         columns={
             "wspd": Known(WIND_SPEED, "m/s", (99,)),
+            "gst": Known(WIND_GUST, "m/s", (99,)),
             **dict.fromkeys(["wdir", "wd"], Known(WIND_DIRECTION, "degrees")),
             "atmp": Known(TEMPERATURE, "C"),
             **dict.fromkeys(["pres", "bar"], Known(PRESSURE, "hPa")),
@@ -114,6 +124,7 @@ FORMATS = [
         r"^(?=.*\bstations.id\b).*\bmess.datum\b",
         columns={
             **dict.fromkeys(["f", "ff_10", "ff", "fm"], Known(WIND_SPEED, "m/s")),
+            **dict.fromkeys(["fx_10", "fx"], Known(WIND_GUST, "m/s")),
             **dict.fromkeys(["d", "dd_10", "dd"], Known(WIND_DIRECTION, "degrees")),
         },
         zone="UTC",
@@ -123,6 +134,7 @@ FORMATS = [
         r"^(?=.*\bstn\b).*\byyyymmdd\b",
         columns={
             **dict.fromkeys(["fh", "ff", "fg"], Known(WIND_SPEED, "0.1m/s")),
+            **dict.fromkeys(["fx", "fxx"], Known(WIND_GUST, "0.1m/s")),
             **dict.fromkeys(["dd", "ddvec"], Known(WIND_DIRECTION, "degrees", (0,))),
             **dict.fromkeys(["t", "tg"], Known(TEMPERATURE, "0.1C")),
             **dict.fromkeys(["p", "pg"], Known(PRESSURE, "0.1hPa")),
@@ -137,6 +149,8 @@ FORMATS = [
         columns={
             "sknt": Known(WIND_SPEED, "knots"),
             "sped": Known(WIND_SPEED, "mph"),
+            "gust": Known(WIND_GUST, "knots"),
+            "gust_mph": Known(WIND_GUST, "mph"),
             "drct": Known(WIND_DIRECTION, "degrees"),
             "tmpc": Known(TEMPERATURE, "C"),
             "tmpf": Known(TEMPERATURE, "F"),
@@ -148,9 +162,10 @@ FORMATS = [
     ),
     Format(
         "Meteostat",
-        r"\bwdir,wspd,wpgt\b",
+        r"\bwdir,(wdir_source,)?wspd,(wspd_source,)?wpgt\b",
         columns={
             "wspd": Known(WIND_SPEED, "km/h"),
+            "wpgt": Known(WIND_GUST, "km/h"),
             "wdir": Known(WIND_DIRECTION, "degrees"),
             "temp": Known(TEMPERATURE, "C"),
             "pres": Known(PRESSURE, "hPa"),

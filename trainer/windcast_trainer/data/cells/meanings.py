@@ -3,10 +3,10 @@
 import functools
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from windcast.channels import HUMIDITY, UNITS, WIND_DIRECTION, WIND_SPEED
-from windcast.common.units import Unit, find_unit
+from windcast.channels import HUMIDITY, UNITS, WIND_DIRECTION, WIND_GUST, WIND_SPEED
+from windcast.common.units import Unit, find_unit, speed_of
 from windcast.errors import WindcastError
 from windcast_trainer.data.cells import vocabulary as vocab
 
@@ -22,6 +22,7 @@ _PARTS = vocab.WIND.union(
 _WORD = re.compile(r"[^\W\d_]+|\d+(?:\.\d+)?|[%°]")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _PERIOD = re.compile(r"(?<![a-z\d])(1|2|5|10|15|30|60)[- ]?min(ute)?s?(?![a-z])", re.IGNORECASE)
+_GUST_PERIOD = re.compile(r"(?<![a-z\d.])[235]-?s(ec(ond)?s?)?(?![a-z])")
 _HEIGHT = re.compile(
     r"(\d+(?:\.\d+)?)[ _]?(m|meters?|metres?|ft)(?:(?![a-z/]| s-1)|(?=[nsew]{1,3}\b))"
 )
@@ -51,7 +52,23 @@ def meaning_of(name: str, below: str = "") -> Meaning | None:
     if not_the_mean(f"{name} {below}"):
         return None
     text, height = split_height(name)
-    words = words_of(_PERIOD.sub(" ", text))
+    return _meaning(words_of(_PERIOD.sub(" ", text)), height, name, below)
+
+
+@functools.lru_cache(maxsize=20_000)
+def gust_meaning(name: str, below: str = "") -> Meaning | None:
+    """If the column is named like a gust, or like the maximum of a wind speed."""
+    text, height = split_height(name)
+    words = words_of(_GUST_PERIOD.sub(" ", _PERIOD.sub(" ", text)))
+    said, marks = {*words, *words_of(below)}, vocab.GUST | vocab.MAXIMUM
+    if not said & marks or said & vocab.NOT_THE_GUST or not_the_mean(" ".join(said - marks)):
+        return None
+    rest = [word for word in words if word not in marks] + ["speed"] * bool(said & vocab.GUST)
+    speed = _meaning(rest, height, name, below)
+    return replace(speed, quantity=WIND_GUST) if speed and speed.quantity == WIND_SPEED else None
+
+
+def _meaning(words: list[str], height: float | None, name: str, below: str) -> Meaning | None:
     quantity = _quantity(words, words_of(below), height)
     if not quantity or vocab.OTHER_THINGS[quantity].intersection(words):
         return None
@@ -93,15 +110,15 @@ def unit_in(quantity: str, name: str, below: str = "") -> str | None:
     places = [below, *re.findall(r"[(\[]([^)\]]*)", text), *re.findall(r"bft|beaufort", text)]
     for place in places:
         words = set(words_of(place)) - vocab.FILLERS - _PARTS
-        if quantity == WIND_SPEED and any(word.isalpha() for word in words):
+        if quantity in (WIND_SPEED, WIND_GUST) and any(word.isalpha() for word in words):
             return place.strip()
     return None
 
 
 def to_unit(quantity: str, spelling: str) -> Unit:
     """Raises a WindcastError that lists the units, if this is none of them."""
-    if spelling in vocab.RARE_UNITS.get(quantity, {}):
-        return vocab.RARE_UNITS[quantity][spelling]
+    if spelling in (rare := vocab.RARE_UNITS.get(speed_of(quantity), {})):
+        return rare[spelling]
     if spelling.startswith("0.1 "):
         whole = to_unit(quantity, spelling[4:])
         return Unit(whole.factor / 10, whole.offset)

@@ -74,6 +74,17 @@ NOT_THE_MEAN_PARTS = _words(
     "gust max minim boe boen spitze abweichung rafale racha rafaga raffica rajada stoot byvind "
     "kast puuska poryw naraz hamle порыв макс 阵风 最大 瞬間 최대"
 )
+# Of those, the words for a gust, and the ones that make a gust of a wind speed.
+GUST = _words(
+    "gust gusts gusting gst boe boen windboe windboen spitzenboe windspitze rafale rafales racha "
+    "rachas rafaga rafagas raffica raffiche rajada rajadas windstoot windstoten byvind vindkast "
+    "puuska puuskanopeus poryw porywy naraz hamle порыв порывы 阵风 最大瞬間風速 최대순간풍속"
+)
+MAXIMUM = _words("max maximum maximal maximale maxima mx peak pk hi high highest макс")
+# The highest of more than its own row, or of means.
+NOT_THE_GUST = MEAN | _words(
+    "daily day today yesterday week weekly month monthly year yearly annual record sustained"
+)
 OTHER_THINGS = {
     WIND_SPEED: _words(
         "rotor generator gen shaft gearbox fan pump yaw pitch blade tip rpm vertical vert sound "

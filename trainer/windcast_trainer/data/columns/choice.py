@@ -8,6 +8,7 @@ from windcast.channels import (
     POWER,
     UNITS,
     WIND_DIRECTION,
+    WIND_GUST,
     WIND_SPEED,
     is_channel,
     quantity_of,
@@ -18,6 +19,7 @@ from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.kinds import Kind, kind_of, plain
 from windcast_trainer.data.cells.meanings import (
     Meaning,
+    gust_meaning,
     known_unit,
     meaning_of,
     not_the_mean,
@@ -59,9 +61,13 @@ def choose_columns(table: Table, options: ReadOptions, taken: set[int]) -> dict[
     if WIND_SPEED not in given:
         _check_height(table, speed, options)
     chosen = {WIND_SPEED: speed}
+    if WIND_GUST not in given and speed.column != canonical.get(WIND_SPEED, speed).column:
+        settled.pop(WIND_GUST, None)  # It belongs with a speed that was not chosen.
     for quantity in list(UNITS)[1:]:
         if quantity in settled:
             choice = settled[quantity]
+        elif quantity == WIND_GUST:
+            choice = _choose_gust(table, speed, found, options)
         elif quantity == WIND_DIRECTION and speed.northward is not None:
             choice = speed
         else:
@@ -82,10 +88,16 @@ def _canonical(layout: Layout, free: list[int]) -> dict[str, Choice]:
         quantity = plain(written).replace(" ", "_")
         # Where the case of the names was changed, that of the station was too.
         channel = f"{station if quantity == written else station.lower()}.{quantity}".lstrip(".")
-        if not is_channel(channel) or not_the_mean(name[len(station) :] + " " + below):
+        own = name[len(station) :]
+        fits = (
+            gust_meaning(own, below)
+            if quantity == WIND_GUST
+            else not not_the_mean(f"{own} {below}")
+        )
+        if not (is_channel(channel) and fits):
             continue
         if re.match(r"\w", station) or not station:
-            meaning = Meaning(quantity, unit_in(quantity, name[len(station) :], below))
+            meaning = Meaning(quantity, unit_in(quantity, own, below))
             exact = bool(station) or plain(name) == quantity
             found.setdefault(channel, []).append(Choice(column, meaning, is_canonical=exact))
     if not any(choice.is_canonical for choice in found.get(WIND_SPEED, [])):
@@ -101,6 +113,8 @@ def _named(table: Table, channel: str, name: str, options: ReadOptions) -> Choic
     name, below = layout.names[column], layout.below[column]
     if quantity == WIND_SPEED and not_the_mean(f"{name} {below}"):
         table.findings.warnings.append(f"{table.label(column)} is not named like a mean speed")
+    if quantity == WIND_GUST and meaning_of(name, below):
+        table.findings.warnings.append(f"{table.label(column)} is not named like a gust")
     for choice in _candidates(layout, [column]):
         if choice.meaning.quantity == quantity:
             return choice
@@ -115,7 +129,7 @@ def _candidates(layout: Layout, columns: list[int]) -> list[Choice]:
         for column in columns
         if plain(layout.names[column]) == name
     ]
-    if described:
+    if any(choice.meaning.quantity != WIND_GUST for choice in described):
         return described
     legends = _legends(layout)
     found = []
@@ -127,7 +141,9 @@ def _candidates(layout: Layout, columns: list[int]) -> list[Choice]:
         if meaning and not not_the_mean(f"{name} {below} {legend}"):
             stated = meaning.unit or unit_in(meaning.quantity, legend)
             found.append(Choice(column, replace(meaning, unit=stated)))
-    return found
+        elif gust := gust_meaning(name, below or unit) or gust_meaning(legend):
+            found.append(Choice(column, gust))
+    return described + found
 
 
 def _legends(layout: Layout) -> dict[str, str]:
@@ -204,6 +220,35 @@ def _check_height(table: Table, speed: Choice, options: ReadOptions) -> None:
         return
     if speed.meaning.height is None:
         table.findings.warnings.append("--height chose nothing: no wind speed here names a height")
+
+
+def _choose_gust(
+    table: Table, speed: Choice, found: list[Choice], options: ReadOptions
+) -> Choice | None:
+    """Only that of the chosen anemometer: the gust at another height or turbine is another wind."""
+    layout, own = table.layout, speed.meaning
+    is_alone = all(c.column == speed.column for c in found if c.meaning.quantity == WIND_SPEED)
+
+    def belongs(gust: Meaning) -> bool:
+        if layout.format.columns or (gust.height, gust.labels) == (own.height, own.labels):
+            return True
+        # Some loggers give each column a serial number.
+        strange = {word for word in gust.labels - own.labels if word.isalpha() or len(word) < 4}
+        level = gust.height == own.height or None in (gust.height, own.height)
+        return is_alone and level and not strange
+
+    def says_gust(choice: Choice) -> bool:
+        return bool(vocabulary.GUST.intersection(words_of(layout.names[choice.column])))
+
+    gusts = [choice for choice in found if choice.meaning.quantity == WIND_GUST]
+    fitting = _with_numbers(layout, [choice for choice in gusts if belongs(choice.meaning)])
+    if gusts and not fitting:
+        table.findings.notes.append(
+            f"not read, as of another height or sensor: {table.labels([c.column for c in gusts])}; "
+            f"to take one as the gust, give {options.flag('column', WIND_GUST, 'NAME')}"
+        )
+    # Beside a gust, a maximum is that of single samples, or of means.
+    return next(iter(_prefer(fitting, list(map(says_gust, fitting)))), None)
 
 
 def _choose_beside(

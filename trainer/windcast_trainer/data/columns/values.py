@@ -1,6 +1,7 @@
 """A chosen column as a channel's values: its unit settled, and codes for "missing" blanked."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from windcast.channels import (
     TEMPERATURE,
     UNITS,
     WIND_DIRECTION,
+    WIND_GUST,
     WIND_SPEED,
     quantity_of,
 )
+from windcast.common.units import speed_of
 from windcast.errors import DataError, WindcastError
 from windcast.forecast.quality import LIMITS
 from windcast_trainer.data.cells.kinds import plain
@@ -42,6 +45,8 @@ _TYPICAL_MEDIANS = {
 }
 _HIGHEST_MEAN_SPEED = 15.0
 """m/s. Few places on Earth are windier over a week, so a higher mean suggests another unit."""
+_ROUNDING = 0.3
+"""m/s. A gust in whole knots may fall this far below a mean that has decimals."""
 _SPEED_UNIT = re.compile(r"(?<![a-z/])(m/s|km/h|kph|mph|knots?|kts)(?![a-z])")
 
 
@@ -51,14 +56,68 @@ def read_values(
     mark = decimal_mark(cell for c in chosen.values() for cell in table.layout.cells(c.column))
     if mark == ",":
         table.findings.saved_as += ", decimal commas"
-    values = {}
-    for channel, choice in chosen.items():
-        column = _read_channel(table, cells, channel, choice, mark, options)
-        if column is not None:
-            values[channel] = column
+    values: dict[str, np.ndarray] = {}
+    units: dict[str, str] = {}
+    for channel in sorted(chosen, key=lambda name: name != speed_of(name)):  # Gusts last.
+        if quantity_of(channel) == WIND_GUST:
+            speed = speed_of(channel)
+            choice = _in_unit_of(chosen.get(speed), units.get(speed), chosen[channel])
+            read = _read_gust(table, cells, channel, choice, mark, options, values.get(speed))
+        else:
+            read = _read_channel(table, cells, channel, chosen[channel], mark, options)
+        if read is not None:
+            values[channel], units[channel] = read
     if table.layout.format.calm_has_no_direction and WIND_DIRECTION in values:
         values[WIND_DIRECTION][values[WIND_SPEED] == 0] = np.nan
     return values
+
+
+def _in_unit_of(speed: Choice | None, unit: str | None, gust: Choice) -> Choice:
+    """A gust that names no unit, or the same as its speed, is in the `unit` settled for that."""
+    if speed is None or gust.meaning.unit not in (None, speed.meaning.unit):
+        return gust
+    return replace(gust, meaning=replace(gust.meaning, unit=unit))
+
+
+def _read_gust(
+    table: Table,
+    cells: Cells,
+    channel: str,
+    choice: Choice,
+    mark: str | None,
+    options: ReadOptions,
+    speeds: np.ndarray | None,
+) -> tuple[np.ndarray, str] | None:
+    """A gust that nobody asked for is never a reason to refuse a file."""
+    findings, label = table.findings, table.label(choice.column)
+    is_named = channel in options.columns or channel in options.units
+    try:
+        read = _read_channel(table, cells, channel, choice, mark, options)
+    except DataError as error:
+        if is_named:
+            raise
+        findings.warnings.append(f"the gust is left out: {error}")
+        return None
+    if read is None or speeds is None:
+        return read
+    gusts = read[0]
+    # Some loggers write 0 for "no gust", which says nothing of the column's unit.
+    below, real = gusts < speeds - _ROUNDING, (gusts > 0) & (speeds > 0)
+    if not is_named and 2 * (below & real).sum() > max(real.sum(), 4):
+        findings.columns.pop()
+        findings.warnings.append(
+            f"{label} is mostly below the mean speed, and is left out; if it is the gust in "
+            f"another unit, give {options.flag('unit', channel, 'UNIT')}"
+        )
+        return None
+    # Canonical CSV holds what a device had, and `replay` gives a model just that.
+    if below.any() and not choice.is_canonical:
+        gusts[below] = np.nan
+        findings.warnings.append(
+            f"{label}: a gust below its mean in {counted(int(below.sum()), 'cell')}, left empty "
+            f"(the first on line {cells.lines[below.argmax()]})"
+        )
+    return read
 
 
 def _read_channel(
@@ -68,7 +127,8 @@ def _read_channel(
     choice: Choice,
     mark: str | None,
     options: ReadOptions,
-) -> np.ndarray | None:
+) -> tuple[np.ndarray, str] | None:
+    """[rows] in the canonical unit, and the unit that the file has them in."""
     quantity, label = quantity_of(channel), table.label(choice.column)
     raw, in_cells = _raw(table, cells, channel, choice.column, mark, options)
     if choice.northward is not None:
@@ -81,7 +141,7 @@ def _read_channel(
     raw[_codes(raw, quantity, choice)] = np.nan
     if np.isnan(raw).all():
         table.findings.notes.append(f"{label} holds no values")
-        return raw if channel == WIND_SPEED else None
+        return (raw, UNITS[quantity]) if channel == WIND_SPEED else None
     stated = in_cells or choice.meaning.unit
     if choice.northward is not None and quantity == WIND_DIRECTION:
         stated = UNITS[WIND_DIRECTION]
@@ -101,14 +161,14 @@ def _read_channel(
     table.findings.columns.append(
         ColumnFindings(channel, label, spelling + basis, choice.meaning.height)
     )
-    return column.round(6)
+    return column.round(6), spelling
 
 
 def _raw(
     table: Table, cells: Cells, channel: str, column: int, mark: str | None, options: ReadOptions
 ) -> tuple[np.ndarray, str | None]:
     """The numbers as they are written, and the unit that the cells carry."""
-    numbers = parse_numbers(cells.columns[column], quantity_of(channel), mark)
+    numbers = parse_numbers(cells.columns[column], quantity_of(speed_of(channel)), mark)
     label, bad = table.label(column), numbers.unreadable
     if len(bad):
         first = f"line {cells.lines[bad[0]]} has {quoted(cells.columns[column][bad[0]].as_py())}"
@@ -131,7 +191,7 @@ def _raw(
 
 def _codes(raw: np.ndarray, quantity: str, choice: Choice) -> np.ndarray:
     size = np.abs(raw)
-    suspect = np.isin(size, _CODES.get(quantity, ()))
+    suspect = np.isin(size, _CODES.get(speed_of(quantity), ()))
     largest = np.nanmax(size[~suspect], initial=0)
     never_real = suspect & (raw < 0)
     return np.isin(raw, choice.missing) | never_real | (suspect & (size > 1.25 * largest))
@@ -174,7 +234,7 @@ def _settle_unit(
     if stated:
         return stated, ""
     flag = options.flag("unit", channel, "UNIT")
-    if quantity == WIND_SPEED:
+    if quantity in (WIND_SPEED, WIND_GUST):
         return _speed_unit(table, choice, real, flag)
     if choice.is_canonical and LIMITS[quantity].low <= median <= LIMITS[quantity].high:
         return UNITS[quantity], ""

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from windcast.canonical_csv import TIME
-from windcast.channels import UNITS, WIND_SPEED, is_channel
+from windcast.channels import UNITS, WIND_GUST, WIND_SPEED, is_channel
 from windcast_trainer.data.cells.kinds import Row
 
 MAX_BYTES = 500_000_000
@@ -135,6 +135,8 @@ def _names(head: bytes, width: int, has_its_commas: bool) -> list[str]:
 
 
 def _is_alike(written: bytes, name: str) -> bool:
+    if name == WIND_GUST and not _is_alike(written[len("wind_") :], "gust"):
+        return False  # Most of so short a name is what it shares with others, such as wind_lull.
     same = sum(a == b for a, b in zip(written, name.encode(), strict=False))
     return len(written) == len(name) and same >= _ALIKE * len(name)
 

@@ -7,5 +7,6 @@ utc            stamps -> Unix seconds, with the help of the next two
 date_order     whether the day or the month comes first
 clock_errors   the rows with an impossible time
 step_lengths   step logs with steps of several lengths
+gusts          quick readings -> gusts
 grid           readings -> steps
 """

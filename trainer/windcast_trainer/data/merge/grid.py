@@ -3,7 +3,7 @@
 import numpy as np
 
 from windcast.bundles.format import MAX_STEP_SECONDS
-from windcast.channels import WIND_DIRECTION, quantity_of
+from windcast.channels import WIND_DIRECTION, WIND_GUST, quantity_of
 from windcast.common.quantities import format_duration
 from windcast.errors import DataError
 from windcast.forecast.steps import Grid
@@ -106,9 +106,14 @@ def step_numbers(times: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def average(channel: str, values: np.ndarray, rows: np.ndarray, length: int) -> np.ndarray:
-    """The mean of the values that fall in each row: a vector mean for directions."""
+    """The mean of the values that fall in each row, but a vector mean of directions, and the
+    highest of gusts."""
     known = np.isfinite(values) & (rows >= 0) & (rows < length)
     rows, values = rows[known], values[known]
+    if quantity_of(channel) == WIND_GUST:
+        highest = np.full(length, np.nan)
+        np.fmax.at(highest, rows, values)
+        return highest.round(6)
     counts = np.bincount(rows, minlength=length)
     with np.errstate(invalid="ignore"):
         means = np.bincount(rows, values, length) / counts

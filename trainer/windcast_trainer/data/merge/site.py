@@ -16,6 +16,7 @@ from windcast.forecast.steps import Grid
 from windcast_trainer.data import limits
 from windcast_trainer.data.findings import Findings, listed
 from windcast_trainer.data.merge.grid import average, choose_grid, own_grid, step_numbers
+from windcast_trainer.data.merge.gusts import with_gusts
 from windcast_trainer.data.merge.station import read_station
 from windcast_trainer.data.merge.utc import check_zone
 from windcast_trainer.data.options import ReadOptions
@@ -37,7 +38,10 @@ def read_site(paths: Sequence[Path], options: ReadOptions) -> tuple[Series, Find
     steps = step_numbers(times, grid)
     first, length = int(steps[0]), int(steps[-1] - steps[0]) + 1
     _check_length(times, grid, length, len(site.values) + 6 * len(options.neighbours))
-    columns = {name: average(name, v, steps - first, length) for name, v in site.values.items()}
+    readings = with_gusts(site, grid)
+    if derived := sorted(readings.keys() - site.values.keys()):
+        findings.notes.append(f"{listed(derived)}: each step's highest mean of 3 s of readings")
+    columns = {name: average(name, v, steps - first, length) for name, v in readings.items()}
     for name, own_paths in options.neighbours.items():
         neighbour = read_station(own_paths, options.for_station(name), findings)
         rows = step_numbers(own_grid(neighbour.times)[1], grid) - first
@@ -46,7 +50,7 @@ def read_site(paths: Sequence[Path], options: ReadOptions) -> tuple[Series, Find
                 f"the neighbour {name} ({_period(neighbour.times)}) has no time in common with "
                 f"the site ({_period(times)}); give its files for that period"
             )
-        for quantity, values in neighbour.values.items():
+        for quantity, values in with_gusts(neighbour, grid).items():
             if f"{name}.{quantity}" in columns:
                 raise DataError(f"the site's files hold a neighbour {name} already; rename one")
             columns[f"{name}.{quantity}"] = average(quantity, values, rows, length)
