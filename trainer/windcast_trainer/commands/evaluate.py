@@ -68,7 +68,8 @@ def run(args: argparse.Namespace) -> None:
     if absent := [name for name in forecaster.channels if name not in series.channels]:
         log.warning("the model reads channels that the data lacks: %s", ", ".join(absent))
     result = backtest(bundle, series, first, forecaster, warm_up=first)
-    scores = result.scores() | {"thresholds": args.thresholds, "by_age": result.scores_by_age()}
+    scores = result.scores()
+    scores.update(thresholds=args.thresholds, by_age=result.scores_by_age())
     more = probabilistic_scores(result, bundle, args.thresholds)
     for figures, added in zip([*scores["steps"], scores["all"]], more, strict=True):
         figures.update(added)
