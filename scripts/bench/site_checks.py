@@ -50,7 +50,7 @@ def bundle_of(site: Site, share: int, folder: Path) -> Path:
             past = Path(scratch, f"{site.name}.csv")
             past.write_text("".join([header, *rows[: len(rows) * share // 100]]))
             command = [*WINDCAST, "train", str(past), "--out", str(bundle), "--site", site.name]
-            command += ["--trials", "1", "--jobs", "1"]
+            command += ["--trials", "1", "--jobs", "1", "--format", "1"]  # 0.1.0 must read it.
             if subprocess.run(command, stdout=log, stderr=log).returncode:
                 raise SystemExit(f"training failed; see {log.name}")
     return bundle

@@ -11,9 +11,10 @@ import pytest
 
 from scripts.bench import verification
 from scripts.bench.bootstrap import estimate, figure
-from scripts.bench.calibration import random_wind_table, table
+from scripts.bench.calibration import main, random_wind_table, table
 from scripts.bench.stretches import Stretch
 from scripts.bench.verification import LEVELS, THRESHOLDS, Run, beside_truth
+from tests.support.bundles import make_bundle, write_bundle
 from windcast_trainer.sample import SAMPLE
 
 SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
@@ -126,3 +127,21 @@ def test_random_wind_must_bring_a_fallback_that_ends(during, after, passed):
     fell_back, counts = np.array([[0], [during], [after]], bool).repeat(50, axis=1), Counter()
     random_wind_table({"roof": [fell_back, ~fell_back]}, counts)
     assert +counts == {passed: 1}
+
+
+def test_the_script_replays_both_versions_once_and_judges_only_the_rows_asked_for(
+    tmp_path, monkeypatch, capsys
+):
+    times = Stretch.read(SAMPLE).times
+    calibration = make_bundle().calibration | {"seen_until": int(times[99])}
+    write_bundle(tmp_path / "la-haute-borne-hourly-30.windcast", calibration=calibration)
+    words = ["--bundles", tmp_path, "--work", tmp_path, "--until", 200.5 / len(times)]
+    monkeypatch.setattr("sys.argv", ["calibration", *map(str, words), "--tables", "accuracy"])
+    for _ in range(2):
+        with pytest.raises(SystemExit, match="0"):
+            main()
+        assert "(n = 99)" in capsys.readouterr().out
+        monkeypatch.delattr("scripts.bench.replays.subprocess", raising=False)
+    runs = [dict(np.load(path)) for path in tmp_path.glob("cache/*/arrays.npz")]
+    assert [run["times"].tolist() for run in runs] == [times[100:200].tolist()] * 2
+    assert not np.array_equal(runs[0]["upper"], runs[1]["upper"])
