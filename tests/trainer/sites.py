@@ -22,6 +22,14 @@ def windy_series(count=700, seed=0):
     return Series(START, 3600, CHANNELS, values)
 
 
+def gusty_series(count=700):
+    """The same, with the site's gusts."""
+    series = windy_series(count)
+    gusts = (series.speed * np.random.default_rng(1).uniform(1.2, 1.6, count)).round(2)
+    channels = (CHANNELS[0], "wind_gust", *CHANNELS[1:])
+    return Series(START, 3600, channels, np.insert(series.values, 1, gusts, axis=1))
+
+
 def write_csv(series, path):
     rows = (row_line(step, series.channels) for step in series.steps())
     path.write_text(header_line(series.channels) + "".join(rows))

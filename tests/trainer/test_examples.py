@@ -8,6 +8,7 @@ import pytest
 from tests.trainer.sites import windy_series
 from windcast.forecast.history import History
 from windcast.forecast.learning.climatology import Climatology
+from windcast.forecast.memory import SiteMemory
 from windcast_trainer.examples import Dataset, Site, faults
 from windcast_trainer.models import inputs
 from windcast_trainer.models.fitting import budget
@@ -29,7 +30,7 @@ def test_the_device_makes_the_same_features_through_every_kind_of_gap(monkeypatc
     for row, step in enumerate(series.rows(0, 1190).steps()):
         history.add(step)
         if history.anchor is not None:
-            live[row] = dataset.features.compute(history.recent())[0]
+            live[row] = dataset.features.compute(history.recent(SiteMemory()))[0]
     assert list(live) == examples.rows.tolist() != list(range(1190))
     np.testing.assert_allclose(np.array(list(live.values())), examples.inputs, atol=1e-5)
 
@@ -91,19 +92,18 @@ def daily_pattern(days):
     hours = np.arange(24 * days)
     noise = np.random.default_rng(0).normal(size=len(hours))
     speeds = 8 + 2 * np.cos(hours * np.pi / 12) + noise
-    return Climatology(
-        fit_climatology(Series(0, 3600, ("wind_speed",), speeds[:, None]), 0.9), 3600
-    )
+    tables = fit_climatology(Series(0, 3600, ("wind_speed",), speeds[:, None]), 0.9)
+    return lambda time: Climatology(tables).at(np.array([time]))[:, 0].tolist()
 
 
 def test_climatology_finds_the_daily_pattern_and_its_quantiles():
-    climatology = daily_pattern(700)
-    assert climatology.at(0) == pytest.approx((10, 1.65, 1.65), abs=0.25)
-    assert climatology.at(12 * 3600)[0] == pytest.approx(6, abs=0.25)
+    usual = daily_pattern(700)
+    assert usual(0) == pytest.approx((10, 1.65, 1.65), abs=0.25)
+    assert usual(12 * 3600)[0] == pytest.approx(6, abs=0.25)
 
 
 def test_thin_history_is_shrunk_to_the_overall_figures():
-    assert 8 < daily_pattern(2).at(200 * 86400)[0] < 8.6
+    assert 8 < daily_pattern(2)(200 * 86400)[0] < 8.6
 
 
 @pytest.mark.parametrize("seconds, updates", [(1000.0, 200), (50.0, 50)])

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from windcast.bundles.format import MAX_BUNDLE_BYTES, MAX_HORIZON, MAX_OTHER_MEMBERS_BYTES
+from windcast.bundles.format import FORMAT, MAX_BUNDLE_BYTES, MAX_HORIZON, MAX_OTHER_MEMBERS_BYTES
+from windcast.channels import WIND_GUST, quantity_of
 from windcast.common.names import check_site
 from windcast.errors import WindcastError
 from windcast.forecast.power import PowerCurve
@@ -37,11 +38,25 @@ class Settings:
     journal: Path | None = None
     measure_with: str | None = None
     max_latency: float | None = None
+    format: int = FORMAT
+    """The highest bundle format that the device reads. A lower one is written if it suffices."""
 
     def __post_init__(self) -> None:
         check_site(self.site)
         largest = MAX_BUNDLE_BYTES - 2 * MAX_OTHER_MEMBERS_BYTES
+        gusts = [name for name in self.channels or () if quantity_of(name) == WIND_GUST]
         rules = [
+            (1 <= self.format <= FORMAT, f"--format must lie between 1 and {FORMAT}"),
+            (
+                self.format > 1 or not gusts,
+                f"a bundle of format 1 cannot read gusts; take {', '.join(gusts)} out of "
+                "--channels, or leave out --format and upgrade the device",
+            ),
+            (
+                self.format > 1 or "memory" not in self.inputs,
+                "a bundle of format 1 cannot read the site's memory; take memory out of "
+                "--inputs, or leave out --format and upgrade the device",
+            ),
             (self.max_size <= largest, f"--max-size must be at most {largest} bytes"),
             (self.trials is None or self.trials >= 1, "--trials must be 1 or more"),
             (self.jobs is None or self.jobs >= 1, "--jobs must be 1 or more"),

@@ -11,15 +11,18 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Dict, Optional, Union
+from typing import Any, Dict, List, Optional, Union
 
 import numpy as np
 
+from windcast.channels import WIND_GUST, quantity_of
 from windcast.common.files import write_atomically
 from windcast.common.names import check_site
 from windcast.errors import BundleError, WindcastError
 
-FORMAT = 1
+RELEASES = {1: "0.1.0", 2: "0.2.0"}
+"""By format, the first release that reads it."""
+FORMAT = max(RELEASES)
 SUFFIX = ".windcast"
 MAX_BUNDLE_BYTES = 64_000_000
 MAX_OTHER_MEMBERS_BYTES = 64_000
@@ -57,6 +60,29 @@ class Bundle:
     training: Json
     """How the model was made and how it scored. For people; the device does not act on it."""
     power_curve: Optional[Json] = None
+    stated_format: int = 1
+    """Of the file that it was read from. Another program may state more than it needs."""
+
+    @property
+    def beyond_format_1(self) -> List[str]:
+        """What it reads that came with format 2: gusts by their channels, and the site's memory."""
+        channels, blocks = (self.features.get(key, []) for key in ("channels", "blocks"))
+        gusts = [name for name in map(str, channels) if quantity_of(name) == WIND_GUST]
+        remembers = any(isinstance(one, dict) and one.get("kind") == "memory" for one in blocks)
+        return gusts + ["the site's memory"] * remembers
+
+    @property
+    def lowest_format(self) -> int:
+        return 2 if self.beyond_format_1 else 1
+
+    @property
+    def format(self) -> int:
+        return max(self.stated_format, self.lowest_format)
+
+    @property
+    def needs_release(self) -> str:
+        """The oldest release that accepts it."""
+        return RELEASES[self.format]
 
     @property
     def model_sha256(self) -> str:
@@ -87,10 +113,10 @@ def parse_bundle(content: bytes, name: str = "the bundle") -> Bundle:
     try:
         members = _unzip(content)
         manifest = json.loads(members.pop(_MANIFEST))
-        if manifest["format"] != FORMAT:
+        if manifest["format"] not in list(RELEASES):
             raise BundleError(
-                f"{name} has format {manifest['format']!r} and this windcast reads format "
-                f"{FORMAT}; upgrade windcast"
+                f"{name} has format {manifest['format']!r} and this windcast reads up to "
+                f"format {FORMAT}; upgrade windcast"
             )
         _check_hashes(members, manifest["members"])
         return _assemble(manifest, members)
@@ -113,13 +139,14 @@ def parse_bundle(content: bytes, name: str = "the bundle") -> Bundle:
 
 
 def pack_bundle(bundle: Bundle) -> bytes:
-    """The zip file's bytes, which are the same whenever the content is."""
+    """The zip file's bytes, in the lowest format that suffices. Equal bundles give equal bytes."""
     parts = {name: getattr(bundle, name) for name in _PARTS}
     members = {name + ".json": _json(part) for name, part in parts.items() if part is not None}
     cases = {"inputs": bundle.selftest_inputs, "outputs": bundle.selftest_outputs}
     members[_SELFTEST] = _json({name: _shortest(array) for name, array in cases.items()})
     members[_MODEL] = bundle.model
-    manifest = {"format": FORMAT, **{name: getattr(bundle, name) for name in _SETTINGS}}
+    manifest: Json = {"format": bundle.lowest_format}
+    manifest.update({name: getattr(bundle, name) for name in _SETTINGS})
     manifest["members"] = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
     members = {_MANIFEST: _json(manifest), **members}
     others = sum(map(len, members.values())) - len(bundle.model)
@@ -182,6 +209,7 @@ def _assemble(manifest: Json, members: Dict[str, bytes]) -> Bundle:
     selftest = json.loads(members[_SELFTEST])
     bundle = Bundle(
         model=members[_MODEL],
+        stated_format=int(manifest["format"]),
         selftest_inputs=np.array(selftest["inputs"], dtype=np.float32),
         selftest_outputs=np.array(selftest["outputs"], dtype=np.float32),
         **{name: manifest[name] for name in _SETTINGS},
@@ -200,6 +228,8 @@ def _assemble(manifest: Json, members: Dict[str, bytes]) -> Bundle:
     inputs, outputs = bundle.selftest_inputs, bundle.selftest_outputs
     if inputs.ndim != 2 or outputs.shape[::2] != (len(inputs), bundle.horizon):
         raise ValueError("its self-test has the wrong shape")
+    if bundle.stated_format < bundle.lowest_format:
+        raise ValueError(f"it states format 1, but reads {', '.join(bundle.beyond_format_1)}")
     check_site(bundle.site)
     return bundle
 

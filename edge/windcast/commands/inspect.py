@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any, Dict
 
-from windcast.bundles.format import FORMAT, load_bundle
+from windcast.bundles.format import load_bundle
 from windcast.common.quantities import format_duration, format_size
 from windcast.forecast.features import Features
 from windcast.forecast.forecaster import Forecaster
@@ -21,7 +21,8 @@ def run(args: argparse.Namespace) -> None:
     bundle = load_bundle(args.bundle)
     forecaster = Forecaster(bundle)  # This checks the tables and runs the self-test.
     facts = {
-        "format": FORMAT,
+        "format": bundle.format,
+        "needs_release": bundle.needs_release,
         "site": bundle.site,
         "model": bundle.model_id,
         "model_bytes": len(bundle.model),
@@ -51,6 +52,7 @@ def _describe(facts: Dict[str, Any]) -> str:
         + (" and power" if facts["power_curve"] else ""),
         f"channels  {', '.join(facts['channels'])}",
         f"history   {facts['history_steps']} steps; it forecasts from the first on",
+        f"needs     windcast {facts['needs_release']} or later (format {facts['format']})",
     ]
     if "test" in training:
         lines.append(f"trained   on {training['data_from']} to {training['seen_until']}")

@@ -4,6 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
+from windcast.bundles.format import load_bundle
 from windcast.common.quantities import parse_duration
 from windcast.common.times import format_time
 from windcast.updates.signing.keys import read_private_key
@@ -44,4 +45,18 @@ def run(args: argparse.Namespace) -> None:
     keys = [read_private_key(path) for path in args.key]
     for index, path in publish(args.bundles, keys, args.to, args.expires):
         log.info("%s: version %d, until %s", index.site, index.version, format_time(index.expires))
+        mention_format(path)
         print(path)
+
+
+def mention_format(path: Path) -> None:
+    """Warn of a published bundle that some devices will not take."""
+    bundle = load_bundle(path)
+    if bundle.format > 1:
+        log.warning(
+            "%s: the bundle has format %d, which devices before windcast %s refuse; upgrade "
+            "them, or train with --format 1",
+            bundle.site,
+            bundle.format,
+            bundle.needs_release,
+        )

@@ -13,7 +13,8 @@ import pytest
 
 from tests.support.bundles import make_bundle
 from tests.support.gpu.models import message
-from windcast.bundles.format import pack_bundle
+from windcast.bundles.format import RELEASES, pack_bundle, parse_bundle
+from windcast.channels import UNITS
 from windcast.forecast import features
 from windcast.forecast.blocks import BLOCKS
 from windcast.forecast.learning.learned import CALIBRATION_KEYS
@@ -25,6 +26,8 @@ HUGE = 10**9
 WIND = ["wind_speed"]
 KALMAN = {"kind": "kalman", "stages": [], "steps": 5, "span": 5, "noise": [1, 2], "drift": 1}
 MODES = {"kind": "modes", "signals": WIND, "length": 9, "steps": 1, "modes": 1, "sifts": 1}
+MEMORY = {"kind": "memory", "seconds": [600]}
+NORTH_GUST = {"channels": [*WIND, "north.wind_gust"]}
 INSPECT = """
 import resource, sys
 import windcast.commands.inspect, windcast.backends.onnx_runtime
@@ -90,6 +93,8 @@ def beyond_the_limits():
         ("to 150", blocks({**KALMAN, "steps": HUGE})),
         ("to 150", blocks({**KALMAN, "span": HUGE})),
         ("to 150", blocks({"kind": "imputation", "length": HUGE})),
+        ("states format 1, but reads the site's memory", blocks(MEMORY)),
+        ("states format 1, but reads north.wind_gust", changed("features", NORTH_GUST)),
         ("to 16", blocks({**MODES, "modes": HUGE})),
         ("to 16", blocks({**MODES, "sifts": HUGE})),
     ]
@@ -103,7 +108,7 @@ def of_a_later_release():
         (later, curve(2, later=1)),
         (later, blocks({"kind": "anchor", "later": 1})),
         (later, blocks({"kind": "later"})),
-        ("format 2.*upgrade windcast", changed("manifest", {"format": 2})),
+        ("format 3.*upgrade windcast", changed("manifest", {"format": 3})),
     ]
 
 
@@ -121,9 +126,27 @@ def test_each_is_refused_by_name_within_100_mb(tmp_path, make):
     assert [line for cause, line in zip(causes, lines) if not re.search(cause, line)] == []
 
 
-def test_format_1_has_these_keys_and_no_others():
-    """A new key or kind changes what a bundle means. Raise FORMAT, for old devices to refuse."""
-    assert {kind: " ".join(sorted(block.keys)) for kind, block in BLOCKS.items()} == {
+def written_format(features):
+    return parse_bundle(pack_bundle(make_bundle(features=features))).stated_format
+
+
+def test_a_bundle_that_states_more_than_it_needs_is_read_and_packed_lower():
+    bundle = parse_bundle(changed("manifest", {"format": 2}))
+    assert (bundle.format, bundle.needs_release) == (2, "0.2.0")
+    assert pack_bundle(bundle) == pack_bundle(make_bundle())
+
+
+def test_each_format_has_these_keys_and_no_others():
+    """A new key or kind changes what a bundle means. Add a format, for old devices to refuse."""
+    kinds, channels = {1: {}, 2: {}}, {1: [], 2: []}
+    for kind, block in BLOCKS.items():
+        kinds[written_format({"blocks": [{"kind": kind}]})][kind] = " ".join(sorted(block.keys))
+    for channel in UNITS:
+        channels[written_format({"channels": [channel]})].append(channel)
+    assert RELEASES == {1: "0.1.0", 2: "0.2.0"}
+    assert " ".join(channels[1]) == "wind_speed wind_direction temperature pressure humidity power"
+    assert (channels[2], kinds[2]) == (["wind_gust"], {"memory": "seconds"})
+    assert kinds[1] == {
         "anchor": "",
         "staleness": "lags",
         "wind_means": "spans",

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from dask.system import CPU_COUNT
 
-from windcast.commands.publish import add_signing_arguments
+from windcast.commands.publish import add_signing_arguments, mention_format
 from windcast.common.files import write_atomically
 from windcast.errors import WindcastError
 from windcast.updates.signing.keys import read_private_key
@@ -78,7 +78,8 @@ def run(args: argparse.Namespace) -> int:
     write_atomically(args.out / CSV_NAME, results_csv(results))
     good = [bundle_path(args.out, result.site) for result in results if result.status != FAILED]
     if args.to:
-        publish(good, keys, args.to, args.expires)
+        for _, path in publish(good, keys, args.to, args.expires):
+            mention_format(path)
         log.info("published %d of %d sites to %s", len(good), len(sites), args.to)
     print(results_table(results))
     if len(good) < len(sites):

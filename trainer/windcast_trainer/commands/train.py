@@ -29,7 +29,7 @@ from windcast_trainer.data.options import reading_flags
 from windcast_trainer.data.summary import cautions, describe, overview, summarise
 from windcast_trainer.series import Series
 from windcast_trainer.terminal.progress import show_progress
-from windcast_trainer.terminal.summary import explain_scores, next_commands
+from windcast_trainer.terminal.summary import explain_format, explain_scores, next_commands
 from windcast_trainer.training import train
 
 if TYPE_CHECKING:
@@ -104,6 +104,8 @@ def run(args: argparse.Namespace) -> None:
             "site": bundle.site,
             "model": bundle.model_id,
             "size": len(bundle.model),
+            "format": bundle.format,
+            "needs_release": bundle.needs_release,
             "training": bundle.training,
             "data": summarise(series, findings),
         }
@@ -130,6 +132,7 @@ def _print_summary(bundle: Bundle, args: argparse.Namespace, data: list[Path]) -
         print(f"The {record['family']} model on unseen data from {record['test_from']}:")
         print(score_table(record["test"]), end="\n\n")
     print(explain_scores(record["test"], bundle.coverage, record["test_from"]), end="\n\n")
+    print(explain_format(bundle), end="\n\n")
     print(next_commands(args.out, data, reading_flags(args)))
 
 

@@ -63,6 +63,14 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         help="the share of the time for which the interval is to hold the wind (default: 0.9)",
     )
     add(
+        "--format",
+        type=int,
+        default=Settings.format,
+        metavar="N",
+        help="the highest bundle format to write: 1 leaves out gusts, for devices that run "
+        "windcast 0.1.0 (default: the lowest that suffices)",
+    )
+    add(
         "--seed",
         type=int,
         default=Settings.seed,
@@ -124,6 +132,7 @@ def settings_from(args: argparse.Namespace) -> Settings:
         time_limit=_parsed("--time-limit", parse_duration, args.time_limit),
         trials=args.trials,
         seed=args.seed,
+        format=args.format,
         horizon=args.horizon,
         coverage=args.coverage,
         channels=args.channels and tuple(name.strip() for name in args.channels.split(",")),

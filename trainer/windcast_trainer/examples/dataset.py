@@ -1,7 +1,7 @@
 """Training examples: the device's own features at many origins, and what the wind then did."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from windcast.channels import WIND_DIRECTION
 from windcast.forecast.features import Features
 from windcast.forecast.signals import WIND_U, WIND_V
 from windcast_trainer.examples import faults
+from windcast_trainer.examples.memory import remembered
 from windcast_trainer.examples.timeline import CHUNK, Timeline
 from windcast_trainer.series import Series
 
@@ -151,7 +152,9 @@ class Dataset:
 
     def timeline(self, values: np.ndarray) -> Timeline:
         """`values` is [steps, channels] in canonical units: the series, or a copy with faults."""
-        return Timeline(self.features.signals, values, self._series.times)
+        series = replace(self._series, values=values)
+        memory = remembered(series) if self.features.reads_memory else None
+        return Timeline(self.features.signals, values, series.times, memory)
 
     def examples(self, timeline: Timeline, rows: np.ndarray) -> Examples:
         rows = self._affordable(rows[~np.isnan(timeline.anchor[rows])])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from windcast.channels import WIND_SPEED, quantity_of, split_channel
+from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED, quantity_of, split_channel
+from windcast.common.units import speed_of
 from windcast.forecast.features import MAX_WINDOW
 from windcast_trainer.series import Series
 
@@ -22,11 +23,11 @@ def with_faults(series: Series, seed: int) -> np.ndarray:
     stations = np.array([split_channel(channel)[0] for channel in series.channels])
     quantities = np.array([quantity_of(channel) for channel in series.channels])
     speed = np.array(series.channels) == WIND_SPEED
-    vane = (stations == "") & np.char.startswith(quantities, "wind_")
+    vane = (stations == "") & np.isin(quantities, [WIND_SPEED, WIND_GUST, WIND_DIRECTION])
     for first in range(0, len(values), STRETCH):
         lost = np.zeros((STRETCH, len(speed)), dtype=bool)
         match rng.integers(8):
-            case 0:  # Only the anemometer is left.
+            case 0:  # Only the anemometer is left, and it gives no gusts.
                 lost[:] = ~speed
             case 1:  # A site with an anemometer and a vane.
                 lost[:] = ~vane
@@ -47,6 +48,10 @@ def with_faults(series: Series, seed: int) -> np.ndarray:
                 values[max(first - rng.integers(MAX_WINDOW // 2), 0) : first] = np.nan
         stretch = values[first : first + STRETCH]
         stretch[lost[: len(stretch)]] = np.nan
+    for column, channel in enumerate(series.channels):
+        if quantities[column] == WIND_GUST and speed_of(channel) in series.channels:
+            # A gust comes from the same cups as its mean, and fails with it.
+            values[np.isnan(values[:, series.channels.index(speed_of(channel))]), column] = np.nan
     return values
 
 

@@ -18,11 +18,18 @@ class Timeline:
 
     `values` is [steps, channels] in canonical units, the wind speed first, and `times` is [steps]
     in Unix seconds. `anchor` is [steps], the last known speed in m/s, and `age` its age in steps.
+    `memory` is [steps, figures], from `memory.remembered`, for features that read it.
     """
 
-    def __init__(self, signals: Signals, values: np.ndarray, times: np.ndarray) -> None:
+    def __init__(
+        self,
+        signals: Signals,
+        values: np.ndarray,
+        times: np.ndarray,
+        memory: np.ndarray | None = None,
+    ) -> None:
         self.signals = signals.compute(values)
-        self._times = times
+        self._times, self._memory = times, memory
         steps = np.arange(len(values))
         last = np.maximum.accumulate(np.where(np.isnan(values[:, 0]), -MAX_WINDOW, steps))
         self.age = (steps - last).astype(float)
@@ -33,6 +40,9 @@ class Timeline:
         padding = np.full((length - 1, self.signals.shape[1]), np.nan)
         padded = np.concatenate([padding, self.signals])
         return sliding_window_view(padded, length, axis=0).transpose(0, 2, 1)
+
+    def memory_at(self, rows: np.ndarray | slice) -> np.ndarray | None:
+        return None if self._memory is None else self._memory[rows].astype(float)
 
     def raw_features(self, features: Features, rows: np.ndarray) -> np.ndarray:
         """[rows, features], before they are standardised."""
@@ -55,7 +65,13 @@ class Timeline:
             # Slices of the windows are views, so a long window costs only the blocks that read it.
             stride = int(np.gcd.reduce(np.diff(chunk))) or 1
             part = chunk if features.costly else slice(chunk[0], chunk[-1] + 1, stride)
-            recent = Recent(windows[part], self.anchor[part], self.age[part], self._times[part])
+            recent = Recent(
+                windows[part],
+                self.anchor[part],
+                self.age[part],
+                self._times[part],
+                self.memory_at(part),
+            )
             raw = features.raw(recent)
             yield raw if len(raw) == len(chunk) else raw[(chunk - chunk[0]) // stride]
 

@@ -13,6 +13,7 @@ from windcast.forecast.learning.calibration import MIN_SPREAD
 from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.model import ABOVE, BELOW, CHANGE
 from windcast_trainer.examples.dataset import Site, evenly
+from windcast_trainer.examples.memory import remembered
 from windcast_trainer.examples.timeline import Timeline, columns_of_kind
 from windcast_trainer.parallel.jobs import ExportedModel
 from windcast_trainer.pipeline.climatology import fit_climatology
@@ -38,14 +39,15 @@ class Validation:
     """An exported model on a site's validation part."""
 
     def __init__(self, site: Site, spec: dict[str, Any], model: bytes) -> None:
-        # Of the training part, only the first origin's history is needed.
+        self._features = Features(spec)
+        # Of the training part, only the first origin's history is needed, and the memory.
         first = max(site.train_end - 2 * MAX_WINDOW, 0)
+        memory = remembered(site.series)[first:] if self._features.reads_memory else None
         tail = site.series.rows(first, len(site.series))
         self._site = site = replace(site, series=tail, train_end=site.train_end - first)
-        self._features = Features(spec)
         self._backend = CpuBackend(model)
         series = site.series.select(spec["channels"])
-        self._timeline = Timeline(self._features.signals, series.values, series.times)
+        self._timeline = Timeline(self._features.signals, series.values, series.times, memory)
 
     def calibrate(self, climatology: dict[str, Any]) -> dict[str, Any]:
         rows = self._rows(MAX_ORIGINS)
@@ -89,7 +91,8 @@ class Validation:
             windows[:, -age:] = np.nan
             anchor = timeline.anchor[rows - age]
             ages = timeline.age[rows - age] + age
-            recent = Recent(windows, anchor, ages, site.series.times[rows])
+            memory = timeline.memory_at(rows - age)
+            recent = Recent(windows, anchor, ages, site.series.times[rows], memory)
             speeds = anchor[:, None] + self._run(self._features.compute(recent))[:, CHANGE]
             beats &= np.nansum((speeds - truth) ** 2 - (usual - truth) ** 2, axis=0) < 0
             max_ages[beats] = age

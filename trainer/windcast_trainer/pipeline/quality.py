@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from windcast.channels import quantity_of, split_channel
+from windcast.channels import WIND_GUST, WIND_SPEED, quantity_of, split_channel
 from windcast.common.times import HOUR_SECONDS
+from windcast.common.units import gust_of
 from windcast.forecast.quality import LIMITS, ReadingCheck, StuckCheck, soonest_stuck_hours
 from windcast_trainer.series import Series
 
@@ -33,7 +34,10 @@ def clean(series: Series, boundaries: Sequence[int] = ()) -> tuple[Series, dict[
             parts = np.searchsorted(boundaries, run, side="right")
             for part in np.unique(parts[stuck]):
                 last = stuck[parts[stuck] == part][-1]
-                cleaned.column(channel)[run[(parts == part) & (run <= run[last])]] = np.nan
+                blanked = run[(parts == part) & (run <= run[last])]
+                cleaned.column(channel)[blanked] = np.nan
+                if quantity_of(channel) == WIND_SPEED and gust_of(channel) in series.channels:
+                    cleaned.column(gust_of(channel))[blanked] = np.nan  # It is of the same cups.
     return cleaned, dict(counts)
 
 
@@ -54,6 +58,8 @@ def _blank_bad_readings(series: Series, channel: str) -> Counter[str]:
             time = series.start + row * series.step_seconds
             if not check.clean({channel: column.item(row)}, time):
                 column[row] = np.nan
+            if check.spike is not None and WIND_GUST in series.channels:
+                series.column(WIND_GUST)[row] = np.nan
         counts.update(check.rejected)
     return counts
 

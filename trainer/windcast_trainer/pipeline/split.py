@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windcast.channels import POWER, WIND_SPEED
+from windcast.channels import POWER, WIND_GUST, WIND_SPEED, quantity_of
 from windcast.common.quantities import format_duration
 from windcast.errors import DataError
 from windcast_trainer.examples import Site
@@ -53,7 +53,7 @@ def split(series: Series, settings: Settings) -> Split:
     observed, rejected = clean(series, [train_end, test_start])
     for cause, count in sorted(rejected.items()):
         log.info("quality control left out: %s, %d steps", cause, count)
-    inputs = observed.select(_channels(observed.rows(0, train_end), settings.channels))
+    inputs = observed.select(_channels(observed.rows(0, train_end), settings))
     site = Site(inputs.rows(0, test_start), settings.horizon, settings.coverage, train_end)
     for part, rows, fewest in [
         ("training", site.train_rows, MIN_STEPS // 2),
@@ -70,7 +70,8 @@ def split(series: Series, settings: Settings) -> Split:
     return Split(series, observed, site, whole)
 
 
-def _channels(training: Series, wanted: tuple[str, ...] | None) -> list[str]:
+def _channels(training: Series, settings: Settings) -> list[str]:
+    wanted = settings.channels
     if unknown := [name for name in wanted or () if name not in training.channels]:
         raise DataError(
             f"the data has no channel {unknown[0]!r}; --channels takes: "
@@ -78,6 +79,10 @@ def _channels(training: Series, wanted: tuple[str, ...] | None) -> list[str]:
         )
     # Power follows the turbine's own decisions, and few devices are wired to it.
     offered = wanted or [name for name in training.channels if not name.endswith(POWER)]
+    gusts = [name for name in offered if quantity_of(name) == WIND_GUST]
+    if gusts and settings.format == 1:
+        log.warning("left out, since a bundle of format 1 reads no gusts: %s", ", ".join(gusts))
+        offered = [name for name in offered if name not in gusts]
     chosen = [WIND_SPEED]
     for name in training.channels:
         if name in offered and name != WIND_SPEED:

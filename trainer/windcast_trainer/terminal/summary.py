@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from windcast.bundles.format import Bundle
 from windcast.common.quantities import format_duration
 from windcast_trainer.evaluation import COVERAGE_TOLERANCE, FEW_ORIGINS, NOTICEABLE_SKILL, Scores
 
@@ -27,6 +28,16 @@ def explain_scores(scores: Scores, coverage: float, test_from: str) -> str:
     # Keep each number on one line with its unit.
     text = " ".join(sentences).replace(" m/s", "\0m/s").replace(" %", "\0%")
     return textwrap.fill(text, WIDTH, break_on_hyphens=False).replace("\0", " ")
+
+
+def explain_format(bundle: Bundle) -> str:
+    text = f"The device needs windcast {bundle.needs_release} or later"
+    if bundle.beyond_format_1:
+        text += (
+            f", since the model reads {' and '.join(bundle.beyond_format_1)}. "
+            "For an older device, train with --format 1"
+        )
+    return textwrap.fill(text + ".", WIDTH, break_on_hyphens=False)
 
 
 def next_commands(bundle: Path, data: Sequence[Path], reading_flags: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from windcast.channels import WIND_SPEED
+from windcast.channels import WIND_GUST, WIND_SPEED
 from windcast.forecast.signals import WIND_U, WIND_V
 from windcast_trainer.examples import Dataset
 from windcast_trainer.models.layers import output_layer
@@ -40,7 +40,7 @@ def side_targets(dataset: Dataset) -> np.ndarray:
     signals = dataset.signals[: dataset.site.train_end]
     columns = []
     for name, values in zip(dataset.features.signals.names, signals.T, strict=True):
-        leads = WIND_LEADS if name in (WIND_SPEED, WIND_U, WIND_V) else WEATHER_LEADS
+        leads = WIND_LEADS if name in (WIND_SPEED, WIND_GUST, WIND_U, WIND_V) else WEATHER_LEADS
         for lead in leads if "." not in name else ():
             columns.append(np.concatenate([values[lead:] - values[:-lead], np.zeros(lead)]))
     changes = np.nan_to_num(np.stack(columns, axis=1))

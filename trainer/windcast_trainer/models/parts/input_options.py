@@ -14,7 +14,7 @@ from windcast.forecast.signals import Signals
 from windcast_trainer.examples import Site, Spec
 from windcast_trainer.models.parts.site_cache import per_site
 
-INPUT_OPTIONS = ("impute", "fir", "kalman")
+INPUT_OPTIONS = ("impute", "fir", "kalman", "memory")
 BLEND = 4
 FIR_STAGES = ((31, 0.25), (41, 0.125), (51, 0.0625))
 """Taps, and the cut-off as a share of the Nyquist frequency."""
@@ -32,6 +32,9 @@ def with_options(spec: Spec, site: Site, options: Collection[str]) -> Spec:
     blocks = spec["blocks"]
     cut = next((n for n, one in enumerate(blocks) if one["kind"] in _CONTEXT_ENDS_AT), len(blocks))
     context, later = blocks[:cut], blocks[cut:]
+    if "memory" in options:
+        ahead = [site.series.step_seconds * (lead + 1) for lead in range(site.horizon)]
+        context.append({"kind": "memory", "seconds": ahead})
     if "kalman" in options:
         later.insert(0, _kalman(site, "fir" in options))
     if "fir" in options:
