@@ -307,6 +307,7 @@ class Forecaster:
         self._doubt = Doubt(spike, *self._stuck.standstill(step.values))
         if now is not None:
             self._last_wind = step.time
+        if now is not None and self._doubt.cause is None:  # Cups that may have seized teach nothing.
             self._learned.observe(step.time, now)
             self._fallback.learn(step.time // length, now)
             self._scores.learn(step.time // length, now)

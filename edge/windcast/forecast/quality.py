@@ -182,7 +182,9 @@ class StuckCheck:
                 self.rejected[channel + " stuck"] += 1
         good = dict(values)
         for channel in self.stuck:
-            del good[channel]
+            good.pop(channel, None)
+            if quantity_of(channel) == WIND_SPEED:  # The gust is of the same cups.
+                good.pop(channel[: -len(WIND_SPEED)] + WIND_GUST, None)
         return good
 
     def standstill(self, values: Values) -> Tuple[Optional[float], float]:

@@ -22,7 +22,7 @@ ONE = np.zeros(1, dtype=int)
 def calibrated(draw, count, coverage=0.9):
     """`draw(rng)` gives a speed, its spread, and the wind that then comes. Returns, for the second
     half, the winds, and each forecast's speed, ends, quantiles at LEVELS and chance of a calm."""
-    calibration, rng = Calibration(coverage, np.ones((1, 1))), random.Random(1)
+    calibration, rng = Calibration(coverage, np.ones(1), np.ones((1, 1))), random.Random(1)
     levels = np.array([(1 - coverage) / 2, (1 + coverage) / 2, *LEVELS])
     rows, batch = [], []
     for _ in range(count):
@@ -74,7 +74,7 @@ def test_cups_that_stall_get_a_real_chance_of_exactly_zero():
 
 
 def test_one_outlier_does_not_widen_the_interval():
-    calibration = Calibration(0.9, np.ones((1, 1)))
+    calibration = Calibration(0.9, np.ones(1), np.ones((1, 1)))
     _, issued = calibration.distribution(ONE, np.array([[5.0], [1], [1]]), 6.0, np.zeros(1, bool))
     calibration.track(ONE, issued, 50.0)
     assert calibration.widening == 1

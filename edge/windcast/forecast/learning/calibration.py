@@ -61,11 +61,12 @@ class Issued(NamedTuple):
 
 
 class Calibration:
-    def __init__(self, coverage: float, sharing: np.ndarray) -> None:
-        """`sharing` is [distances, distances]: how far each learns from the others' residuals."""
+    def __init__(self, coverage: float, overlaps: np.ndarray, sharing: np.ndarray) -> None:
+        """`overlaps` is [distances]: how many forecasts make one independent error. `sharing` is
+        [distances, distances]: how far each learns from the others' residuals."""
         count, self._tail = len(sharing), (1 - coverage) / 2
         self.levels = levels_for(coverage)
-        self._sharing = sharing
+        self._sharing, self._calm_prior = sharing, CALM_PRIOR * overlaps[:, None]
         self._masses = np.array([self._tail, coverage, self._tail])
         # Tukey's approximation of the normal quantile: how many deviations an interval spans.
         self._deviations = 2 * 4.91 * ((1 - self._tail) ** 0.14 - self._tail**0.14)
@@ -170,7 +171,7 @@ class Calibration:
         levels = np.clip(self.levels, 1e-5, 1 - 1e-5) + apart
         shapes = np.interp(levels, (below + apart).ravel(), np.tile(_EDGES, len(below)))
         self._shapes = shapes.reshape(*masses.shape[:2], -1)
-        self._calm = np.minimum(self._calms[0] / (self._calms[1] + CALM_PRIOR), MAX_CALM)
+        self._calm = np.minimum(self._calms[0] / (self._calms[1] + self._calm_prior), MAX_CALM)
 
     def state(self) -> Dict[str, Any]:
         return {

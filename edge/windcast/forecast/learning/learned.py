@@ -21,6 +21,8 @@ from windcast.forecast.model import Prediction
 CALIBRATION_KEYS = ("below", "above", "max_age", "adaptation_inputs", "seen_until")
 BATCH = 16
 """Steps whose errors are learned from in one go."""
+CLIMATE_OVERLAP = 16
+DOUBTED_WEIGHT = 0.03
 MAX_ERROR = 3.0
 """Errors are cut off at this many widths of the interval, so a wild one teaches little."""
 
@@ -53,11 +55,11 @@ class Learned:
         count, strides = len(distances), -(-distances // OVERLAP)
         self._ahead = distances * bundle.step_seconds
         self.inputs = Inputs(calibration["adaptation_inputs"], bundle.step_seconds)
-        sharing = _sharing(distances)
-        self.correction = Correction(self.inputs.groups, np.sqrt(distances / strides), sharing)
+        sharing, overlaps = _sharing(distances), np.sqrt(distances / strides)
+        self.correction = Correction(self.inputs.groups, overlaps, sharing)
         apart = np.eye(count + 1)
         apart[:count, :count] = sharing
-        self.calibration = Calibration(bundle.coverage, apart)
+        self.calibration = Calibration(bundle.coverage, np.append(overlaps, CLIMATE_OVERLAP), apart)
         self.last = LastForecast(distances, self.calibration.levels, bundle.step_seconds)
         # Climatology's errors last for hours, so more than one an hour would say nothing new.
         hourly = max(HOUR_SECONDS // bundle.step_seconds, 1)
@@ -93,6 +95,8 @@ class Learned:
         first, spreads = count, usual[:, :horizon]
         if prediction is not None:
             corrected = self._corrected(prediction, usual, times, history, records[:count])
+            # Little is to be learned from a stretch in which the wind makes no sense.
+            records[:count, _WEIGHT] = DOUBTED_WEIGHT if doubted else self.calibration.widening[0] ** -2
             first, spreads = 0, np.concatenate([corrected, spreads], axis=1)
         places = self._places[first:]
         both, issued = self.calibration.distribution(
@@ -122,8 +126,7 @@ class Learned:
             inputs = self.inputs.compute(prediction, speeds, usual, times, history, self._memory)
             proposals = self.correction.propose(inputs)
             records[:, _UNCORRECTED], records[:, _PROPOSAL] = speeds, proposals
-            # Little is to be learned from a stretch in which the wind makes no sense.
-            records[:, _WEIGHT], records[:, _INPUTS:] = self.calibration.widening[0] ** -2, inputs
+            records[:, _INPUTS:] = inputs
             spreads[0] += np.clip(self.correction.trust * proposals, -widths, widths)
         np.maximum(spreads[0], 0, out=spreads[0])
         return spreads
