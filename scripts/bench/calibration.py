@@ -36,7 +36,8 @@ CHECKS = {
     "fallback": SiteChecks.fallback,
 }
 RANDOM_WIND = "random"
-LEAST_FALLBACK, MOST_FALLBACK_AFTER = 0.5, 0.1
+LEAST_FALLBACK, MOST_FALLBACK_AFTER = 0.75, 0.1
+"""The first is a share of how often release 0.1.0 falls back on the same random wind."""
 VERDICTS = {True: "pass", False: "**FAIL**"}
 
 
@@ -73,15 +74,16 @@ def _cell(result: Estimate, passed: bool | None) -> str:
 def random_wind_table(sites: dict[str, list[np.ndarray]], verdicts: Counter[bool]) -> str:
     rows = []
     for name, versions in sites.items():
+        least = LEAST_FALLBACK * versions[1][1].mean()
         for version, (before, during, after) in zip(["today", "0.1.0"], versions, strict=True):
             at_end = after[len(after) // 2 :].mean()
-            passed = bool(during.mean() >= LEAST_FALLBACK and at_end <= MOST_FALLBACK_AFTER)
+            passed = bool(during.mean() > least and at_end <= MOST_FALLBACK_AFTER)
             back = "never" if after.all() else int(after.argmin())
             verdicts[passed] += version == "today"
             figures = [len(during), before.mean(), during.mean(), back, at_end]
             rows.append([name, version, *figures, VERDICTS[passed] if version == "today" else ""])
     header = ["Site", "Code", "Random steps", "Fell back before"]
-    header += [f"During (at least {LEAST_FALLBACK})", "Steps until the model is back"]
+    header += [f"During (over {LEAST_FALLBACK} of 0.1.0's)", "Steps until the model is back"]
     header += [f"In the later half afterwards (at most {MOST_FALLBACK_AFTER})", "Verdict"]
     return markdown(header, rows)
 

@@ -36,14 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--thresholds",
-        type=_numbers,
+        type=number_list,
         default=[],
         metavar="A,B",
         help="speeds in m/s, such as 3,12: each step ahead gives its chance of passing each",
     )
     parser.add_argument(
         "--quantiles",
-        type=_numbers,
+        type=number_list,
         default=[],
         metavar="A,B",
         help="levels such as 0.1,0.5,0.9: each step ahead gives the speed at each",
@@ -83,7 +83,7 @@ def _report_left_out(replay: Replay, path: Path) -> None:
         log.warning("left out: %d rows that are older than one above them", late)
 
 
-def _numbers(text: str) -> List[float]:
+def number_list(text: str) -> List[float]:
     try:
         return [int(part) if part.strip().isdecimal() else float(part) for part in text.split(",")]
     except ValueError:

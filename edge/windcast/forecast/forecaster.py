@@ -298,16 +298,14 @@ class Forecaster:
         self._history.add(Step(step.time, values))
         now = values.get(WIND_SPEED)
         spike = step.spike
-        if (
-            spike is None
-            and WIND_SPEED not in step.values
-            and self._history.age <= self.bundle.horizon
-        ):
-            spike = self._doubt.spike  # No reading has settled it yet.
+        unsettled = WIND_SPEED not in step.values and self._history.age <= self.bundle.horizon
+        if spike is None and unsettled:
+            spike = self._doubt.spike
         self._doubt = Doubt(spike, *self._stuck.standstill(step.values))
         if now is not None:
             self._last_wind = step.time
-        if now is not None and self._doubt.cause is None:  # Cups that may have seized teach nothing.
+        # Cups that may have seized teach nothing.
+        if now is not None and self._doubt.cause is None:
             self._learned.observe(step.time, now)
             self._fallback.learn(step.time // length, now)
             self._scores.learn(step.time // length, now)

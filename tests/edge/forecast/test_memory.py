@@ -92,6 +92,8 @@ def test_each_station_has_its_own_gusts_and_no_mean_spans_a_pause():
 
 
 def test_the_gust_of_stuck_cups_is_left_out_with_their_speed():
-    readings = [Reading({"wind_speed": 5.3, "wind_gust": 6.0 + n % 2}, START + 60 * n) for n in range(400)]
+    readings = [
+        Reading({"wind_speed": 5.3, "wind_gust": 6.0 + n % 2}, START + 60 * n) for n in range(400)
+    ]
     steps = steps_from(readings)
     assert "wind_gust" in steps[300] and steps[-1] == {}

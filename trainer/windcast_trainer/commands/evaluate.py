@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from windcast.bundles.format import load_bundle
+from windcast.commands.replay import number_list
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.forecaster import Forecaster
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--thresholds",
-        type=_speeds,
+        type=number_list,
         default=THRESHOLDS,
         metavar="A,B",
         help="speeds in m/s: the chance of passing each gets a Brier score "
@@ -79,10 +80,3 @@ def run(args: argparse.Namespace) -> None:
     else:
         print(f"From {format_time(times[first])}:\n{score_table(scores)}")
         print(f"\n{distribution_table(scores)}\n\n{age_table(scores)}")
-
-
-def _speeds(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between") from None

@@ -96,7 +96,9 @@ class Learned:
         if prediction is not None:
             corrected = self._corrected(prediction, usual, times, history, records[:count])
             # Little is to be learned from a stretch in which the wind makes no sense.
-            records[:count, _WEIGHT] = DOUBTED_WEIGHT if doubted else self.calibration.widening[0] ** -2
+            records[:count, _WEIGHT] = (
+                DOUBTED_WEIGHT if doubted else self.calibration.widening[0] ** -2
+            )
             first, spreads = 0, np.concatenate([corrected, spreads], axis=1)
         places = self._places[first:]
         both, issued = self.calibration.distribution(
