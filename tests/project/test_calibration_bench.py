@@ -125,7 +125,7 @@ def test_an_interval_that_fails_at_one_age_fails_there_alone():
 @pytest.mark.parametrize("during, after, passed", [(1, 0, True), (0, 0, False), (1, 1, False)])
 def test_random_wind_must_bring_a_fallback_that_ends(during, after, passed):
     fell_back, counts = np.array([[0], [during], [after]], bool).repeat(50, axis=1), Counter()
-    random_wind_table({"roof": [fell_back, ~fell_back]}, counts)
+    random_wind_table({"roof": [fell_back, np.ones_like(fell_back)]}, counts)
     assert +counts == {passed: 1}
 
 
