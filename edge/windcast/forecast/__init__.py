@@ -12,6 +12,7 @@ features       the history and the memory -> the model's input, made of `blocks`
 model          the input -> speeds and spreads, through a backend
 learning       those -> a corrected and calibrated `distribution`, or climatology in its place
 entries        the distribution -> interval, quantiles and chances, and by the curve `power`
+resolution     how those allow for a station that rounds its speeds
 message        the forecast, and its JSON
 
 replay         past readings through all of that

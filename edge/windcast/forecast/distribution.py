@@ -36,7 +36,7 @@ class Distribution(NamedTuple):
         speeds = np.interp(places, np.arange(self.knots.size), self.knots.ravel())
         return np.maximum(speeds, 0) * (among_winds > 0)
 
-    def chances_above(self, thresholds: Sequence[float]) -> np.ndarray:
+    def chances_above(self, thresholds: "Sequence[float] | np.ndarray") -> np.ndarray:
         """[steps, thresholds]: the chance of more wind than each threshold of 0 m/s or more."""
         below = np.array([np.interp(thresholds, row, self.levels) for row in self.knots])
         return (1 - below) * (1 - self.calm[:, None])

@@ -1,7 +1,7 @@
 """Reading a message's entries from one distribution, so that none contradicts another."""
 
 from numbers import Real
-from typing import List, Optional, Sequence, Tuple
+from typing import Iterable, List, Optional, Sequence, Tuple
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from windcast.errors import WindcastError
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.message import CLIMATOLOGY, MODEL, ForecastStep
 from windcast.forecast.power import PowerCurve
+from windcast.forecast.resolution import Resolution, resolution_of
+from windcast.forecast.steps import Step
 
 MAX_FIGURES = 100
 MAX_THRESHOLD = 90
@@ -53,12 +55,16 @@ class Entries:
         ends: Sequence[int],
         reasons: Sequence[Optional[str]],
         directions: Sequence[Optional[float]],
+        history: Iterable[Step],
     ) -> List[ForecastStep]:
         """One entry for each step ahead, which `ends` names in Unix seconds."""
-        quantiles = forecast.quantiles(self._levels).round(2).tolist()
-        chances: Sequence[Sequence[float]] = [()] * len(ends)
+        speeds, above = forecast.quantiles(self._levels).round(2), np.empty((len(ends), 0))
         if self.thresholds:
-            chances = forecast.chances_above(self.thresholds).round(3).tolist()
+            above = forecast.chances_above(self.thresholds)
+        resolution = resolution_of(history) if self.thresholds or self.quantiles else None
+        if resolution is not None:
+            speeds, above = self._as_station_reads(forecast, resolution, speeds, above)
+        quantiles, chances = speeds.tolist(), above.round(3).tolist()
         entries = []
         for ahead, mean in enumerate(forecast.speed.round(2).tolist()):
             lower, upper, *asked = quantiles[ahead]
@@ -68,6 +74,20 @@ class Entries:
             figures = speed, lower, upper, source, reason, direction, power, least, most
             entries.append(ForecastStep(ends[ahead], *figures, tuple(asked), tuple(chances[ahead])))
         return entries
+
+    def _as_station_reads(
+        self, forecast: Distribution, resolution: Resolution, speeds: np.ndarray, above: np.ndarray
+    ) -> Tuple[np.ndarray, np.ndarray]:
+        """The quantiles and chances, with all wind inside the interval rounded like the station's.
+
+        The ends stay as they are: on two of the station's speeds, they would hold far too often.
+        """
+        lower, upper, (low, high) = speeds[:, :1], speeds[:, 1:2], self._levels[:2]
+        inside = (low < self._levels) & (self._levels < high)
+        speeds = np.where(inside, np.clip(resolution.rounded(speeds), lower, upper), speeds)
+        thresholds = np.array(self.thresholds, float)
+        rounded = np.clip(forecast.chances_above(resolution.boundaries(thresholds)), low, high)
+        return speeds, np.where((lower <= thresholds) & (thresholds < upper), rounded, above)
 
     def _power(self, speed: float, lower: float, upper: float) -> Sequence[Optional[float]]:
         if self._curve is None:

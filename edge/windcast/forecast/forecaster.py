@@ -138,7 +138,7 @@ class Forecaster:
         chosen, reasons = self._fallback.choose(time // length, choices, age, failed)
         ends = range(time + length, time + length * (len(reasons) + 1), length)
         directions = prediction.directions if prediction else [None] * len(reasons)
-        entries = self._entries.read(chosen, ends, reasons, directions)
+        entries = self._entries.read(chosen, ends, reasons, directions, history.steps)
         if age == 0:
             published = [(*entry[1:4], values[WIND_SPEED]) for entry in entries]
             self._scores.waiting.add(time // length, published)

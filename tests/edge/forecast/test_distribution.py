@@ -16,6 +16,7 @@ from windcast.forecast.steps import Step
 
 LEVELS = [0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95]
 THRESHOLDS = [0, 1, 3, 4.5, 6, 9, 12, 25]
+KNOT = 1852 / 3600
 ONE = np.zeros(1, dtype=int)
 
 
@@ -80,9 +81,31 @@ def test_one_outlier_does_not_widen_the_interval():
     assert calibration.widening == 1
 
 
-@pytest.mark.parametrize("max_width", [None, 4.5])
-def test_interval_quantiles_and_chances_never_contradict_each_other(max_width):
-    steps = rough_steps()
+def in_whole_knots(steps):
+    for step in steps:
+        if "wind_speed" in step.values:
+            step.values["wind_speed"] = round(step.values["wind_speed"] / KNOT) * KNOT
+    return steps
+
+
+def test_a_station_that_rounds_gets_the_chances_of_what_it_can_read():
+    def last_entry(steps):
+        # The first two lie between 11 and 12 knots, and the third beyond.
+        forecaster = Forecaster(make_bundle(), thresholds=[5.7, 6.15, 6.2], quantiles=[0.4, 0.6])
+        return run(steps, forecaster)[-1].steps[0]
+
+    rng = random.Random(2)
+    winds = [rng.gauss(6, 1) for _ in range(200)] + [6.0] * 3
+    steps = [Step(START + 3600 * n, {"wind_speed": wind}) for n, wind in enumerate(winds)]
+    smooth, rounded = last_entry(steps), last_entry(in_whole_knots(steps))
+    assert smooth.p_above[0] > smooth.p_above[1] + 0.05
+    assert rounded.p_above[0] == rounded.p_above[1] > rounded.p_above[2] + 0.05
+    assert set(rounded.quantiles) <= {round(knots * KNOT, 2) for knots in range(20)}
+
+
+@pytest.mark.parametrize("max_width, rounds", [(None, False), (4.5, False), (4.5, True)])
+def test_interval_quantiles_and_chances_never_contradict_each_other(max_width, rounds):
+    steps = in_whole_knots(rough_steps()) if rounds else rough_steps()
     steps[60].values["wind_speed"] = 45.0
     for step in steps[90:125]:
         step.values["wind_speed"] = 0.0

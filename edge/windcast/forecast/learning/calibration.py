@@ -1,6 +1,6 @@
 """From a speed and its spreads to a calibrated distribution, at each distance.
 
-Three things are learned from the residuals, each for light, middling and strong wind:
+Three things are learned from the residuals, each by the strength of the wind:
 
 - the two ends of the interval, by adaptive conformal inference on the logarithm of each spread;
 - the shape between and beyond them, as a histogram of residuals in units of those ends;
@@ -15,8 +15,8 @@ import numpy as np
 from windcast.common.validation import array, pack, unpack
 from windcast.forecast.distribution import Distribution, levels_for
 
-RATE = 0.005
-"""How far one miss moves the logarithm of a spread. It forgets in some 1,200 forecasts."""
+RATE = 0.01
+"""How far one miss moves the logarithm of a spread. It forgets in some 600 forecasts."""
 STRENGTH_RATE = 0.008
 SEASON_RATE, SEASON_MEMORY = 0.006, 150
 """Misses are too rare to follow the seasons, so the residuals' size moves both ends too."""
@@ -24,18 +24,19 @@ USUAL_SIZE = 0.78
 """The mean size of a residual, in standard deviations."""
 CUT_WEIGHT = 0.15
 """An interval that is cut off at 0 cannot be missed below, which says little about its spread."""
-CUT_ALLOWANCE = 0.4
+CUT_ALLOWANCE = 0.6
 """This share of the misses that such an interval saves is spent on each end of the others."""
 LIMIT = math.log(8)
 """Spreads stay this close to the bundle's, so that no fault takes months to unlearn."""
 MIN_SPREAD = 0.02
-STRENGTHS = np.array([0.4, 1.0, 1.9])
-"""Light, middling and strong wind, in units of the site's mean."""
-_FIRST_SLOPES = [[0.02, -0.02, 0.08], [0.0, 0.0, 0.0]]
+STRENGTHS = np.array([0.35, 0.7, 1.0, 1.35, 1.9])
+"""From light to strong wind, in units of the site's mean."""
+_MIDDLING = 2
+_FIRST_SLOPES = [[0.02, 0.0, -0.02, 0.02, 0.08], [0.0] * len(STRENGTHS)]
 """Models are too sure that a strong wind will last."""
 SURPRISE_MEMORY = 20.0
 SURPRISE_THRESHOLD = 2.0
-SHAPE_MEMORY, SHAPE_PRIOR = 2000, 60.0
+SHAPE_MEMORY, SHAPE_PRIOR = 500, 60.0
 CALM_MARGINS = np.array([0.0, 0.5, 0.8, 1.0, 1.25, 1.6, 2.2, 4.0])
 """The speed in units of its spread below: the distances from a calm at which calms are counted."""
 CALM_MEMORY, CALM_PRIOR = 600, 3.0
@@ -85,7 +86,7 @@ class Calibration:
     @property
     def overall_stretch(self) -> np.ndarray:
         """[distances]: the logarithm of an interval in middling wind, over the bundle's."""
-        return (self.stretch + self._slopes[:, :, 1]).mean(axis=1) + self._season
+        return (self.stretch + self._slopes[:, :, _MIDDLING]).mean(axis=1) + self._season
 
     @property
     def widening(self) -> np.ndarray:
@@ -157,7 +158,7 @@ class Calibration:
 
     def recentre(self, count: int) -> None:
         """Make the first `count` distances as wide as the bundle says, and keep their shapes."""
-        self.stretch[:count] = -self._slopes[:count, :, 1]
+        self.stretch[:count] = -self._slopes[:count, :, _MIDDLING]
         self._season[:count] = 0
 
     def _derive(self) -> None:
