@@ -27,6 +27,7 @@ from tests.support.daemon import DaemonProcess, windcast
 from tests.support.simulation import START
 from tests.support.web import write_certificate
 from windcast.canonical_csv import read_readings
+from windcast.daemon.storage.log_scan import log_files
 from windcast.forecast.steps import Step
 
 
@@ -85,9 +86,11 @@ def test_a_serial_port_at_one_second_steps_gives_what_replay_prints(tmp_path, qu
     live = daemon.printed()
     times = origins(live)
     assert times == list(range(int(times[0]), int(times[-1]) + 1))
-    [path] = daemon.state_dir.glob("steps/*.csv")
-    heard = {time: values for values, time in read_readings(path)}
-    assert list(heard.values()) == [{"wind_speed": s, "wind_direction": 200.0} for s in speeds]
+    # Readings this quick may have given a gust, which begins a new file.
+    logs = log_files(daemon.state_dir / "steps")
+    heard = {time: values for path in logs for values, time in read_readings(path)}
+    winds = [(values["wind_speed"], values["wind_direction"]) for values in heard.values()]
+    assert winds == [(speed, 200.0) for speed in speeds]
     rows = [Step(time, heard.get(time, {})) for time in times]
     assert live == [json.loads(line) for line in replay(quick_bundle_path, rows, tmp_path)]
     assert any(None in reasons(forecast) for forecast in live)

@@ -14,6 +14,7 @@ from tests.trainer.sites import windy_series, write_csv
 from windcast.backends.onnx_runtime import CpuBackend
 from windcast.bundles.format import save_bundle
 from windcast.forecast.history import History
+from windcast.forecast.memory import SiteMemory
 from windcast.forecast.model import Model
 from windcast_converters.export import checked_outputs
 from windcast_converters.operators import check_graph
@@ -137,7 +138,7 @@ def test_the_device_forecasts_through_gaps_from_the_trainers_inputs(trained):
     for row, step in enumerate(series.rows(0, 240).steps()):
         history.add(step)
         if row % 4 == 0:
-            prediction = model.predict(history, history.anchor)
+            prediction = model.predict(history, SiteMemory(), history.anchor)
             np.testing.assert_allclose(prediction.features, expected[row], atol=1e-4)
             assert max(prediction.speeds) < 25
 
