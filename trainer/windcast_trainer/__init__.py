@@ -20,5 +20,6 @@ commands     the workstation's sub-commands
 terminal     training's progress, and its closing sentences
 reports      the site report
 fleet        many sites at once
+pretraining  many sites -> a starter
 demo         the whole path on one machine, with the wind data in `sample`
 """

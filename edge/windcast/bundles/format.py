@@ -64,11 +64,15 @@ class Bundle:
     """Of the file that it was read from. Another program may state more than it needs."""
 
     @property
+    def block_kinds(self) -> List[Any]:
+        return [one.get("kind") for one in self.features.get("blocks", []) if isinstance(one, dict)]
+
+    @property
     def beyond_format_1(self) -> List[str]:
         """What it reads that came with format 2: gusts by their channels, and the site's memory."""
-        channels, blocks = (self.features.get(key, []) for key in ("channels", "blocks"))
+        channels = self.features.get("channels", [])
         gusts = [name for name in map(str, channels) if quantity_of(name) == WIND_GUST]
-        remembers = any(isinstance(one, dict) and one.get("kind") == "memory" for one in blocks)
+        remembers = any(kind in ("memory", "scale_free") for kind in self.block_kinds)
         return gusts + ["the site's memory"] * remembers
 
     @property

@@ -11,7 +11,7 @@ from windcast.forecast.blocks.base import MAX_WINDOW as MAX_WINDOW
 from windcast.forecast.blocks.base import Block, Recent, Spec
 from windcast.forecast.signals import Signals
 
-KEYS = ("channels", "relative", "blocks", "mean", "scale", "soft_limit")
+KEYS = ("channels", "optional", "relative", "blocks", "mean", "scale", "soft_limit")
 MAX_BLOCKS = 64
 MAX_ITEMS = 512
 """In any one list of a block. With MAX_BLOCKS and MAX_WIDTH it bounds the memory of features."""
@@ -28,6 +28,10 @@ class Features:
         require_known(spec, KEYS, "features")
         self.spec = spec
         self.signals = Signals(spec["channels"], spec["relative"])
+        self.optional = frozenset(spec.get("optional", ()))
+        """The channels that the model uses if they come, and does not miss."""
+        if not self.optional.issubset(self.signals.channels[1:]):
+            raise ValueError("an optional channel is the speed, or none of the model's")
         self.blocks = _blocks(spec["blocks"], self.signals.names)
         self._joined = _joined(self.blocks)
         self.length = max(block.length for block in self.blocks)

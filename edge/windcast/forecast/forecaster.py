@@ -72,7 +72,7 @@ class Forecaster:
             raise BundleError(f"the bundle is damaged ({error!r}); train a new one") from error
         self._entries = Entries(bundle.coverage, curve, thresholds, quantiles)
         self.channels = features.signals.channels
-        self._channel_set = frozenset(self.channels)
+        self.required = [name for name in self.channels if name not in features.optional]
         self._neighbours = frozenset(n for n in self.channels if n.endswith("." + WIND_SPEED))
         self._model = Model(features, backend or _cpu_backend(bundle), bundle.horizon)
         self._model_id = bundle.model_id
@@ -149,8 +149,9 @@ class Forecaster:
             step_seconds=length,
             coverage=self.bundle.coverage,
             steps=entries,
-            degraded=not self._channel_set.issubset(values),
+            degraded=any(channel not in values for channel in self.required),
             reading_age_seconds=None if self._last_wind is None else time - self._last_wind,
+            history_seconds=int(self.memory.seconds) if self._starts_blank else None,
             quantile_levels=self._entries.quantiles,
             thresholds=self._entries.thresholds,
         )
@@ -163,6 +164,11 @@ class Forecaster:
     def last_values(self) -> Values:
         return self._history.steps[-1].values if self._history.steps else {}
 
+    @property
+    def _starts_blank(self) -> bool:
+        """Whether all that is known of the site is what this device has seen."""
+        return self._learned.climatology.is_prior
+
     def recent_steps(self) -> List[Step]:
         return list(self._history.steps)
 
@@ -170,7 +176,8 @@ class Forecaster:
         """How the forecasts have done lately, and what is wrong."""
         score, horizon = pooled(self._scores.steps_ahead), self.bundle.horizon
         stretch = float(np.exp(self._learned.calibration.overall_stretch[:horizon]).mean())
-        level = self._learned.climatology.level
+        # A starter expects no level, so none has drifted.
+        level = 1.0 if self._starts_blank else self._learned.climatology.level
         drift = score["scored"] >= DRIFT_MIN_SCORED and (
             stretch > DRIFT_STRETCH
             or not 1 / DRIFT_LEVEL < level < DRIFT_LEVEL
@@ -183,7 +190,7 @@ class Forecaster:
             "wind_level": round(level, 3),
             "adaptation": round(float(self._learned.correction.trust[:horizon].mean()), 3),
             "memory_days": round(self.memory.seconds / DAY_SECONDS, 2),
-            "missing": [channel for channel in self.channels if channel not in self.last_values],
+            "missing": [channel for channel in self.required if channel not in self.last_values],
             "stuck": list(self._stuck.stuck),
             "doubt": self._doubt.cause,
             "rejected": {**self._readings.rejected, **self._stuck.rejected},

@@ -4,7 +4,7 @@ All of it is in m/s. It forgets by the time that it has observed, and never read
 clock has moved, so no clock error can erase it.
 """
 
-from typing import Any, Dict
+from typing import Any, Dict, List
 
 import numpy as np
 
@@ -78,8 +78,9 @@ class SiteMemory:
             self.sectors.add(sector, speed - self.level.means.item(), step_seconds)
 
     def summary(self) -> np.ndarray:
-        """[1 + HOURS + SECTORS], in m/s: the level, the daily cycle, the effect of direction."""
-        return np.concatenate([self.level.means, self.daily.shrunk, self.sectors.shrunk])
+        """[figures]: what features may read, which `split_summary` names."""
+        parts = self.level.means, self.daily.shrunk, self.sectors.shrunk
+        return np.concatenate([*parts, [self.seconds]])
 
     def state(self) -> Dict[str, Any]:
         tables = {name: table.state() for name, table in self._tables().items()}
@@ -99,6 +100,19 @@ class SiteMemory:
             "climatology": self.climatology,
             "weather": self._weather,
         }
+
+
+def split_summary(summaries: np.ndarray) -> List[np.ndarray]:
+    """From [origins, figures]: the level, the daily cycle and the effect of direction, in m/s,
+    and the seconds of wind that they rest on. Each is [origins, some]."""
+    return np.split(summaries, [1, 1 + HOURS, 1 + HOURS + SECTORS], axis=1)
+
+
+def sectors_of(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Of winds by their eastward and northward components."""
+    # Rounded, so that a direction on the edge of two sectors gets the same on any machine.
+    turns = np.round(np.arctan2(-u, -v) * SECTORS / (2 * np.pi), 6)
+    return np.floor(turns + 0.5).astype(int) % SECTORS
 
 
 def month_of(time: Any) -> Any:

@@ -84,6 +84,8 @@ class Forecast(NamedTuple):
     """From the last step with a wind speed to the origin. None if there has been none."""
     quantile_levels: Sequence[float] = ()
     thresholds: Sequence[float] = ()
+    history_seconds: Optional[int] = None
+    """How much of the site's wind a starter has seen. None for a model that was trained on it."""
 
     @property
     def origin(self) -> datetime:
@@ -109,6 +111,8 @@ class Forecast(NamedTuple):
             message["degraded"] = True
         if self.reading_age_seconds is not None:
             message["reading_age_seconds"] = self.reading_age_seconds
+        if self.history_seconds is not None:
+            message["history_seconds"] = self.history_seconds
         if self.quantile_levels:
             message["quantile_levels"] = list(self.quantile_levels)
         if self.thresholds:

@@ -4,6 +4,7 @@ demo                       the whole path, on the shipped sample
 data                       what the files hold, before training
 train, fleet               training one site, or many
 training_arguments         the flags that those two share
+pretrain                   training a starter on many sites
 evaluate, report, trials   judging a bundle, after training
 """
 
@@ -18,6 +19,7 @@ COMMANDS = [
         ("data", "say what a wind file holds, and write it as canonical CSV", "train"),
         ("report", "write a site report as one HTML page", "train"),
         ("trials", "list and plot the trials of a search", "train"),
+        ("pretrain", "train a starter, for any site, on many sites' files", "train"),
         ("fleet", "train many sites, here or on a cluster", "fleet"),
     ]
 ]

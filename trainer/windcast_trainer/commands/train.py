@@ -84,7 +84,7 @@ def run(args: argparse.Namespace) -> None:
     if args.verbose:
         logging.getLogger("windcast_trainer").setLevel(logging.DEBUG)
     typed_paths, args.data = args.data, expand_patterns(args.data)
-    _check_destination(args.out, args.data)
+    check_destination(args.out, args.data)
     journal = args.journal or args.out.with_name(args.out.name + ".journal")
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)
     series, findings = _read(args)
@@ -149,7 +149,7 @@ def _open_cluster(address: str | None) -> AbstractContextManager["Cluster | None
     return open_cluster(address)
 
 
-def _check_destination(out: Path, data: list[Path]) -> None:
+def check_destination(out: Path, data: list[Path]) -> None:
     """Now, and not after minutes of training."""
     if out.is_dir():
         raise WindcastError(f"{out} is a folder; give --out a file name, such as site.windcast")

@@ -3,6 +3,7 @@
 base           what a block is given, and what it must offer
 wind           the site's own speed and direction
 remembered     the level, daily cycle and effect of direction in the site's memory
+scale_free     all that the starter sees
 cells, plain   any signal: its values, changes and means; the time of day and year
 gaps           filling gaps, for the blocks that follow
 filters, emd   the speed through filters, and in empirical modes
@@ -10,7 +11,7 @@ filters, emd   the speed through filters, and in empirical modes
 
 from typing import Dict, Type
 
-from windcast.forecast.blocks import cells, emd, filters, gaps, plain, remembered, wind
+from windcast.forecast.blocks import cells, emd, filters, gaps, plain, remembered, scale_free, wind
 from windcast.forecast.blocks.base import Block
 
 BLOCKS: Dict[str, Type[Block]] = {
@@ -21,6 +22,7 @@ BLOCKS: Dict[str, Type[Block]] = {
     "heading": wind.Heading,
     "echo": wind.Echo,
     "memory": remembered.Memory,
+    "scale_free": scale_free.ScaleFree,
     "window": cells.Window,
     "changes": cells.Changes,
     "means": plain.Means,

@@ -4,10 +4,9 @@ from typing import List
 
 import numpy as np
 
-from windcast.common.times import HOURS
 from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count
 from windcast.forecast.blocks.gaps import hours_of
-from windcast.forecast.memory import SECTORS
+from windcast.forecast.memory import sectors_of, split_summary
 from windcast.forecast.signals import WIND_U, WIND_V
 
 
@@ -26,14 +25,12 @@ class Memory(Block):
 
     def compute(self, recent: Recent) -> np.ndarray:
         assert recent.memory is not None
-        level, daily, sectors = np.split(recent.memory, [1, 1 + HOURS], axis=1)
+        level, daily, sectors, _ = split_summary(recent.memory)
         cycle = np.take_along_axis(daily, hours_of(recent.times[:, None] + self._seconds), axis=1)
         effect = np.full_like(level, np.nan)
         if self._vector:
             u, v = recent.windows[:, -1].take(self._vector, 1).T
             blows = np.nan_to_num(np.hypot(u, v)) > 0
-            # Rounded, so that a direction on the edge of two sectors gets the same on any machine.
-            turns = np.round(np.arctan2(-u[blows], -v[blows]) * SECTORS / (2 * np.pi), 6)
-            effect[blows, 0] = sectors[blows, np.floor(turns + 0.5).astype(int) % SECTORS]
+            effect[blows, 0] = sectors[blows, sectors_of(u[blows], v[blows])]
         changes = cycle[:, 1:] - cycle[:, :1]
         return np.concatenate([level - recent.anchor[:, None], effect, changes], axis=1)

@@ -13,13 +13,17 @@ LEVEL_PRIOR_SECONDS = 20 * DAY_SECONDS
 """The bundle's level counts as so many readings, so one windy week moves it little."""
 CELL_PRIOR_SECONDS = 90 * HOUR_SECONDS
 """The bundle's mean for a month and an hour counts as three years of readings."""
+STARTER_PRIOR_SECONDS = 3 * DAY_SECONDS
+"""In place of the level's, for tables that say nothing of the site."""
 _KEYS = ("mean", "lower", "upper")
 
 
 class Climatology:
     def __init__(self, tables: Dict[str, Any], memory: Optional[SiteMemory] = None) -> None:
-        """`tables` holds `mean`, `lower` and `upper`, each [season][hour], in m/s."""
-        require_known(tables, _KEYS, "climatology")
+        """`tables` holds `mean`, `lower` and `upper`, each [season][hour], in m/s. With `prior`
+        true they are a guess for any site, and the memory soon takes their place."""
+        require_known(tables, [*_KEYS, "prior"], "climatology")
+        self.is_prior = tables.get("prior") is True
         mean, lower, upper = (array(tables[name], (SEASONS, HOURS)) for name in _KEYS)
         if mean.min() < 0:
             raise ValueError("the climatology holds a negative speed")
@@ -34,7 +38,8 @@ class Climatology:
         memory = self._memory
         seconds = memory.level.seconds.item()
         # The prior fades as readings come.
-        prior = max(LEVEL_PRIOR_SECONDS - seconds / 2, LEVEL_PRIOR_SECONDS / 20) * self._mean
+        worth = STARTER_PRIOR_SECONDS if self.is_prior else LEVEL_PRIOR_SECONDS
+        prior = max(worth - seconds / 2, worth / 20) * self._mean
         observed, expected = memory.level.means.item(), float(self._months.dot(memory.level_months))
         return (observed * seconds + prior) / (expected * seconds + prior)
 
@@ -49,6 +54,8 @@ class Climatology:
         seasons = times % YEAR_SECONDS * SEASONS // YEAR_SECONDS
         around = np.array([hours, (hours + 1) % HOURS])
         usual = self._cells.take(seasons * HOURS + around, 1) * self.level
+        if self.is_prior:
+            usual[0] = np.maximum(usual[0] + self._memory.daily.shrunk.take(around), 0)
         cells, seen = seasons * MONTHS // SEASONS * HOURS + around, self._memory.climatology
         weights = seen.seconds.take(cells)
         usual[0] += (seen.means.take(cells) - usual[0]) * weights / (weights + CELL_PRIOR_SECONDS)
