@@ -44,7 +44,8 @@ class Resolution:
 
 def resolution_of(steps: Iterable[Step]) -> Optional[Resolution]:
     """None unless those steps show that the station rounds."""
-    seen = np.round([step.values.get(WIND_SPEED, 0.0) for step in steps], 2)
+    # With a step's own digits: a quantile of 2.06 would lie above every reading of 2.058.
+    seen = np.round([step.values.get(WIND_SPEED, 0.0) for step in steps], 6)
     speeds, counts = np.unique(seen[seen > 0], return_counts=True)
     if counts.sum() < MIN_REPEATS * len(speeds):
         return None

@@ -100,7 +100,7 @@ def test_a_station_that_rounds_gets_the_chances_of_what_it_can_read():
     smooth, rounded = last_entry(steps), last_entry(in_whole_knots(steps))
     assert smooth.p_above[0] > smooth.p_above[1] + 0.05
     assert rounded.p_above[0] == rounded.p_above[1] > rounded.p_above[2] + 0.05
-    assert set(rounded.quantiles) <= {round(knots * KNOT, 2) for knots in range(20)}
+    assert set(rounded.quantiles) <= {round(knots * KNOT, 6) for knots in range(20)}
 
 
 @pytest.mark.parametrize("max_width, rounds", [(None, False), (4.5, False), (4.5, True)])

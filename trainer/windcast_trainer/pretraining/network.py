@@ -41,7 +41,7 @@ class Network(nn.Module):
 
 
 def loss(outputs: Tensor, targets: Tensor, persistence: Tensor) -> Tensor:
-    """Errors count as shares of persistence's, so that a windy site weighs as much as a calm one."""
+    """Errors count as shares of persistence's, so that windy and calm sites weigh alike."""
     outputs, targets = (one / persistence[:, None, None] for one in (outputs, targets))
     speed = functional.huber_loss(outputs[:, CHANGE], targets[:, 0], delta=OUTLIER)
     error, tail = targets[:, 0] - outputs[:, CHANGE].detach(), (1 - COVERAGE) / 2
