@@ -7,7 +7,6 @@ from windcast.backends.auto import gpu_could_win, remembered_choice
 from windcast.backends.catalogue import installed_backends
 from windcast.backends.tensorrt.engines import Job
 from windcast.backends.worker import start_worker
-from windcast.bundles.format import load_bundle
 from windcast.channels import WIND_SPEED
 from windcast.checks import FAILED, OK, WARNING, Finding, attempt
 from windcast.common.quantities import format_duration
@@ -15,28 +14,25 @@ from windcast.daemon.config import Config
 from windcast.errors import WindcastError
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.gusts import GUST_SECONDS
+from windcast.starter.bundle import is_starter
 
 
 def check_model(config: Config, health: Optional[Dict[str, Any]]) -> Iterator[Finding]:
     try:
-        path = config.bundle
-        if config.update is not None:
-            from windcast.updates.store.folder import Store
-
-            path = Store(config.update.store).active_path() or path
-        if path is None:
+        bundle = config.model_settings.bundle_to_serve()
+        if bundle is None:
             text = "there is none yet; the daemon forecasts once [update] has brought one"
             yield Finding(WARNING, "bundle", text)
             return
-        forecaster = Forecaster(load_bundle(path))
+        forecaster = Forecaster(bundle)
     except (WindcastError, OSError) as error:
         yield Finding(FAILED, "bundle", str(error))
         return
-    bundle = forecaster.bundle
+    kind = "the starter, model" if is_starter(bundle) else "model"
     yield Finding(
         OK,
         "bundle",
-        f"model {bundle.model_id} of {bundle.site}, in steps of "
+        f"{kind} {bundle.model_id} of {bundle.site}, in steps of "
         f"{format_duration(bundle.step_seconds)}, passes its self-test",
     )
     yield _channels(config, forecaster)
@@ -51,21 +47,25 @@ def _channels(config: Config, forecaster: Forecaster) -> Finding:
     ]
     if WIND_SPEED in absent:
         return Finding(FAILED, "channels", f"no sensor gives {WIND_SPEED}; add one that does")
-    if absent:
+    missed = [channel for channel in absent if channel in forecaster.required]
+    if missed:
         return Finding(
             WARNING,
             "channels",
-            f"no sensor gives {', '.join(absent)}, which costs some accuracy; add one, or train "
+            f"no sensor gives {', '.join(missed)}, which costs some accuracy; add one, or train "
             "without it (--channels)",
         )
-    text = "the sensors can give " + ", ".join(forecaster.channels)
+    given = [channel for channel in forecaster.channels if channel not in absent]
+    text = "the sensors can give " + ", ".join(given)
     derived = [
         channel
-        for channel in forecaster.channels
+        for channel in given
         if all(channel in one.derived_gusts for one in config.sensors if one.can_deliver(channel))
     ]
     if derived:
         text += f"; {', '.join(derived)} only from readings less than {GUST_SECONDS:g} s apart"
+    if absent:
+        text += f"; the model would also use {', '.join(absent)}"
     return Finding(OK, "channels", text)
 
 

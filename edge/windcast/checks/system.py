@@ -88,7 +88,7 @@ def check_sandbox(config: Config) -> Iterator[Finding]:
         if not _is_within(path, allowed):
             text = f"the service can write only in {allowed}; point `{key}` there"
             yield Finding(WARNING, "service", text)
-    bundle = config.bundle
+    bundle = config.starter.pretrained if config.starter else config.bundle
     if bundle and any(_is_within(bundle, Path(folder)) for folder in HIDDEN_FROM_SERVICE):
         text = f"the service cannot see {bundle}; move it to {SERVICE_FOLDER}"
         yield Finding(WARNING, "service", text)

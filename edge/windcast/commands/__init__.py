@@ -1,7 +1,7 @@
 """The device's sub-commands, each a module with `add_arguments(parser)` and `run(args)`.
 
 run, status, check, decode         the daemon and its sensors
-replay, inspect, bench             a bundle; `backend_arguments` has the flags of the last
+starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags of the last
 keygen, publish, fetch, rollback   updates
 
 A new one is a line in this table. Other packages offer theirs through the `windcast.commands`
@@ -25,6 +25,7 @@ COMMANDS = [
         ("status", "show what the daemon is doing"),
         ("check", "test a configuration against this device"),
         ("decode", "show the readings in a capture or on a live port"),
+        ("starter", "write a bundle for a site that has no history"),
         ("replay", "run a canonical CSV through the device's pipeline"),
         ("inspect", "show what a bundle holds and needs"),
         ("bench", "time each backend on this machine"),

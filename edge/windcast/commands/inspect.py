@@ -9,6 +9,7 @@ from windcast.bundles.format import load_bundle
 from windcast.common.quantities import format_duration, format_size
 from windcast.forecast.features import Features
 from windcast.forecast.forecaster import Forecaster
+from windcast.starter.bundle import is_starter
 from windcast.terminal.score_table import score_table
 
 
@@ -27,11 +28,13 @@ def run(args: argparse.Namespace) -> None:
         "model": bundle.model_id,
         "model_bytes": len(bundle.model),
         "family": bundle.training.get("family"),
+        "starter": is_starter(bundle),
         "step_seconds": bundle.step_seconds,
         "phase_seconds": bundle.phase_seconds,
         "horizon": bundle.horizon,
         "coverage": bundle.coverage,
         "channels": list(forecaster.channels),
+        "optional_channels": [n for n in forecaster.channels if n not in forecaster.required],
         "history_steps": Features(bundle.features).length,
         "power_curve": bundle.power_curve is not None,
         "training": bundle.training,
@@ -42,6 +45,8 @@ def run(args: argparse.Namespace) -> None:
 def _describe(facts: Dict[str, Any]) -> str:
     training, phase = facts["training"], facts["phase_seconds"]
     step = format_duration(facts["step_seconds"])
+    optional = facts["optional_channels"]
+    required = [name for name in facts["channels"] if name not in optional]
     lines = [
         f"site      {facts['site']}",
         f"model     {facts['model']}, {facts['family']}, {format_size(facts['model_bytes'])}; "
@@ -50,10 +55,13 @@ def _describe(facts: Dict[str, Any]) -> str:
         + (f", offset by {format_duration(phase)}" if phase else "")
         + f", with {facts['coverage']:.0%} intervals"
         + (" and power" if facts["power_curve"] else ""),
-        f"channels  {', '.join(facts['channels'])}",
+        f"channels  {', '.join(required)}"
+        + ("; optional: " + ", ".join(optional) if optional else ""),
         f"history   {facts['history_steps']} steps; it forecasts from the first on",
         f"needs     windcast {facts['needs_release']} or later (format {facts['format']})",
     ]
+    if facts["starter"]:
+        lines.append("trained   as a starter, on other sites; it learns this one as it runs")
     if "test" in training:
         lines.append(f"trained   on {training['data_from']} to {training['seen_until']}")
         lines.append(f"\nOn data from {training['test_from']}, before it had seen that:")

@@ -1,6 +1,7 @@
 """The daemon: a thin loop that feeds the Forecaster from sensors and publishes what it says.
 
 config            the configuration file
+starter_settings  its keys for the starter; `power_curve_csv` reads the file that one names
 loop              the one thread that forecasts; `Daemon.turn` lists its stages
 
 sensor_threads    sensors -> readings

@@ -8,11 +8,12 @@ from windcast import sensors
 from windcast.backends.serving import CHOICES, PRECISIONS
 from windcast.common.settings import Table, load_table
 from windcast.daemon.clocks import CLOCKS
+from windcast.daemon.starter_settings import read_starter
 from windcast.daemon.system.status_socket import state_dir_of
 from windcast.forecast.entries import check_quantiles, check_thresholds
 from windcast.mqtt.settings import BrokerSettings
 from windcast.sensors.base import Sensor
-from windcast.updates.service.switching import ModelSettings
+from windcast.updates.service.switching import ModelSettings, StarterSettings
 
 if TYPE_CHECKING:
     from windcast.outputs.page import PageSettings
@@ -25,7 +26,8 @@ MIN_HISTORY_BYTES = 10_000
 class Config:
     path: Path
     bundle: Optional[Path]
-    """None only if there is an `update`."""
+    """None only if there is a `starter` or an `update`."""
+    starter: Optional[StarterSettings]
     state_dir: Path
     clock: str
     backend: str
@@ -64,10 +66,14 @@ def load_config(path: Path) -> Config:
     state_dir = state_dir_of(table)
     mqtt = table.table("mqtt") if table.has("mqtt") else None
     broker = BrokerSettings.read(mqtt) if mqtt else None
-    update = _update(table.table("update"), state_dir) if table.has("update") else None
+    starter = read_starter(table)
+    update = _update(table, state_dir, starter) if table.has("update") else None
+    if not (starter or update or table.has("bundle")):
+        table.value("bundle", (str,), "a path, or serve the starter with `site` and `step`")
     config = Config(
         path=path,
-        bundle=table.path("bundle") if table.has("bundle") or not update else None,
+        bundle=table.path("bundle") if table.has("bundle") else None,
+        starter=starter,
         state_dir=state_dir,
         clock=table.choice("clock", CLOCKS, "system"),
         backend=table.choice("backend", CHOICES, "auto"),
@@ -100,9 +106,16 @@ def _numbers(
     return table.convert(key, lambda _: check(values), "")
 
 
-def _update(table: Table, state_dir: Path) -> "UpdateSettings":
+def _update(top: Table, state_dir: Path, starter: Optional[StarterSettings]) -> "UpdateSettings":
     from windcast.updates.service.settings import UpdateSettings
 
+    table = top.table("update")
+    if starter is not None:
+        named = top.value("update", (dict,), "a table").setdefault("site", starter.site)
+        if named != starter.site:
+            raise table.error(
+                "site", f"is {named!r}, but {starter.site!r} at the top; remove it from [update]"
+            )
     return UpdateSettings.from_table(table, state_dir)
 
 

@@ -26,7 +26,7 @@ def asset(name: str) -> str:
 
 
 def render(snapshot: Snapshot) -> str:
-    health = current_health(snapshot)
+    health, forecast = current_health(snapshot), snapshot["forecast"]
     status = tag("span", health["status"], class_="badge " + health["status"])
     problems = [tag("li", problem) for problem in health["problems"]]
     if has_expired(snapshot):
@@ -35,7 +35,7 @@ def render(snapshot: Snapshot) -> str:
         tag("header", tag("h1", health["site"]), status),
         tag("ul", *problems, class_="problems") if problems else None,
         _section("Wind", *_wind(snapshot), class_="wide"),
-        _section("Forecast", _forecast(snapshot["forecast"])) if snapshot["forecast"] else None,
+        _section("Forecast", _forecast(forecast), _history(forecast)) if forecast else None,
         tag(
             "div",
             _section("Sensors", *map(_sensor, health["sensors"])),
@@ -87,6 +87,14 @@ def _forecast(forecast: Dict[str, Any]) -> Markup:
         for step in steps
     ]
     return table(["UTC", "m/s", "Interval", *(["kW"] if power else []), "Source"], rows)
+
+
+def _history(forecast: Dict[str, Any]) -> Optional[Markup]:
+    if "history_seconds" not in forecast:
+        return None
+    seen = format_roughly(forecast["history_seconds"])
+    text = f"From the starter, which has seen {seen} of this site's wind and goes on learning."
+    return tag("p", text, class_="quiet")
 
 
 def _reason(reason: Optional[str]) -> Optional[Markup]:

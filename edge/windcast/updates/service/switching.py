@@ -8,7 +8,9 @@ from windcast.backends.serving import ServingBackend
 from windcast.bundles.format import Bundle, load_bundle
 from windcast.errors import BackendError, BundleError, WindcastError
 from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.power import PowerCurve
 from windcast.forecast.steps import Step
+from windcast.starter.bundle import starter_bundle
 from windcast.updates.service.loading import LoadingBackend
 
 if TYPE_CHECKING:
@@ -21,10 +23,31 @@ PATIENCE_SECONDS = 3.0
 log = logging.getLogger(__name__)
 
 
+class StarterSettings(NamedTuple):
+    site: str
+    step_seconds: int
+    phase_seconds: int
+    coverage: float
+    power_curve: Optional[PowerCurve]
+    pretrained: Optional[Path]
+
+    def bundle(self) -> Bundle:
+        source = load_bundle(self.pretrained) if self.pretrained else None
+        return starter_bundle(
+            self.site,
+            self.step_seconds,
+            self.phase_seconds,
+            self.coverage,
+            self.power_curve,
+            source,
+        )
+
+
 class ModelSettings(NamedTuple):
     """The part of the daemon's configuration that says which model runs, and how."""
 
     bundle: Optional[Path]
+    starter: Optional[StarterSettings]
     update: Optional["UpdateSettings"]
     channels: FrozenSet[str]
     """All that the sensors could deliver."""
@@ -35,6 +58,27 @@ class ModelSettings(NamedTuple):
     adapt: bool
     thresholds: Sequence[float]
     quantiles: Sequence[float]
+
+    def configured_bundle(self) -> Optional[Bundle]:
+        if self.starter is not None:
+            return self.starter.bundle()
+        return load_bundle(self.bundle) if self.bundle else None
+
+    def bundle_to_serve(self) -> Optional[Bundle]:
+        """What a daemon would start with, found without changing the store."""
+        if self.update is not None:
+            from windcast.updates.store.folder import Store
+            from windcast.updates.store.ledger import UNPUBLISHED
+
+            store = Store(self.update.store)
+            path = store.active_path()
+            # The store's copy of what was configured is replaced at the next start.
+            copies = [
+                store.path(v.sha256) for v in store.read().versions if v.version == UNPUBLISHED
+            ]
+            if path is not None and not (path in copies and (self.starter or self.bundle)):
+                return load_bundle(path)
+        return self.configured_bundle()
 
 
 class Model(NamedTuple):
@@ -55,7 +99,7 @@ class ModelSwitch:
         """Begin to load what `settings` name. If it raises WindcastError, nothing has changed."""
         bundle = None
         try:
-            bundle = load_bundle(settings.bundle) if settings.bundle else None
+            bundle = settings.configured_bundle()
         except BundleError as error:
             if settings.update is None:
                 raise

@@ -1,0 +1,66 @@
+"""Write a bundle for a site from the starter, which needs no data and no training."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from windcast.bundles.format import save_bundle
+from windcast.common.quantities import format_duration
+from windcast.daemon.power_curve_csv import read_power_curve
+from windcast.daemon.starter_settings import DEFAULT_COVERAGE, parse_phase, parse_step
+from windcast.errors import WindcastError
+from windcast.forecast.forecaster import Forecaster
+from windcast.updates.service.switching import StarterSettings
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--site", required=True, metavar="NAME", help="the site's name")
+    parser.add_argument(
+        "--step", required=True, metavar="DURATION", help="the length of a step, such as 10min"
+    )
+    parser.add_argument(
+        "--out", required=True, type=Path, metavar="BUNDLE", help="the bundle to write"
+    )
+    parser.add_argument(
+        "--phase",
+        default="0",
+        metavar="DURATION",
+        help="shift the ends of the steps: with 30min, hourly steps end at half past (default: 0)",
+    )
+    parser.add_argument(
+        "--coverage",
+        type=float,
+        default=DEFAULT_COVERAGE,
+        metavar="SHARE",
+        help="how often the wind should lie within the interval (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--power-curve",
+        type=Path,
+        metavar="FILE",
+        help="a CSV of speed in m/s and power in kW; the forecasts then include power",
+    )
+    parser.add_argument(
+        "--from",
+        dest="pretrained",
+        type=Path,
+        metavar="PRETRAINED",
+        help="a starter that `windcast pretrain` wrote, in place of the shipped one",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    step = parse_step(args.step)
+    phase = parse_phase(args.phase, step)
+    curve = read_power_curve(args.power_curve) if args.power_curve else None
+    bundle = StarterSettings(args.site, step, phase, args.coverage, curve, args.pretrained).bundle()
+    Forecaster(bundle)  # This checks the tables and runs the self-test.
+    if args.out.is_dir():
+        raise WindcastError(f"--out: {args.out} is a folder; name a file, such as roof.windcast")
+    args.out.parent.mkdir(parents=True, exist_ok=True)
+    save_bundle(bundle, args.out)
+    power = f", up to {curve.rated_kw:g} kW" if curve else ""
+    log.info("the starter for %s, in steps of %s%s", bundle.site, format_duration(step), power)
+    print(args.out)
