@@ -93,11 +93,13 @@ def keep_bundles(release: Release) -> None:
         release.run("train", path, "--site", "roof", "--out", f"bundles/{name}.windcast", *flags)
 
     small = seen[-SMALL_ROWS:]
-    families = re.search(r"auto, ([\w\s,-]+?)\s+\(default", release.run("train", "--help"))
+    usage = release.run("train", "--help")
+    families = re.search(r"auto, ([\w\s,-]+?)\s+\(default", usage)
     assert families
     for family in re.sub(r"\s", "", families[1]).split(","):
         train(family, small, CHANNELS, [*SMALL, "--family", family])
-    train("default", seen, CHANNELS, ["--trials", "1"])
+    own = ["--no-starter"] if "--no-starter" in usage else []
+    train("default", seen, CHANNELS, ["--trials", "1", *own])
     train("speed-only", small, CHANNELS[:1], [*SMALL, "--horizon", "12", "--coverage", "0.8"])
     train("neighbour-and-power", small, everything, [*SMALL, "--set", "detail=2"])
     train("filters", small, CHANNELS, [*SMALL, "--inputs", "impute,fir,kalman"])

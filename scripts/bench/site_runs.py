@@ -22,11 +22,12 @@ from errors on rows that the model was trained on, which no device does."""
 
 
 def train(site: Site, work: Path, *flags: str) -> Path:
-    """Train on one core, on the site's past. Return the folder with `BUNDLE` and `TRAINING`."""
+    """Train the site's own model on one core. Return the folder with `BUNDLE` and `TRAINING`."""
 
     def make(folder: Path) -> None:
         past = site.write_past(folder / f"{site.name}.csv")
         command = [*WINDCAST, "train", str(past), "--out", str(folder / BUNDLE), "--jobs", "1"]
+        command.append("--no-starter")
         began, before = time.monotonic(), children_seconds()
         with (folder / "training.log").open("w") as log:
             if subprocess.run([*command, *flags], stdout=log, stderr=log).returncode:

@@ -21,6 +21,7 @@ from windcast_trainer.terminal.summary import explain_scores, next_commands
 TRAIN = ["train", "my wind.csv", "--out", "Ann's roof.windcast", "--site", "roof", "--jobs=2"]
 TRAIN += ["--max-size=8kB", "--trials=1", "--family=mlp", "--column", "wind_speed=Mast A"]
 COMMAND = [sys.executable, "-m", "windcast", *TRAIN]
+STAGES = [stage for stage in Stage if stage != Stage.COMPARE]  # The starter is no mlp.
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +39,7 @@ def test_a_log_gets_plain_lines_and_the_warnings_and_the_next_command_runs():
     result = subprocess.run(COMMAND, capture_output=True, check=True)
     out, err = result.stdout.decode(), result.stderr.decode().replace(os.linesep, "\n")
     stages = [line.partition(" (at ")[0] for line in err.splitlines() if " (at " in line]
-    assert stages == [stage.value for stage in Stage]
+    assert stages == [stage.value for stage in STAGES]
     assert "\r" not in err and "trial 0" not in err and "MAE" not in out
     warnings = " ".join(line for line in err.splitlines() if line.startswith("my wind.csv: "))
     assert all(word in warnings for word in ["m/s", "UTC", "--stamp start", "dropped 1 row"])
@@ -61,8 +62,8 @@ def test_a_terminal_gets_a_bar_and_the_detail_goes_above_it_and_json_stays_clean
         printed = json.load(process.stdout)
     assert process.returncode == 0
     text = received.decode()
-    assert all(f"\r{stage.value}" in text for stage in Stage)
-    assert " 50% |" in text
+    assert all(f"\r{stage.value}" in text for stage in STAGES)
+    assert " 57% |" in text
     left_on_screen = [line.rstrip("\r").rpartition("\r")[2] for line in text.split("\n")]
     assert any(line.startswith("trial 0: mlp") for line in left_on_screen)
     assert not any("% |" in line for line in left_on_screen)

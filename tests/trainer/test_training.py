@@ -135,8 +135,8 @@ def test_the_briefest_screening_still_tries_the_start(monkeypatch):
 @pytest.mark.parametrize(
     "rows, flags, cause",
     [
-        (50, [], "too little data: 50 steps"),
-        (400, ["--coverage", "0.99"], "too little data"),
+        (50, ["--no-starter"], "too little data: 50 steps"),
+        (400, ["--coverage", "0.99", "--no-starter"], "too little data"),
         (400, ["--max-size", "300B", "--family", "mlp"], "raise --max-size"),
         (400, ["--max-size", "big"], "--max-size"),
         (400, ["--channels", "wind_speed,rain"], "no channel 'rain'"),

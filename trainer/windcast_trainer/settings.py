@@ -40,6 +40,8 @@ class Settings:
     max_latency: float | None = None
     format: int = FORMAT
     """The highest bundle format that the device reads. A lower one is written if it suffices."""
+    starter: bool = True
+    """Whether the result may be the starter. False always gives the site's own model."""
 
     def __post_init__(self) -> None:
         check_site(self.site)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any
 
 from windcast.bundles.format import Bundle
 from windcast_trainer.evaluation import Scores
@@ -10,12 +11,22 @@ from windcast_trainer.parallel.jobs import ExportedModel
 from windcast_trainer.parallel.workers import Deadline, open_workers
 from windcast_trainer.pipeline import Stage
 from windcast_trainer.pipeline.calibrate import calibrate
+from windcast_trainer.pipeline.compare import compare
 from windcast_trainer.pipeline.pack import assemble, pack
 from windcast_trainer.pipeline.refit import refit
 from windcast_trainer.pipeline.screen import screen
-from windcast_trainer.pipeline.split import Split, split
+from windcast_trainer.pipeline.split import Split, TooLittleDataError, split
+from windcast_trainer.pipeline.starter import (
+    TOO_LITTLE_DATA,
+    choice_record,
+    flags_against,
+    is_worth_a_search,
+    pack_starter,
+    starter_for,
+)
 from windcast_trainer.pipeline.test import test
 from windcast_trainer.pipeline.train_finalists import train_finalists
+from windcast_trainer.search.trial import Trial
 from windcast_trainer.series import Series
 from windcast_trainer.settings import Settings
 
@@ -32,13 +43,24 @@ def train(
 ) -> Bundle:
     """Train a site's model on a series as it was read, and return its bundle.
 
+    That is the starter's, unless the site's own model proves better or the settings ask for it.
     The time limit counts from `started`, on `time.monotonic`, or else from now. `on_stage` is
-    called as each stage begins. Raises WindcastError if there is too little data, or if no model
-    fits the size bound.
+    called as each stage begins. Raises WindcastError if the starter is no choice, and there is too
+    little data or no model fits the size bound.
     """
     deadline = Deadline((started or time.monotonic()) + settings.seconds).less(CLOSING_SECONDS)
+    starter = starter_for(series, settings)
+    against = flags_against(starter, series, settings)
+
+    def with_starter(trials: list[Trial], choice: dict[str, Any]) -> Bundle:
+        on_stage(Stage.PACK)
+        return pack_starter(starter, series, settings, deadline, trials, choice)
+
     on_stage(Stage.SPLIT)
-    parts = split(series, settings)
+    parts = _split_if_enough(series, settings, against)
+    if parts is None:
+        return with_starter([], choice_record(series, TOO_LITTLE_DATA))
+
     with open_workers(settings.jobs, executor) as workers:
         on_stage(Stage.SCREEN)
         start, trials = screen(parts.site, settings, workers, deadline)
@@ -46,9 +68,22 @@ def train(
         on_stage(Stage.TRAIN_FINALISTS)
         winner = train_finalists(parts.site, start, trials, settings, workers, deadline)
 
+        own, choice = None, None
+        if not against:
+            on_stage(Stage.COMPARE)
+            own = _calibrated(parts, winner.model, settings)
+            comparison = compare(parts, own, starter, settings, workers)
+            choice = choice_record(series, comparison.reason, comparison.figures)
+            if not comparison.keeps_own:
+                return with_starter(trials, choice)
+
+        def calibrate_and_test() -> tuple[Bundle, Scores]:
+            bundle = own or _calibrated(parts, winner.model, settings)
+            return bundle, test(bundle, series, parts.test_start, deadline)
+
         with ThreadPoolExecutor(1) as aside:  # So that no worker waits for the test.
             on_stage(Stage.CALIBRATE_AND_TEST)
-            testing = aside.submit(_calibrate_and_test, parts, winner.model, settings, deadline)
+            testing = aside.submit(calibrate_and_test)
 
             final = winner.model
             if settings.refit:
@@ -57,11 +92,20 @@ def train(
             tested, scores = testing.result()
 
     on_stage(Stage.PACK)
-    return pack(parts, tested, final, trials, scores, settings)
+    return pack(parts, tested, final, trials, scores, choice, settings)
 
 
-def _calibrate_and_test(
-    parts: Split, model: ExportedModel, settings: Settings, deadline: Deadline
-) -> tuple[Bundle, Scores]:
-    bundle = assemble(parts, model, calibrate(parts.site, model), settings)
-    return bundle, test(bundle, parts, deadline)
+def _split_if_enough(series: Series, settings: Settings, against: list[str]) -> Split | None:
+    """None if the starter is to be returned at once. `against` are the flags that rule it out."""
+    try:
+        parts = split(series, settings)
+    except TooLittleDataError as error:
+        if not against:
+            return None
+        remedy = f"or leave out {' and '.join(against)} to get the starter, which needs no history"
+        raise TooLittleDataError(f"{error}, {remedy}") from None
+    return parts if against or is_worth_a_search(parts, settings) else None
+
+
+def _calibrated(parts: Split, model: ExportedModel, settings: Settings) -> Bundle:
+    return assemble(parts, model, calibrate(parts.site, model), settings)

@@ -12,6 +12,7 @@ from windcast.commands.replay import number_list
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.forecaster import Forecaster
+from windcast.starter.bundle import is_starter
 from windcast.terminal.score_table import score_table
 from windcast_trainer.data import add_data_arguments, read_data
 from windcast_trainer.evaluation import backtest
@@ -47,9 +48,12 @@ def run(args: argparse.Namespace) -> None:
     forecaster = Forecaster(bundle, thresholds=args.thresholds, quantiles=LEVELS)
     series = read_data(args, forecaster.grid)
     times = series.times
-    seen = (times >= parse_time(bundle.training["data_from"])) & (
-        times <= bundle.calibration["seen_until"]
-    )
+    seen = np.zeros(len(times), bool)
+    if is_starter(bundle):
+        log.info("the starter's climatology is a guess for any site, and so a weak baseline")
+    else:
+        began = parse_time(bundle.training["data_from"])
+        seen = (times >= began) & (times <= bundle.calibration["seen_until"])
     if args.start is not None:
         try:
             first = int(np.searchsorted(times, parse_time(args.start)))
@@ -66,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
             "the model was trained on this period, so these figures flatter it; "
             "`windcast inspect` shows those on unseen data"
         )
-    if absent := [name for name in forecaster.channels if name not in series.channels]:
+    if absent := [name for name in forecaster.required if name not in series.channels]:
         log.warning("the model reads channels that the data lacks: %s", ", ".join(absent))
     result = backtest(bundle, series, first, forecaster, warm_up=first)
     scores = result.scores()

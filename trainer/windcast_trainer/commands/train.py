@@ -1,6 +1,8 @@
 """Train a site's model and write its bundle.
 
-The model is tested on the last tenth of the data, and then learns from that part too.
+The model is tested on the last tenth of the data, and then learns from that part too. Any
+length of history will do: with too little for a model that beats the starter, the bundle is the
+starter's.
 """
 
 import argparse
@@ -17,6 +19,7 @@ from windcast.bundles.format import Bundle, save_bundle
 from windcast.common.files import expand_patterns
 from windcast.common.quantities import format_size
 from windcast.errors import WindcastError
+from windcast.starter.bundle import is_starter
 from windcast.terminal.score_table import score_table
 from windcast_trainer.commands.training_arguments import (
     add_research_arguments,
@@ -29,7 +32,12 @@ from windcast_trainer.data.options import reading_flags
 from windcast_trainer.data.summary import cautions, describe, overview, summarise
 from windcast_trainer.series import Series
 from windcast_trainer.terminal.progress import show_progress
-from windcast_trainer.terminal.summary import explain_format, explain_scores, next_commands
+from windcast_trainer.terminal.summary import (
+    explain_choice,
+    explain_format,
+    explain_scores,
+    next_commands,
+)
 from windcast_trainer.training import train
 
 if TYPE_CHECKING:
@@ -103,6 +111,7 @@ def run(args: argparse.Namespace) -> None:
             "bundle": str(args.out),
             "site": bundle.site,
             "model": bundle.model_id,
+            "starter": is_starter(bundle),
             "size": len(bundle.model),
             "format": bundle.format,
             "needs_release": bundle.needs_release,
@@ -127,13 +136,20 @@ def _read(args: argparse.Namespace) -> tuple[Series, Findings]:
 
 def _print_summary(bundle: Bundle, args: argparse.Namespace, data: list[Path]) -> None:
     record, size = bundle.training, format_size(len(bundle.model))
-    print(f"Wrote {args.out}, with a model of {size} for the site {bundle.site}.\n")
-    if args.verbose:
+    starter, scores = is_starter(bundle), record["test"]
+    model = "the starter" if starter else f"a model of {size}"
+    print(f"Wrote {args.out}, with {model} for the site {bundle.site}.\n")
+    if record["choice"]:
+        print(explain_choice(record["choice"], starter), end="\n\n")
+    if scores and args.verbose:
         print(f"The {record['family']} model on unseen data from {record['test_from']}:")
-        print(score_table(record["test"]), end="\n\n")
-    print(explain_scores(record["test"], bundle.coverage, record["test_from"]), end="\n\n")
+        print(score_table(scores), end="\n\n")
+    if scores:
+        print(explain_scores(scores, bundle.coverage, record["test_from"], starter), end="\n\n")
+    else:
+        print("The data is too short to test it on.\n")
     print(explain_format(bundle), end="\n\n")
-    print(next_commands(args.out, data, reading_flags(args)))
+    print(next_commands(args.out, data if scores else [], reading_flags(args)))
 
 
 def _open_cluster(address: str | None) -> AbstractContextManager["Cluster | None"]:

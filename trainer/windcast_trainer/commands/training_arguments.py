@@ -71,6 +71,11 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         "windcast 0.1.0 (default: the lowest that suffices)",
     )
     add(
+        "--no-starter",
+        action="store_true",
+        help="always write the site's own model, even where the starter is as good",
+    )
+    add(
         "--seed",
         type=int,
         default=Settings.seed,
@@ -137,6 +142,7 @@ def settings_from(args: argparse.Namespace) -> Settings:
         coverage=args.coverage,
         channels=args.channels and tuple(name.strip() for name in args.channels.split(",")),
         power_curve=args.power_curve and read_power_curve(args.power_curve),
+        starter=not args.no_starter,
         refit=not args.no_refit,
         family=args.family,
         fixed_params=tuple(_fixed_param(text) for text in _listed(*args.set)),

@@ -12,6 +12,7 @@ from pathlib import Path
 from windcast.bundles.format import load_bundle
 from windcast.common.files import write_atomically
 from windcast.errors import WindcastError
+from windcast.starter.bundle import is_starter
 from windcast_trainer.search.journal import read_trials
 from windcast_trainer.search.listing import Record, draw_trials, trial_table
 
@@ -31,7 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    trials, count = _read(args.file)
+    trials, count, starter = _read(args.file)
+    if starter and not trials and args.plot is None:
+        print("[]" if args.json else f"{args.file} holds the starter, and no search was run.")
+        return
     if not trials:
         raise WindcastError(
             f"{args.file} holds no finished trial; train with more --time-limit, or with --trials"
@@ -43,19 +47,22 @@ def run(args: argparse.Namespace) -> None:
         return
     print(trial_table(trials))
     print(_LEGEND)
+    if starter:
+        print("The bundle holds the starter, which the best of these did not clearly beat.")
     if count > len(trials):
         print(f"The bundle keeps {len(trials)} of {count} trials; `train --journal` keeps all.")
 
 
-def _read(path: Path) -> tuple[list[Record], int]:
-    """The trials that the file keeps, and how many there were."""
+def _read(path: Path) -> tuple[list[Record], int, bool]:
+    """The trials that the file keeps, how many there were, and whether it holds the starter."""
     with path.open("rb") as file:
         is_bundle = file.read(len(_ZIP_OPENING)) == _ZIP_OPENING
     if not is_bundle and path.suffix != ".windcast":
         trials = read_trials(path)
-        return trials, len(trials)
-    record = load_bundle(path).training
-    return record.get("trials", []), record.get("trial_count", 0)
+        return trials, len(trials), False
+    bundle = load_bundle(path)
+    record = bundle.training
+    return record.get("trials", []), record.get("trial_count", 0), is_starter(bundle)
 
 
 def _plot(trials: list[Record], path: Path, trials_file: Path) -> None:

@@ -26,20 +26,24 @@ class Result:
     coverage: float | None = None
     seconds: float | None = None
     error: str | None = None
+    family: str | None = None
+    """`starter`, or that of the site's own model."""
 
 
 def result_of(bundle: Bundle, status: str, seconds: float | None = None) -> Result:
-    scores = bundle.training["test"]["all"]
+    test = bundle.training.get("test")  # A starter has none if the data was too short.
+    scores = test["all"] if test else {}
     return Result(
         site=bundle.site,
         status=status,
         model=bundle.model_id,
         size_bytes=len(bundle.model),
-        rmse=scores["rmse"],
-        persistence_rmse=scores["persistence_rmse"],
-        skill=scores["skill_over_persistence"],
-        coverage=scores["coverage"],
+        rmse=scores.get("rmse"),
+        persistence_rmse=scores.get("persistence_rmse"),
+        skill=scores.get("skill_over_persistence"),
+        coverage=scores.get("coverage"),
         seconds=seconds and round(seconds, 1),
+        family=bundle.training.get("family"),
     )
 
 
@@ -47,7 +51,7 @@ def results_table(results: Sequence[Result]) -> str:
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else format(value, form)
 
-    header = ["site", "status", "size", "RMSE", "persistence", "skill", "coverage"]
+    header = ["site", "status", "size", "RMSE", "persistence", "skill", "coverage", "family"]
     rows = [
         [
             result.site,
@@ -57,6 +61,7 @@ def results_table(results: Sequence[Result]) -> str:
             shown(result.persistence_rmse, ".3f"),
             shown(result.skill, ".1%"),
             shown(result.coverage, ".1%"),
+            result.family or "-",
         ]
         for result in results
     ]

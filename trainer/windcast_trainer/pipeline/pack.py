@@ -47,11 +47,15 @@ def pack(
     final: jobs.ExportedModel,
     trials: list[Trial],
     scores: Scores,
+    choice: dict[str, Any] | None,
     settings: Settings,
 ) -> Bundle:
     """The tested bundle, with the refitted model if there is one, and the record of training."""
     bundle = _with_refit(tested, parts, final, settings) if settings.refit else tested
-    return replace(bundle, training=_record(parts, final, trials, scores, settings))
+    seen_until = bundle.calibration["seen_until"]
+    record = record_of(parts.raw, parts.test_start, seen_until, trials, scores, choice, settings)
+    model = {"family": final.candidate.family, "params": final.candidate.params}
+    return replace(bundle, training=model | record)
 
 
 def _with_refit(
@@ -76,23 +80,29 @@ def _tables(series: Series, settings: Settings) -> dict[str, Any]:
     }
 
 
-def _record(
-    parts: Split, best: jobs.ExportedModel, trials: list[Trial], scores: Scores, settings: Settings
+def record_of(
+    series: Series,
+    test_start: int,
+    seen_until: int,
+    trials: list[Trial],
+    scores: Scores | None,
+    choice: dict[str, Any] | None,
+    settings: Settings,
 ) -> dict[str, Any]:
-    times = parts.observed.times
+    """A bundle's `training`, but for its model. `choice` is None if the starter was no choice."""
+    times = series.times
     return {
         "windcast": __version__,
-        "family": best.candidate.family,
-        "params": best.candidate.params,
         "search": settings.search,
         "objective": settings.objective,
         "select": settings.select,
         "seed": settings.seed,
         "max_size": settings.max_size,
         "data_from": format_time(times[0]),
-        "test_from": format_time(times[parts.test_start]),
-        "seen_until": format_time(times[-1 if settings.refit else parts.test_start - 1]),
+        "test_from": format_time(times[test_start]),
+        "seen_until": format_time(seen_until),
         "test": scores,
+        "choice": choice,
         "trial_count": len(trials),
         "trials": [trial.to_json() for trial in selection.worth_keeping(trials, MAX_KEPT_TRIALS)],
     }

@@ -14,6 +14,10 @@ LEAST_SCREENING_SECONDS = 1.0
 FINALISTS_SHARE = 0.4
 """The refit gets the rest."""
 SHARE_WITHOUT_REFIT = 0.85
+REPLAY_SHARE = 0.05
+"""For each of the two replays that compare the winner with the starter."""
+REPLAY_STEP_SECONDS = 0.0015
+LEAST_COMPARED_ROWS, MOST_COMPARED_ROWS = 750, 4500
 
 
 def screening_deadline(
@@ -32,6 +36,12 @@ def screening_deadline(
     needed = seconds_for(start, pace, workers) / finalists_share(settings)
     spare = max(deadline.left - needed, LEAST_SCREENING_SECONDS)
     return Deadline(min(deadline.share(SCREENING_SHARE).at, time.monotonic() + spare))
+
+
+def comparison_rows(settings: Settings) -> int:
+    """From the limit and not from the clock, so that the choice does not hang on the machine."""
+    affordable = settings.seconds * REPLAY_SHARE / REPLAY_STEP_SECONDS
+    return round(min(max(affordable, LEAST_COMPARED_ROWS), MOST_COMPARED_ROWS))
 
 
 def finalists_share(settings: Settings) -> float:

@@ -22,6 +22,10 @@ MIN_PRESENCE = 0.1
 MAX_CHANNELS = 100
 
 
+class TooLittleDataError(DataError):
+    """No model of the site's own can be trained, though the starter could serve."""
+
+
 @dataclass(frozen=True, eq=False)
 class Split:
     raw: Series
@@ -45,7 +49,7 @@ def split(series: Series, settings: Settings) -> Split:
     errors_needed = math.ceil(2 / (1 - settings.coverage) - 1e-9) - 1
     needed = max(MIN_STEPS, round((errors_needed + settings.horizon + 2) / TEST_SHARE))
     if len(seen) < needed:
-        raise DataError(
+        raise TooLittleDataError(
             f"too little data: {len(seen)} steps of {format_duration(series.step_seconds)} have a "
             f"wind speed, and training needs {needed}; give more (a year is good)"
         )
@@ -61,7 +65,7 @@ def split(series: Series, settings: Settings) -> Split:
     ]:
         ahead = inputs.speed[rows[:, None] + 1 + np.arange(settings.horizon)]
         if (usable := np.isfinite(ahead).sum(axis=0).min()) < fewest:
-            raise DataError(
+            raise TooLittleDataError(
                 f"too little data: after gaps and quality control ({rejected or 'no faults'}) the "
                 f"{part} part has {usable} usable steps, and needs {fewest}; give more, or a "
                 "--step that suits the readings"

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
+from windcast.starter.bundle import is_starter
 from windcast_trainer.evaluation import REASONS
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.backtest import ReportBacktest
@@ -36,7 +37,9 @@ def section(run: ReportBacktest) -> Section:
         pairs = zip(run.leads, steps, strict=True)
         rows = [[lead, *(f"{step[key]:.1f}°" for key in keys)] for lead, step in pairs]
         blocks.append(Table(["Ahead", "Mean direction error", "Persistence"], rows))
-    if absent := [name for name in run.channels if name not in run.series.channels]:
+    if is_starter(run.bundle):
+        blocks.append(Text("The starter's climatology is a guess for any site: a weak baseline."))
+    if absent := [name for name in run.required if name not in run.series.channels]:
         text = f"The model reads channels that this data lacks: {', '.join(absent)}."
         blocks.insert(0, Text(text, "caution"))
     return Section("Forecasts against observations", blocks)

@@ -22,6 +22,8 @@ class ReportBacktest:
     bundle: Bundle
     channels: tuple[str, ...]
     """Those that the model reads."""
+    required: tuple[str, ...]
+    """Those of them that it misses when they are absent."""
     series: Series
     """Up to the last origin, with the history before the first."""
     result: Backtest
@@ -58,5 +60,7 @@ def run_model(bundle: Bundle, series: Series) -> ReportBacktest:
     result = backtest(bundle, series, earlier, forecaster)
     recorded = None if unseen else bundle.training.get("test")
     scores = recorded or result.scores()
-    channels = tuple(forecaster.channels)
-    return ReportBacktest(bundle, channels, series, result, unseen, scores, bool(recorded))
+    channels, required = tuple(forecaster.channels), tuple(forecaster.required)
+    return ReportBacktest(
+        bundle, channels, required, series, result, unseen, scores, bool(recorded)
+    )

@@ -8,6 +8,7 @@ from windcast.common.quantities import format_size
 from windcast.forecast.features import MAX_WINDOW
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.memory import SiteMemory
+from windcast.starter.bundle import is_starter
 from windcast_trainer.evaluation import Backtest, backtest
 from windcast_trainer.evaluation.running import remember
 from windcast_trainer.reports import charts
@@ -81,8 +82,12 @@ def search(bundle: Bundle) -> Section:
         f"The bundle holds model {bundle.model_id} ({record.get('family', 'family unknown')}), "
         f"of {format_size(len(bundle.model))}."
     )
+    if is_starter(bundle):
+        shipped += " The starter is made for any site, and learns this one as it runs."
     if not trials:
         return Section("Model search", [Text(f"{shipped} It has no record of a search.")])
+    if is_starter(bundle):
+        shipped += " The best model that was trained for this site did not clearly beat it."
     axes = charts.new_axes()
     draw_trials(axes, trials)
     axes.axvline(len(bundle.model) / 1000, color=charts.GREY, linestyle="--", label="shipped size")

@@ -6,25 +6,72 @@ import sys
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from windcast.bundles.format import Bundle
 from windcast.common.quantities import format_duration
+from windcast.common.times import DAY_SECONDS
+from windcast.starter.bundle import is_starter
 from windcast_trainer.evaluation import COVERAGE_TOLERANCE, FEW_ORIGINS, NOTICEABLE_SKILL, Scores
+from windcast_trainer.pipeline.compare import (
+    LONG_HISTORY,
+    NO_CLEAR_GAIN,
+    OWN_BETTER,
+    STARTER_BETTER,
+)
+from windcast_trainer.pipeline.starter import TOO_LITTLE_DATA
 
 WIDTH = 79
+_REASONS = {
+    TOO_LITTLE_DATA: "With {history} of wind, there is too little to train a model of the site's "
+    "own and show that it beats the starter.",
+    NO_CLEAR_GAIN: "A model trained on these {history} of wind was not clearly better than the "
+    "starter{errors}, and might do worse in another season.",
+    STARTER_BETTER: "A model trained on these {history} of wind was worse than the "
+    "starter{errors}.",
+    OWN_BETTER: "The site's own model was clearly better than the starter{errors}.",
+    LONG_HISTORY: "The site's own model was about as good as the starter{errors}, and is kept "
+    "because it has learned from {history} of wind.",
+}
 
 
-def explain_scores(scores: Scores, coverage: float, test_from: str) -> str:
+def explain_choice(choice: dict[str, Any], starter: bool) -> str:
+    """Why the bundle is the starter's, or why it is not. `choice` is from its `training`."""
+    days, figures, errors = choice["history_days"], choice["validation"], ""
+    history = f"{days:,.0f} days" if days >= 2 else format_duration(round(days * DAY_SECONDS))
+    if figures:
+        errors = (
+            f" (an RMSE of {figures['own_rmse']:.2f} m/s against {figures['starter_rmse']:.2f} m/s "
+            "on the validation part)"
+        )
+    sentences = [_REASONS[choice["reason"]].format(history=history, errors=errors)]
+    if starter:
+        sentences.append(
+            "So the bundle holds the starter, a model for any site that learns this one on the "
+            "device. Train again when there is more data; a year is good."
+        )
+    if starter and choice["reason"] != TOO_LITTLE_DATA:
+        sentences.append("To get the site's own model all the same, add --no-starter.")
+    return _paragraph(sentences)
+
+
+def explain_scores(scores: Scores, coverage: float, test_from: str, starter: bool = False) -> str:
     """`coverage` is what the intervals promise, and `test_from` is the test part's first time."""
+    when = "before it had learned from that part of the data"
+    if starter:
+        when = "after it had been fed the earlier data"
     sentences = [
-        f"It was tested with {scores['origins']:,} forecasts from {test_from[:10]} on, "
-        "before it had learned from that part of the data.",
+        f"It was tested with {scores['origins']:,} forecasts from {test_from[:10]} on, {when}.",
         _error(scores),
-        _comparison(scores["all"]),
+        _comparison(scores["all"], starter),
         _coverage(scores["all"], coverage),
     ]
     if scores["origins"] < FEW_ORIGINS:
         sentences.append("So few forecasts give only a rough verdict.")
+    return _paragraph(sentences)
+
+
+def _paragraph(sentences: list[str]) -> str:
     # Keep each number on one line with its unit.
     text = " ".join(sentences).replace(" m/s", "\0m/s").replace(" %", "\0%")
     return textwrap.fill(text, WIDTH, break_on_hyphens=False).replace("\0", " ")
@@ -32,7 +79,9 @@ def explain_scores(scores: Scores, coverage: float, test_from: str) -> str:
 
 def explain_format(bundle: Bundle) -> str:
     text = f"The device needs windcast {bundle.needs_release} or later"
-    if bundle.beyond_format_1:
+    if is_starter(bundle):
+        text += ". For an older device, train a model of the site's own with --format 1"
+    elif bundle.beyond_format_1:
         text += (
             f", since the model reads {' and '.join(bundle.beyond_format_1)}. "
             "For an older device, train with --format 1"
@@ -41,11 +90,11 @@ def explain_format(bundle: Bundle) -> str:
 
 
 def next_commands(bundle: Path, data: Sequence[Path], reading_flags: Sequence[str]) -> str:
+    """With no `data`, there is nothing to report on."""
     report = ["windcast", "report", *map(_as_argument, [bundle, *data]), *reading_flags]
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-    return (
-        "Next, see the site's wind and the forecasts in charts:\n"
-        f"  {join(report)}\n"
+    charts = f"Next, see the site's wind and the forecasts in charts:\n  {join(report)}\n"
+    return (charts if data else "") + (
         "To forecast live, name the bundle in the device's configuration, and run there:\n"
         "  windcast run --config windcast.toml"
     )
@@ -60,7 +109,7 @@ def _error(scores: Scores) -> str:
     return f"The forecast is typically off by {', and by '.join(errors)} (RMSE)."
 
 
-def _comparison(pooled: Scores) -> str:
+def _comparison(pooled: Scores, starter: bool) -> str:
     skill = pooled["skill_over_persistence"]
     errors = f"{pooled['rmse']:.2f} m/s against {pooled['persistence_rmse']:.2f} m/s"
     judgement = "about the same as"
@@ -69,7 +118,7 @@ def _comparison(pooled: Scores) -> str:
     sentence = (
         f"Over all steps ahead, its error is {judgement} that of assuming no change: {errors}."
     )
-    if skill < NOTICEABLE_SKILL:
+    if skill < NOTICEABLE_SKILL and not starter:
         sentence += (
             " So the model brings no clear gain here; more data, a neighbour's data or a longer "
             "--time-limit may help."

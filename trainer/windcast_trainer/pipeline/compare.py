@@ -1,0 +1,87 @@
+"""The winner against the starter, on the validation part and through the device's replay loop.
+
+The winner was chosen on that part, which flatters it. And the days just after a few weeks of
+training do not show how it fares in another season. So it must win clearly, unless it has seen
+all the seasons; then it is the starter that must.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windcast.bundles.format import Bundle
+from windcast_trainer.evaluation import NOTICEABLE_SKILL, Backtest, Scores, backtest
+from windcast_trainer.parallel.workers import Workers
+from windcast_trainer.pipeline.climatology import fit_climatology
+from windcast_trainer.pipeline.schedule import comparison_rows
+from windcast_trainer.pipeline.split import Split
+from windcast_trainer.pipeline.starter import MIN_VALIDATION_ORIGINS, history_days
+from windcast_trainer.settings import Settings
+
+OWN_BETTER, LONG_HISTORY = "own_model_better", "long_history"
+STARTER_BETTER, NO_CLEAR_GAIN = "starter_better", "no_clear_gain"
+
+LONG_HISTORY_DAYS = 330
+"""A year, less the gaps that most records have."""
+BLOCKS = 12
+CLEAR = 2.2
+"""Standard errors: Student's t for so many blocks, at 97.5 %."""
+WARM_UP_SHARE = 1 / 3
+MAX_REMEMBERED_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    reason: str
+    figures: Scores | None
+    """None if gaps left too little to score."""
+
+    @property
+    def keeps_own(self) -> bool:
+        return self.reason in (OWN_BETTER, LONG_HISTORY)
+
+
+def compare(
+    parts: Split, own: Bundle, starter: Bundle, settings: Settings, workers: Workers
+) -> Comparison:
+    site, rows = parts.site, comparison_rows(settings)
+    warm_up = round(rows * WARM_UP_SHARE)
+    first = max(site.train_end - warm_up - MAX_REMEMBERED_ROWS, 0)
+    series = parts.raw.rows(first, min(site.train_end + rows - warm_up, parts.test_start))
+    # As it would be on a device that got it at the end of the training part.
+    training = parts.observed.rows(0, site.train_end)
+    own = replace(
+        own,
+        climatology=fit_climatology(training, site.coverage),
+        calibration={**own.calibration, "seen_until": int(training.times[-1])},
+    )
+    runs = [
+        workers.submit(backtest, bundle, series, site.train_end - first, None, math.inf, warm_up)
+        for bundle in (own, starter)
+    ]
+    is_long = (
+        history_days(parts.raw) >= LONG_HISTORY_DAYS
+        and len(site.validation_rows) >= MIN_VALIDATION_ORIGINS
+    )
+    return judge(runs[0].result(), runs[1].result(), is_long)
+
+
+def judge(own: Backtest, starter: Backtest, is_long: bool) -> Comparison:
+    """By the paired differences of squared error, in blocks: neighbouring errors are alike."""
+    undecided, scored = LONG_HISTORY if is_long else NO_CLEAR_GAIN, own.scored
+    origins = int(scored.any(axis=1).sum())
+    if origins < 2 * BLOCKS:
+        return Comparison(undecided, None)
+    ours, theirs = ((run.speed - run.truth)[scored] ** 2 for run in (own, starter))
+    rmse, starter_rmse = math.sqrt(ours.mean()), math.sqrt(theirs.mean())
+    gains = [block.mean() for block in np.array_split(theirs - ours, BLOCKS)]
+    # A difference of mean squares is that of their roots, times the sum of the roots.
+    error = float(np.std(gains, ddof=1)) / math.sqrt(BLOCKS) / max(rmse + starter_rmse, 1e-9)
+    gain, reason = starter_rmse - rmse, undecided
+    if gain > max(CLEAR * error, NOTICEABLE_SKILL * starter_rmse):
+        reason = OWN_BETTER
+    elif -gain > CLEAR * error:
+        reason = STARTER_BETTER
+    figures = {"own_rmse": rmse, "starter_rmse": starter_rmse, "standard_error": error}
+    return Comparison(reason, {"origins": origins} | {k: round(v, 4) for k, v in figures.items()})
