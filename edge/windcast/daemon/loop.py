@@ -128,7 +128,7 @@ class Daemon:
         if issued.closed.publish:
             self.outputs.send_forecast(issued.message())
         if issued.closed.trusted:
-            self.models.observe(live.forecaster.recent_steps())
+            self.models.observe(live.forecaster.recent_steps(), issued.forecast)
         self.storage.record(issued.closed, live.forecaster.grid)
 
     def _forecast(self, now: Instant) -> float:

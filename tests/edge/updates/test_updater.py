@@ -200,7 +200,7 @@ def test_recent_steps_outlive_a_restart_with_their_gusts_apart(site, start):
     updater.observe(steps, 0)
     updater.stop()
     start()[0].stop()
-    assert load_device(site.store) == (CHANNELS, steps)
+    assert load_device(site.store) == (CHANNELS, steps, None)
     stored = json.loads((site.store.folder / "device.json").read_text())
     assert "wind_gust" not in json.dumps(stored["steps"])  # Release 0.1.0 reads those.
 

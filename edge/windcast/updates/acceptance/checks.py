@@ -1,7 +1,7 @@
 """Whether a verified bundle is fit for this device."""
 
 import math
-from typing import Dict, FrozenSet, NamedTuple, Optional, Sequence, Tuple
+from typing import Dict, FrozenSet, Optional, Sequence, Tuple
 
 from windcast.backends.base import require_selftest
 from windcast.backends.onnx_runtime import CpuBackend
@@ -13,6 +13,7 @@ from windcast.forecast.replay import Replay
 from windcast.forecast.steps import Step
 from windcast.updates.errors import RefusedError
 from windcast.updates.store.device import Device
+from windcast.updates.store.record import Record
 
 WARM_UP_STEPS = 48
 MIN_SCORED_STEPS = 48
@@ -22,15 +23,17 @@ WORSE_MARGIN = 0.1
 
 _OVERRIDE = "or insist with `windcast fetch --force`"
 
-
-class _Outcome(NamedTuple):
-    errors: Dict[Tuple[int, int], float]
-    """Forecast minus observed speed, by origin and time."""
-    model_errors: int
+_Speeds = Dict[int, Sequence[float]]
+"""By origin: the forecast speed of each step ahead."""
+_Errors = Dict[Tuple[int, int], float]
+"""Forecast minus observed speed, by origin and time."""
 
 
 def accept(candidate: Bundle, active: Optional[Bundle], device: Device) -> None:
-    """Raises a WindcastError that says why, unless `candidate` may take over from `active`."""
+    """Raises a WindcastError that says why, unless `candidate` may take over from `active`.
+
+    The device's record, if it has one, must be that of `active`.
+    """
     backend = CpuBackend(candidate.model)
     require_selftest(backend, candidate)
     new = Forecaster(candidate, backend, adapt=False)
@@ -45,7 +48,14 @@ def accept(candidate: Bundle, active: Optional[Bundle], device: Device) -> None:
     # Steps of one length cannot score a model made for another.
     if old and old.grid == new.grid:
         steps = [step for step in device.steps if new.grid.step_of(step.time) == step.time]
-        _compare(_replay(new, steps), _replay(old, steps))
+        record, length = device.record, new.grid.step_seconds
+        if record and _can_judge(record, steps, length):
+            new = Forecaster(candidate, backend, adapt=record.adapt)
+            new_speeds, old_speeds = _replay_as_in_service(new, steps, record), record.speeds
+        else:
+            new_speeds, old_speeds = _replay(new, steps), _replay(old, steps)
+        _check_failures(new, old, steps)
+        _compare(_errors(new_speeds, steps, length), _errors(old_speeds, steps, length))
 
 
 def _working_forecaster(bundle: Optional[Bundle]) -> Optional[Forecaster]:
@@ -56,10 +66,11 @@ def _working_forecaster(bundle: Optional[Bundle]) -> Optional[Forecaster]:
 
 
 def _check_channels(new: Forecaster, old: Optional[Forecaster], supplied: FrozenSet[str]) -> None:
-    missing = set(new.channels) - supplied
+    missing = set(new.required) - supplied
     # Models tolerate absent channels. So a bundle is refused for them only if it would be fed
     # worse than the active one, and a device that has none takes whatever can forecast.
-    tolerated = set(old.channels if old else new.channels) - {WIND_SPEED}
+    # What the active one merely may use, as the starter does, it has never gone without.
+    tolerated = set(old.required if old else new.required) - {WIND_SPEED}
     if missing - tolerated:
         raise RefusedError(
             f"it reads {', '.join(sorted(missing - tolerated))}, which no configured sensor "
@@ -67,34 +78,56 @@ def _check_channels(new: Forecaster, old: Optional[Forecaster], supplied: Frozen
         )
 
 
-def _replay(forecaster: Forecaster, steps: Sequence[Step]) -> _Outcome:
-    observed = {step.time: step.values[WIND_SPEED] for step in steps if WIND_SPEED in step.values}
-    errors: Dict[Tuple[int, int], float] = {}
+def _can_judge(record: Record, steps: Sequence[Step], step_seconds: int) -> bool:
+    start = record.checkpoints[0].time
+    origins = {origin for origin, _ in _errors(record.speeds, steps, step_seconds)}
+    return sum(origin > start for origin in origins) >= MIN_SCORED_STEPS
+
+
+def _replay_as_in_service(forecaster: Forecaster, steps: Sequence[Step], record: Record) -> _Speeds:
+    """As if it had taken over at the oldest checkpoint, with the memory and history of then."""
+    start, memory = record.checkpoints[0]
+    forecaster.memory.restore(memory)
+    forecaster.restart([step for step in steps if step.time <= start])
+    return _replay(forecaster, [step for step in steps if step.time > start])
+
+
+def _replay(forecaster: Forecaster, steps: Sequence[Step]) -> _Speeds:
     forecasts = Replay(forecaster).run(Reading(step.values, step.time) for step in steps)
-    for count, forecast in enumerate(forecasts):
-        if count < WARM_UP_STEPS or forecast.timestamp not in observed:
-            continue
-        for ahead in forecast.steps:
-            if ahead.timestamp in observed:
-                errors[forecast.timestamp, ahead.timestamp] = (
-                    ahead.speed - observed[ahead.timestamp]
-                )
-    return _Outcome(errors, forecaster.health()["model_errors"])
+    return {one.timestamp: [ahead.speed for ahead in one.steps] for one in forecasts}
 
 
-def _compare(new: _Outcome, old: _Outcome) -> None:
-    if new.model_errors and not old.model_errors:
+def _errors(speeds: _Speeds, steps: Sequence[Step], step_seconds: int) -> _Errors:
+    scored = steps[WARM_UP_STEPS:]
+    observed = {step.time: step.values[WIND_SPEED] for step in scored if WIND_SPEED in step.values}
+    errors = {}
+    for origin in observed.keys() & speeds.keys():
+        for ahead, speed in enumerate(speeds[origin], 1):
+            time = origin + ahead * step_seconds
+            if time in observed:
+                errors[origin, time] = speed - observed[time]
+    return errors
+
+
+def _check_failures(new: Forecaster, old: Forecaster, steps: Sequence[Step]) -> None:
+    """`new` has been replayed. `old` may have been."""
+    failures = new.health()["model_errors"]
+    if failures and old.last_time is None:
+        _replay(old, steps)
+    if failures and not old.health()["model_errors"]:
         raise RefusedError(
-            f"its model fails on {new.model_errors} of this device's recent steps and the active "
+            f"its model fails on {failures} of this device's recent steps and the active "
             f"one on none; train it again, {_OVERRIDE}"
         )
-    shared = new.errors.keys() & old.errors.keys()
+
+
+def _compare(new: _Errors, old: _Errors) -> None:
+    shared = new.keys() & old.keys()
     origins = len({origin for origin, _ in shared})
     if origins < MIN_SCORED_STEPS:
         return
     new_rmse, old_rmse = (
-        math.sqrt(sum(replay.errors[key] ** 2 for key in shared) / len(shared))
-        for replay in (new, old)
+        math.sqrt(sum(errors[key] ** 2 for key in shared) / len(shared)) for errors in (new, old)
     )
     if new_rmse > max(WORSE_RATIO * old_rmse, old_rmse + WORSE_MARGIN):
         raise RefusedError(

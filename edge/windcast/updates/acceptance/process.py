@@ -6,6 +6,7 @@ it. A child keeps all that away from the forecasts, and hands its memory back.
 
 import base64
 import contextlib
+import hashlib
 import json
 import os
 import resource
@@ -13,6 +14,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 from typing import Optional, Tuple
 
 from windcast.bundles.format import load_bundle, parse_bundle
@@ -73,6 +75,13 @@ def _limit_memory() -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (taken + MEMORY_LIMIT_BYTES, hard))
 
 
+def _as_served_by(active: Optional[str], device: Device) -> Device:
+    """Without the record if that is another bundle's, as after a switch with no daemon running."""
+    sha256 = active and hashlib.sha256(Path(active).read_bytes()).hexdigest()
+    is_its_own = device.record and device.record.sha256 == sha256
+    return device if is_its_own else device._replace(record=None)
+
+
 def serve() -> None:
     """The child's side: exit with 0, or write the reason."""
     os.nice(10)
@@ -82,10 +91,11 @@ def serve() -> None:
         from windcast.updates.acceptance.checks import accept
 
         _limit_memory()
+        active = request["active"]
         accept(
             parse_bundle(base64.b64decode(request["bundle"])),
-            load_bundle(request["active"]) if request["active"] else None,
-            Device.from_json(request["device"]),
+            load_bundle(active) if active else None,
+            _as_served_by(active, Device.from_json(request["device"])),
         )
     except Exception as error:
         known = isinstance(error, WindcastError)

@@ -1,11 +1,13 @@
 """Which of the store's bundles the daemon should serve, and the giving up of one that fails."""
 
+import contextlib
 import hashlib
 import logging
 from typing import Dict, List, NamedTuple, Optional
 
 from windcast.bundles.format import Bundle, pack_bundle, parse_bundle
 from windcast.errors import BundleError, WindcastError
+from windcast.starter.bundle import is_starter
 from windcast.updates.store.folder import Store
 from windcast.updates.store.ledger import UNPUBLISHED, Ledger, Version
 
@@ -68,6 +70,7 @@ class Selection:
             self.ledger = ledger
             choice = self._load_usable(problems)
             self._record_failures(problems)
+            self._keep_starter()
         except (WindcastError, OSError) as error:
             problems.append(str(error))
             failed = self.choice is None or self.choice.version.sha256 in self._failed
@@ -79,13 +82,28 @@ class Selection:
 
     def _keep_configured(self, ledger: Ledger) -> None:
         """Make the configured bundle the oldest version, to compare with and to go back to."""
-        if not self._configured or ledger.rollback_of(self._configured.version.sha256):
+        if not self._configured:
             return
         version, bundle = self._configured
+        # The starter stays the last resort, even if a published copy of it was rolled back.
+        if ledger.rollback_of(version.sha256) and not is_starter(bundle):
+            return
         self._store.add(pack_bundle(bundle))
         ledger.site = self._site
         if all(entry.sha256 != version.sha256 for entry in ledger.versions):
             ledger.versions = [v for v in ledger.versions if v.version != UNPUBLISHED] + [version]
+
+    def _keep_starter(self) -> None:
+        """Put it back under the others, if the store has lost it while the daemon ran."""
+        if not (self._configured and is_starter(self._configured.bundle)):
+            return
+        sha256, listed = self._configured.version.sha256, self.ledger.versions
+        # In an empty store it would take the place of the bundle in memory.
+        if listed and sha256 not in self._failed and all(v.sha256 != sha256 for v in listed):
+            with contextlib.suppress(OSError):  # A full disk is no reason to change the choice.
+                with self._store.changing() as ledger:
+                    self._keep_configured(ledger)
+                self.ledger = ledger
 
     def _load_usable(self, problems: List[str]) -> Optional[Choice]:
         for version in self.ledger.versions:

@@ -8,6 +8,7 @@ from windcast.backends.serving import ServingBackend
 from windcast.bundles.format import Bundle, load_bundle
 from windcast.errors import BackendError, BundleError, WindcastError
 from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.message import Forecast
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.steps import Step
 from windcast.starter.bundle import starter_bundle
@@ -149,11 +150,12 @@ class ModelSwitch:
         log.info("forecasting for %s with model %s", bundle.site, bundle.model_id)
         return model.forecaster
 
-    def observe(self, history: Sequence[Step]) -> None:
-        """The model in service has just forecast from the last of these steps."""
+    def observe(self, history: Sequence[Step], forecast: Forecast) -> None:
+        """The model in service has just made this forecast from the last of these steps."""
         if self._updater is not None and self.serving is not None:
             errors = self.serving.forecaster.health()["consecutive_model_errors"]
             self._updater.observe(history, errors if self.serving.backend.ready else 0)
+            self._updater.record(self.serving.forecaster, forecast, self._settings.adapt)
 
     def update_status(self) -> Optional[Dict[str, Any]]:
         return self._updater.status() if self._updater else None

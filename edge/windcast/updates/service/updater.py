@@ -14,6 +14,8 @@ from typing import Any, Callable, Deque, Dict, FrozenSet, Optional, Sequence
 from windcast.bundles.format import Bundle
 from windcast.channels import split_channel
 from windcast.errors import ConfigError, WindcastError
+from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.message import Forecast
 from windcast.forecast.steps import Step
 from windcast.updates.acceptance.process import accept_in_child
 from windcast.updates.service.poller import Poller
@@ -21,6 +23,7 @@ from windcast.updates.service.selection import Choice, Selection
 from windcast.updates.service.settings import UpdateSettings
 from windcast.updates.store.device import Device, load_device, save_device
 from windcast.updates.store.folder import Store
+from windcast.updates.store.record import Record, extended
 
 MAX_MODEL_ERRORS = 3
 PROVING_STEPS = 3
@@ -52,13 +55,14 @@ class Updater:
         ]
         self._steps: Sequence[Step] = ()
         """The forecaster's history. Replaced whole, so other threads need no lock to read it."""
+        self._record: Optional[Record] = None
         self._chores: Deque[Callable[[], None]] = deque()
         self._given: Optional[Choice] = None
         self._steps_served = 0
 
     def active(self) -> Optional[Bundle]:
         """The bundle to start with; None on a new device. Call it once, and `stop` in the end."""
-        self._steps = load_device(self._store).steps
+        _, self._steps, self._record = load_device(self._store)
         self._attempt(self._selection.begin)
         self._attempt(self._selection.choose)
         return self.take()
@@ -98,6 +102,15 @@ class Updater:
         errors = min(consecutive_model_errors, self._steps_served)
         if errors >= MAX_MODEL_ERRORS and self._may_blame(given):
             self.report_failure(f"its model failed on {errors} steps in a row")
+
+    def record(self, forecaster: Forecaster, forecast: Forecast, adapt: bool) -> None:
+        """Note the forecast that has just been made, to hold a new bundle to it."""
+        given = self._given
+        # While the bundle last given out loads, the one before it still serves.
+        if given and given.bundle is forecaster.bundle:
+            history, memory = forecaster.recent_steps(), forecaster.memory
+            sha256 = given.version.sha256
+            self._record = extended(self._record, sha256, adapt, forecast, history, memory)
 
     def report_failure(self, reason: str) -> None:
         """The bundle last given out does not work. `take` will offer the one before it."""
@@ -144,7 +157,8 @@ class Updater:
         steps = self._steps
         # Messages may name neighbours that no configuration lists.
         heard = {channel for step in steps for channel in step.values}
-        return Device(self._channels | {c for c in heard if split_channel(c)[0]}, steps)
+        channels = self._channels | {c for c in heard if split_channel(c)[0]}
+        return Device(channels, steps, self._record)
 
     def _try(self, content: bytes, active: Optional[str]) -> None:
         accept_in_child(content, active, self._device(), self._stop)

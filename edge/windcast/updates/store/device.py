@@ -11,6 +11,7 @@ from windcast.common.validation import MALFORMED, number
 from windcast.forecast.migration import without_gusts
 from windcast.forecast.steps import Step
 from windcast.updates.store.folder import Store
+from windcast.updates.store.record import Record
 
 FORMAT = 1
 FILE_NAME = "device.json"
@@ -23,6 +24,7 @@ class Device(NamedTuple):
     """What the configured sensors deliver; None where no daemon has run yet."""
     steps: Sequence[Step] = ()
     """The latest steps, oldest first."""
+    record: Optional[Record] = None
 
     def to_json(self) -> Dict[str, Any]:
         channels = None if self.channels is None else sorted(self.channels)
@@ -32,7 +34,8 @@ class Device(NamedTuple):
             {name: value for name, value in step.values.items() if name not in values}
             for step, (_, values) in zip(self.steps, steps)
         ]
-        return {"format": FORMAT, "channels": channels, "steps": steps, "gusts": gusts}
+        more = {"gusts": gusts, "record": self.record.to_json() if self.record else None}
+        return {"format": FORMAT, "channels": channels, "steps": steps, **more}
 
     @classmethod
     def from_json(cls, document: Dict[str, Any]) -> "Device":
@@ -45,7 +48,10 @@ class Device(NamedTuple):
         ]
         if any(later.time <= earlier.time for earlier, later in zip(steps, steps[1:])):
             raise ValueError("steps out of order")
-        return cls(None if channels is None else frozenset(channels), steps)
+        record = None
+        with contextlib.suppress(*MALFORMED):  # Release 0.1.0 writes none; the rest still serves.
+            record = Record.from_json(document["record"])
+        return cls(None if channels is None else frozenset(channels), steps, record)
 
 
 def load_device(store: Store) -> Device:
