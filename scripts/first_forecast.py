@@ -1,8 +1,8 @@
 """The installer's proof of a release: exits 0 only if a model, and not the fallback, forecasts.
 
-    first_forecast.py                      with the model in first_forecast.windcast
+    first_forecast.py                      with first_forecast.windcast, and with the starter
     first_forecast.py --bundle FILE
-    first_forecast.py --config FILE        with the bundle that this configuration serves, if any
+    first_forecast.py --config FILE        with the bundle or starter that it serves, if any
 
 It runs on the device's Python, from 3.6 on, and with the release before as well as the new one.
 first_forecast.windcast is a small `blend`, trained on La Haute Borne (ENGIE, Etalab Open
@@ -15,13 +15,17 @@ import sys
 from datetime import datetime, timezone
 from pathlib import Path
 from types import ModuleType
-from typing import Optional
+from typing import TYPE_CHECKING, Union
 
 from windcast import WindcastError, __version__
+
+if TYPE_CHECKING:
+    from windcast.bundles.format import Bundle
 
 SAMPLE = Path(__file__).with_suffix(".windcast")
 
 # The proof also runs on the release that was installed before.
+_IS_RELEASE_0_1 = __version__.startswith("0.1.")
 _IN_RELEASE_0_1 = {
     "windcast.updates.store.folder": "windcast.bundles.store",
     "windcast.updates.signing.keys": "windcast.bundles.keys",
@@ -29,22 +33,22 @@ _IN_RELEASE_0_1 = {
 
 
 def _import(name: str) -> ModuleType:
-    is_old = __version__.startswith("0.1.")
-    return importlib.import_module(_IN_RELEASE_0_1.get(name, name) if is_old else name)
+    return importlib.import_module(_IN_RELEASE_0_1.get(name, name) if _IS_RELEASE_0_1 else name)
 
 
-def forecast(bundle: Path) -> None:
+def forecast(bundle: Union[Path, "Bundle"]) -> None:
     from windcast import Forecaster
 
     # A new forecaster has learned nothing against its model, so only a fault makes it fall back.
-    forecaster = Forecaster.load(bundle)
+    forecaster = Forecaster.load(bundle) if isinstance(bundle, Path) else Forecaster(bundle)
     message = forecaster.update(datetime.now(timezone.utc), {"wind_speed": 5.0}).to_dict()
     if message["forecast"][0]["source"] != "model":
         cause = forecaster.health()["last_model_error"] or message["forecast"][0]["reason"]
-        raise WindcastError(f"{bundle} gives only the fallback: {cause}")
+        name = bundle if isinstance(bundle, Path) else "the starter"
+        raise WindcastError(f"{name} gives only the fallback: {cause}")
 
 
-def served_bundle(config_path: Path, root: Path) -> Optional[Path]:
+def served_bundle(config_path: Path, root: Path) -> Union[Path, "Bundle", None]:
     from windcast.checks.system import become_service_user
     from windcast.daemon.config import load_config
 
@@ -54,8 +58,15 @@ def served_bundle(config_path: Path, root: Path) -> Optional[Path]:
     # The service can write to its store, so root must not be the one to open what lies there.
     become_service_user(config_path)
     config = load_config(config_path)
-    store = _import("windcast.updates.store.folder").Store
-    active = config.update and store(under_root(config.update.store)).active_path()
+    store_class = _import("windcast.updates.store.folder").Store
+    store = config.update and store_class(under_root(config.update.store))
+    active = store and store.active_path()
+    if not _IS_RELEASE_0_1 and config.starter:
+        from windcast.updates.store.ledger import UNPUBLISHED
+
+        # The store's copy of the starter gives way to this release's at the next start.
+        if not (store and active) or store.usable(store.read()).version == UNPUBLISHED:
+            return config.starter.bundle()
     path = active or (config.bundle and under_root(config.bundle))
     return path if path and path.exists() else None
 
@@ -74,6 +85,8 @@ def main() -> None:
         bundle = served_bundle(args.config, args.root) if args.config else args.bundle
         if bundle and bundle != args.replaced:
             forecast(bundle)
+        if bundle == SAMPLE and not _IS_RELEASE_0_1:
+            forecast(_import("windcast.starter.bundle").starter_bundle("proof", 600))
     except (WindcastError, OSError) as error:
         sys.exit("windcast: " + " ".join(str(error).splitlines()))
 

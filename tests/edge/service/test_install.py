@@ -9,13 +9,14 @@ import runpy
 import shutil
 import subprocess
 import sys
-import sysconfig
 import zipfile
 from pathlib import Path
 
+import numpy
 import pytest
 
 from tests.support.bundles import write_bundle
+from tests.support.simulation import SENSOR
 from windcast.cli import main
 from windcast.daemon.config import load_config
 from windcast.updates.store.folder import Store
@@ -31,6 +32,7 @@ _predict = Forecaster._predict
 Forecaster._predict = lambda self: None if self.bundle.site == "east" else _predict(self)
 """
 }
+AWKWARD_SITE = r'a" # \n & | $(b) %s @STATE@ \\'
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
@@ -54,8 +56,9 @@ def write_wheel(folder, name, version, sources, requires=(), scripts=""):
 def release(folder, version, faults=None):
     """Today's windcast, with code appended to some modules. It borrows this Python's packages."""
     edge = PROJECT / "edge"
-    sources = {str(path.relative_to(edge)): path.read_bytes() for path in edge.rglob("*.py")}
-    borrow = f"import sys; sys.path.append({sysconfig.get_path('purelib')!r})\n"
+    paths = [*edge.rglob("*.py"), *edge.rglob("*.windcast")]
+    sources = {str(path.relative_to(edge)): path.read_bytes() for path in paths}
+    borrow = f"import sys; sys.path.append({str(Path(numpy.__file__).parents[1])!r})\n"
     sources["windcast/version.py"] = f"{borrow}__version__ = '{version}'\n".encode()
     for module, code in (faults or {}).items():
         sources[f"windcast/{module}.py"] += code.encode()
@@ -119,10 +122,13 @@ def test_install_upgrade_failed_upgrade_and_removal(tmp_path, wheels):
     state.write_text("learned")
     next(wheels.glob("onnxruntime_gpu*")).unlink()
     release(wheels, "10")
-    status, messages = install(root, "--wheels", wheels, "--instance", "east")
+    starter = ["--site", AWKWARD_SITE, "--step", "5min"]
+    status, messages = install(root, "--wheels", wheels, "--instance", "east", *starter)
     assert status == 0 and "windcast.toml gives no forecast, and gave none before" in messages
     assert installed(root) == ["10", "onnxruntime-gpu"]
-    assert str(load_config(path.with_name("east.toml")).state_dir) == "/var/lib/windcast-east"
+    east = load_config(path.with_name("east.toml"))
+    assert (str(east.state_dir), east.bundle) == ("/var/lib/windcast-east", None)
+    assert (east.starter.site, east.starter.step_seconds) == (AWKWARD_SITE, 300)
 
     release(wheels, "11", ONLY_FALLBACK)
     status, messages = install(root, "--wheels", wheels)
@@ -153,6 +159,27 @@ def test_a_release_must_forecast_with_the_given_bundle_and_with_those_in_service
     assert installed(root)[0] == "10"
 
 
+def test_with_no_bundle_the_starter_serves_and_a_configuration_stays(tmp_path, wheels):
+    root = tmp_path / "root"
+    path = root / "etc/windcast/windcast.toml"
+    status, messages = install(root, "--wheels", wheels)
+    assert status == 0, messages
+    starter = load_config(path).starter
+    assert (starter.site, starter.step_seconds) == (os.uname().nodename, 600)
+    written = path.read_bytes()
+    status, messages = install(root, "--wheels", wheels, "--site", "barn")
+    assert status == 0 and "is kept as it is" in messages and path.read_bytes() == written
+
+
+@pytest.mark.parametrize("step, complaint", [("10min", ""), ("soon", "not a duration")])
+def test_the_proof_tries_the_starter_as_configured(tmp_path, step, complaint):
+    config = tmp_path / "windcast.toml"
+    config.write_text(f'site = "roof"\nstep = "{step}"\n{SENSOR}')
+    command = [sys.executable, str(SCRIPT.with_name("first_forecast.py")), "--config", str(config)]
+    result = subprocess.run(command, stderr=subprocess.PIPE)
+    assert result.returncode == bool(complaint) and complaint in result.stderr.decode()
+
+
 def test_the_proof_takes_the_bundle_that_an_update_has_brought(tmp_path):
     stored = PROJECT / "tests/edge/updates/format-1/store"
     store = tmp_path / "var/lib/windcast/bundles"
@@ -176,6 +203,8 @@ def test_the_proof_takes_the_bundle_that_an_update_has_brought(tmp_path):
         (["--bundle", "/no/such/file"], "no file"),
         (["--instance", "../east"], "instance's name"),
         (["--instance", "east", "--purge"], "whole device"),
+        (["--site", "a\nb"], "printable"),
+        (["--site", "roof", "--bundle", SCRIPT], "with the starter"),
         (["--python", "/bin/false"], "not Python 3.6"),
     ],
 )
