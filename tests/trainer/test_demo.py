@@ -1,5 +1,7 @@
 import signal
 import socket
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -11,8 +13,9 @@ from windcast.bundles.format import load_bundle
 from windcast.cli import main
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.message import Forecast, ForecastStep
+from windcast.starter.bundle import is_starter, starter_bundle
 from windcast_trainer.commands import demo
-from windcast_trainer.demo import live
+from windcast_trainer.demo import live, view
 from windcast_trainer.demo.outcome import Outcome
 from windcast_trainer.series import Series
 
@@ -30,17 +33,51 @@ def _keep_the_signal_handler():
     signal.signal(signal.SIGTERM, handler)
 
 
-def test_the_demo_from_training_to_the_plot(tmp_path, capsys, monkeypatch):
+def test_the_demo_from_the_starter_through_training_to_the_plot(tmp_path, capsys, monkeypatch):
     header, *rows = demo.SAMPLE.read_text().splitlines(keepends=True)
     monkeypatch.setattr(demo, "SAMPLE", tmp_path / "short.csv")
     demo.SAMPLE.write_text("".join([header, *rows[-600:]]))
     monkeypatch.setattr(demo, "Settings", partial(demo.Settings, max_size=8000, trials=1, jobs=1))
     assert main(["demo", "--out", str(tmp_path), "--time-limit", "2s", "--days", "2"]) == 0
     printed = capsys.readouterr().out
-    assert f'"model": "{load_bundle(tmp_path / "demo.windcast").model_id}"' in printed
-    assert "All 47 forecasts. Persistence" in printed
+    assert f'"model": "{starter_bundle(live.SITE, 3600).model_id}"' in printed
+    assert "All 47 forecasts of the starter" in printed
+    assert not is_starter(load_bundle(tmp_path / "demo.windcast"))
+    first, second = (line.split()[1:] for line in printed.splitlines() if line.startswith("all "))
+    assert first[:2] == second[:2] and len(set(second[:3])) == 3
     assert "nan" not in printed
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_starters_forecasts_are_shown_before_torch_is_imported(tmp_path):
+    code = """
+import os, sys
+from windcast.cli import main
+from windcast_trainer.commands import demo
+def stop(series, settings):
+    os.write(1, f"loaded: {sorted(set(demo.LOADED_LATE) & set(sys.modules))}".encode())
+    sys.exit()
+demo._train = stop
+main(["demo", "--days", "1"])
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert "All 23 forecasts of the starter" in printed
+    assert printed.endswith("loaded: []")
+
+
+def test_without_torch_the_demo_says_what_to_install(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    assert main(["demo", "--out", str(tmp_path / "out")]) == 2
+    assert "needs torch, from windcast[train]" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("speed, verdict", [(6.5, "25.0 % below"), (7.5, "25.0 % above")])
+def test_the_comparison_says_whichever_model_won(speed, verdict):
+    starter, trained = (
+        Outcome(*np.array([600, guess, 4, 8, 5, 9]).reshape(6, 1, 1)) for guess in (7, speed)
+    )
+    assert verdict in "".join(view.comparison_lines(starter, trained, 600, 0.9, 100))
 
 
 def test_on_ones_own_broker_old_messages_are_passed_over_and_none_are_left(tmp_path, broker):
@@ -51,7 +88,7 @@ def test_on_ones_own_broker_old_messages_are_passed_over_and_none_are_left(tmp_p
         client.publish(live.TOPICS.forecast, "{}", retain=True)
     forecaster = Forecaster.load(bundle)
     expected = [forecaster.advance(*step).to_dict() for step in steps[:-1]]
-    assert live.stream(bundle, steps, broker.settings) == expected
+    assert live.stream(live.bundle_keys(bundle), steps, broker.settings) == expected
     with broker.client("windcast/#", "marker") as client:
         client.publish("marker", "last")
         client.wait_for("marker")

@@ -1,4 +1,4 @@
-"""The whole path on one machine: train, run the daemon, feed it over MQTT, and subscribe.
+"""The whole path on one machine: the starter and then a trained model, served over MQTT.
 
 broker       an MQTT broker on loopback
 live         the daemon, between a mast that publishes and a controller that subscribes

@@ -29,7 +29,7 @@ READINGS_AHEAD = 50
 """How far the mast may run ahead of the forecasts, so that no broker's queue overflows."""
 
 CONFIGURATION = """\
-bundle = {bundle}
+{model}
 state_dir = "state"
 clock = "readings"
 backend = "cpu"
@@ -46,10 +46,19 @@ port = {port}
 Json = dict[str, Any]
 
 
-def stream(bundle: Path, steps: Sequence[Step], broker: BrokerSettings) -> list[Json]:
-    """Publish the steps as readings, and return the forecasts that the subscriber receives."""
+def starter_keys(step_seconds: int) -> str:
+    return f'site = "{SITE}"\nstep = "{step_seconds}s"'
+
+
+def bundle_keys(bundle: Path) -> str:
+    return f"bundle = {_quoted(str(bundle.resolve()))}"
+
+
+def stream(model: str, steps: Sequence[Step], broker: BrokerSettings) -> list[Json]:
+    """Publish the steps as readings to a new daemon, and return the forecasts that the subscriber
+    receives. `model` is the configuration's keys that say what the daemon serves."""
     forecasts = []
-    with closing(_Client(broker)) as client, _daemon(bundle, broker) as daemon:
+    with closing(_Client(broker)) as client, _daemon(model, broker) as daemon:
         while client.receive(TOPICS.availability, daemon) != b"online":
             pass
         unsent = deque(step for step in steps if step.values)
@@ -100,12 +109,12 @@ class _Client:
 
 
 @contextmanager
-def _daemon(bundle: Path, broker: BrokerSettings) -> Iterator[subprocess.Popen[bytes]]:
+def _daemon(model: str, broker: BrokerSettings) -> Iterator[subprocess.Popen[bytes]]:
     with tempfile.TemporaryDirectory(prefix="windcast-demo-") as folder:
         path = Path(folder) / "windcast.toml"
-        texts = {"bundle": str(bundle.resolve()), "host": broker.host}
-        quoted = {key: json.dumps(text, ensure_ascii=False) for key, text in texts.items()}
-        settings = CONFIGURATION.format(topic=READINGS_TOPIC, port=broker.port, **quoted)
+        settings = CONFIGURATION.format(
+            model=model, topic=READINGS_TOPIC, host=_quoted(broker.host), port=broker.port
+        )
         path.write_text(settings, encoding="utf-8")
         with subprocess.Popen(
             [sys.executable, "-m", "windcast", "run", "--config", path]
@@ -114,3 +123,7 @@ def _daemon(bundle: Path, broker: BrokerSettings) -> Iterator[subprocess.Popen[b
                 yield daemon
             finally:
                 daemon.terminate()
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
