@@ -1,6 +1,6 @@
 """The device's sub-commands, each a module with `add_arguments(parser)` and `run(args)`.
 
-run, status, check, decode         the daemon and its sensors
+run, status, check, learn, decode  the daemon and its sensors
 starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags of the last
 keygen, publish, fetch, rollback   updates
 
@@ -24,6 +24,7 @@ COMMANDS = [
         ("run", "run the daemon"),
         ("status", "show what the daemon is doing"),
         ("check", "test a configuration against this device"),
+        ("learn", "teach a stopped daemon the site's past wind"),
         ("decode", "show the readings in a capture or on a live port"),
         ("starter", "write a bundle for a site that has no history"),
         ("replay", "run a canonical CSV through the device's pipeline"),

@@ -66,6 +66,12 @@ class LiveForecaster:
             self.pending.clear()
             self._before_setback = None
 
+    def take_over(self, taught: Forecaster) -> None:
+        """Go on with a forecaster of the same bundle, which has seen a longer past."""
+        self.forecaster, last = taught, taught.last_time
+        if last is not None and (self.clock.last is None or self.clock.last < last):
+            self.clock = CLOCKS[self._clock_name](taught.grid, last)
+
     def accept(self, arrival: Arrival) -> None:
         try:
             time = self.clock.place(arrival.reading.time, arrival.monotonic)

@@ -57,13 +57,15 @@ def _points(text: str) -> List[Tuple[float, float]]:
     delimiter = next((mark for mark in ";\t" if mark in text), ",")
     lines = enumerate(csv.reader(text.splitlines(), delimiter=delimiter, skipinitialspace=True), 1)
     rows = [(line, [cell.strip() for cell in row]) for line, row in lines if "".join(row).strip()]
+    first_line = rows[0][0] if rows else 0
     if rows and _is_header(rows[0][1]):
         del rows[0]
     points = []
     for line, row in rows:
         cells = [cell if delimiter == "," else cell.replace(",", ".") for cell in row[:2]]
         if len(row) < 2 or any(row[2:]) or not all(map(_NUMBER.fullmatch, cells)):
-            raise ValueError(f"line {line} is {delimiter.join(row)[:60]!r}, and not two numbers")
+            known = "neither the header nor" if line == first_line else "not"
+            raise ValueError(f"line {line} is {delimiter.join(row)[:60]!r}, {known} two numbers")
         points.append((float(cells[0]), float(cells[1])))
     # Among 950 and the like, 2.050 may be two thousand and fifty.
     grouped = [(line, row[1]) for line, row in rows if _GROUPED.fullmatch(row[1])]

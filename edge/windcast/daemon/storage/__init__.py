@@ -5,4 +5,5 @@ lock       one daemon to a folder
 state      the files that let a restart go on where it left off
 step_log   every step, as canonical CSV
 log_scan   finding damage in a file of that log
+past       past logs -> the state of a daemon that is stopped
 """
