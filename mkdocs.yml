@@ -18,6 +18,7 @@ nav:
   - Overview: README.md
   - Tutorial: tutorial.md
   - Guides:
+      - guides/starter.md
       - guides/training.md
       - guides/report.md
       - guides/install.md
@@ -45,8 +46,10 @@ nav:
       - reference/glossary.md
   - Explanations:
       - explanation/forecasts.md
+      - explanation/starter.md
       - explanation/training.md
       - explanation/accuracy.md
+      - explanation/calibration.md
       - explanation/performance.md
       - explanation/methods.md
       - explanation/search.md

@@ -62,8 +62,9 @@ def _describe(facts: Dict[str, Any]) -> str:
     ]
     if facts["starter"]:
         lines.append("trained   as a starter, on other sites; it learns this one as it runs")
-    if "test" in training:
+    elif "test" in training:
         lines.append(f"trained   on {training['data_from']} to {training['seen_until']}")
+    if training.get("test"):
         lines.append(f"\nOn data from {training['test_from']}, before it had seen that:")
         lines.append(score_table(training["test"]))
     return "\n".join(lines)

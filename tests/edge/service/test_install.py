@@ -159,7 +159,7 @@ def test_a_release_must_forecast_with_the_given_bundle_and_with_those_in_service
     assert installed(root)[0] == "10"
 
 
-def test_with_no_bundle_the_starter_serves_and_a_configuration_stays(tmp_path, wheels):
+def test_with_no_bundle_the_starter_serves_until_one_is_installed(tmp_path, wheels):
     root = tmp_path / "root"
     path = root / "etc/windcast/windcast.toml"
     status, messages = install(root, "--wheels", wheels)
@@ -169,6 +169,10 @@ def test_with_no_bundle_the_starter_serves_and_a_configuration_stays(tmp_path, w
     written = path.read_bytes()
     status, messages = install(root, "--wheels", wheels, "--site", "barn")
     assert status == 0 and "is kept as it is" in messages and path.read_bytes() == written
+    bundle = write_bundle(tmp_path / "roof.windcast")
+    status, messages = install(root, "--wheels", wheels, "--bundle", bundle)
+    config = load_config(path)
+    assert status == 0 and (config.bundle.name, config.starter) == ("windcast.windcast", None)
 
 
 @pytest.mark.parametrize("step, complaint", [("10min", ""), ("soon", "not a duration")])

@@ -21,7 +21,7 @@ from windcast_trainer.pretraining.examples import MIN_ORIGINS, Examples, example
 from windcast_trainer.pretraining.fitting import fit, fit_features
 from windcast_trainer.pretraining.packing import pack
 
-BATCHES = 40_000
+BATCHES = 24_000
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     validation = joined([examples.pop(site) for site in held_out])
     record = {"windcast": __version__, "seed": args.seed, "sites": len(examples)}
     training = joined([examples.pop(site) for site in list(examples)])
-    # About ten passes over the examples. More would only learn them by heart.
+    # At most a dozen passes over the examples. More would only learn them by heart.
     batches = args.batches or min(max(len(training.inputs) // 40, 200), BATCHES)
     record |= {"examples": len(training.inputs), "batches": batches, "left_out": args.leave_out}
     record["held_out_sites"] = len(held_out)

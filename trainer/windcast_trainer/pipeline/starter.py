@@ -30,7 +30,7 @@ MIN_DAYS = 28
 MIN_VALIDATION_ORIGINS = 120
 """With less than either, a site's own model could beat the starter only by luck."""
 SHORTEST_STEP_SECONDS = 60
-"""The starter learned from no shorter steps, so below this even a day of data may beat it."""
+"""The starter is not made for shorter steps, so below this even a day of data may beat it."""
 MIN_TEST_ORIGINS = 12
 
 _RESEARCH_FLAGS = {

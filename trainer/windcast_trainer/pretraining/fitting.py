@@ -16,7 +16,7 @@ from windcast_trainer.pretraining.examples import Examples
 from windcast_trainer.pretraining.network import Network, loss
 
 BATCH = 512
-RATE, WEIGHT_DECAY = 3e-3, 0.1
+RATE, WEIGHT_DECAY = 1.5e-3, 0.2
 WARM_UP = 0.02
 HIDDEN_SHARE = 0.15
 """How often each optional channel is hidden. In a third as many examples, all of them are."""

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from windcast.forecast.blocks.scale_free import EAST, HORIZON, NAMES, NORTH, UNIT
+from windcast.forecast.blocks.scale_free import EAST, HORIZON, NORTH, SEEN, UNIT
 from windcast.forecast.model import ABOVE, BELOW, CHANGE, CHANGE_U, CHANGE_V
 
-WIDTHS = (192, 192, 128)
+WIDTHS = (320, 160)
 COVERAGE = 0.9
-SPREAD_WEIGHT, DIRECTION_WEIGHT = 1.0, 0.1
+SPREAD_WEIGHT, DIRECTION_WEIGHT = 1.0, 0.4
 OUTLIER = 4.0
 """Errors beyond this many of persistence's count by their size, and not by their square."""
 
@@ -22,13 +22,13 @@ class Network(nn.Module):
 
     def __init__(self, widths: Sequence[int] = WIDTHS) -> None:
         super().__init__()
-        sizes = [len(NAMES) - NORTH - 1, *widths]
+        sizes = [len(SEEN), *widths]
         self.hidden = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(sizes))
         self.output = nn.Linear(sizes[-1], 5 * HORIZON)
 
     def forward(self, inputs: Tensor) -> Tensor:
         unit, east, north = (inputs[:, column : column + 1] for column in (UNIT, EAST, NORTH))
-        values = inputs[:, NORTH + 1 :]
+        values = inputs[:, NORTH + 1 : NORTH + 1 + len(SEEN)]
         for layer in self.hidden:
             values = functional.silu(layer(values))
         values = self.output(values)

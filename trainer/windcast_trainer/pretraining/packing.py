@@ -7,6 +7,7 @@ import torch
 
 from windcast.bundles.format import Bundle
 from windcast.common.times import HOUR_SECONDS
+from windcast.forecast.blocks import local_terms
 from windcast.forecast.blocks.scale_free import HORIZON, NAMES
 from windcast.forecast.features import Features
 from windcast.forecast.model import ABOVE, BELOW, CHANGE
@@ -18,11 +19,12 @@ from windcast_trainer.pretraining.network import COVERAGE, Network
 
 SELFTEST_CASES = 6
 CORRECTED = [
-    *("relative speed", "to level", "wind_gust now", "wind_gust mean 6"),
+    *("relative speed", "to level", "wind_gust now", "wind_gust mean 6", "humidity now"),
     *(f"wind_speed {name}" for name in ("lag 1", "lag 2", "mean 6", "mean 24", "mean 144")),
-    *(f"temperature {name}" for name in ("lag 1", "lag 3", "lag 6", "mean 24", "mean 144")),
+    *(f"temperature {name}" for name in ("lag 1", "lag 3", "lag 6")),
     *(f"pressure {name}" for name in ("lag 1", "lag 3", "lag 6", "lag 24", "mean 144")),
     *(f"wind_direction {name}" for name in ("across lag 1", "across mean 6", "along mean 6")),
+    *local_terms.NAMES,
 ]
 """The features that a device's correction takes, beside its own inputs."""
 

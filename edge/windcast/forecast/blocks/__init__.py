@@ -3,7 +3,7 @@
 base           what a block is given, and what it must offer
 wind           the site's own speed and direction
 remembered     the level, daily cycle and effect of direction in the site's memory
-scale_free     all that the starter sees
+scale_free     all that the starter sees, and the `local_terms` that its correction sees
 cells, plain   any signal: its values, changes and means; the time of day and year
 gaps           filling gaps, for the blocks that follow
 filters, emd   the speed through filters, and in empirical modes

@@ -8,13 +8,14 @@ from typing import Dict, List
 
 import numpy as np
 
-from windcast.channels import PRESSURE, TEMPERATURE, WIND_DIRECTION, WIND_GUST, WIND_SPEED
+from windcast.channels import HUMIDITY, PRESSURE, TEMPERATURE, WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.times import DAY_SECONDS, HOUR_SECONDS, HOURS
+from windcast.forecast.blocks import local_terms
 from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of
 from windcast.forecast.memory import SECTORS, sectors_of, split_summary
 from windcast.forecast.signals import WIND_U, WIND_V
 
-CHANNELS = (WIND_SPEED, WIND_GUST, WIND_DIRECTION, TEMPERATURE, PRESSURE)
+CHANNELS = (WIND_SPEED, WIND_GUST, WIND_DIRECTION, TEMPERATURE, PRESSURE, HUMIDITY)
 UNIT, EAST, NORTH = range(3)
 """The first features only turn a network's output into m/s: the unit, and where the wind blows."""
 HORIZON = 6
@@ -22,12 +23,12 @@ LENGTH = 144
 LAGS = (1, 2, 3, 4, 6, 9, 12, 24)
 SPANS = (3, 6, 12, 24, 48, LENGTH)
 SHORTEST_STEP = 60
-"""Seconds. No network has seen shorter steps, so it is told of none."""
+"""Seconds. A shorter step is given as this, which is already beyond most training data."""
 PRIOR_CHANGES = 6
 """Until changes have been seen, the unit is a tenth of the level. That counts as so many."""
 
 _SERIES = [WIND_SPEED, WIND_GUST, TEMPERATURE, PRESSURE, WIND_DIRECTION + " along"]
-_SERIES += [WIND_DIRECTION + " across"]
+_SERIES += [WIND_DIRECTION + " across", HUMIDITY]
 _OF_SERIES = [f"lag {lag}" for lag in LAGS] + [f"mean {span}" for span in SPANS]
 _OF_SERIES += [f"{wave} {n}" for wave in ("cosine", "sine") for n in (1, 2)]
 _SIZES = ["change 1", "change 3", "change 6", "variance", "product 1", "product 2", "calms"]
@@ -37,15 +38,17 @@ _SIZE_SPANS = SPANS[1::2]
 _MEMORY = [f"cycle {kind} {n + 1}" for kind in ("wave", "smooth", "hourly") for n in range(HORIZON)]
 _MEMORY += [f"{WIND_DIRECTION} {name}" for name in ("effect", "slope")]
 _PRESENT = ["step", "steps seen", "days seen", "unit", "level", "speed", "relative speed", "calm"]
-_PRESENT += ["to level", WIND_GUST + " now", *(name + " known" for name in CHANNELS[1:])]
-NAMES = [
-    *("output unit", WIND_DIRECTION + " east", WIND_DIRECTION + " north"),
+_PRESENT += ["to level", WIND_GUST + " now", HUMIDITY + " now"]
+_PRESENT += [name + " known" for name in CHANNELS[1:]]
+SEEN = [
     *_PRESENT,
     *_MEMORY,
     *(f"{series} {name}" for series in _SERIES for name in _OF_SERIES),
     *(f"{name} over {span}" for name in _SIZES for span in _SIZE_SPANS),
 ]
-"""A feature that needs an optional channel begins with its name, and is NaN without it."""
+"""By the network. Those of an optional channel begin with its name, and are NaN without it."""
+NAMES = ["output unit", "east", "north", *SEEN, *local_terms.NAMES]
+_WEATHER = [SEEN.index(name) for name in local_terms.WEATHER]
 
 
 class ScaleFree(Block):
@@ -55,7 +58,7 @@ class ScaleFree(Block):
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         self._step = step = checked_count(spec["step_seconds"], high=DAY_SECONDS)
-        names = [WIND_SPEED, WIND_GUST, TEMPERATURE, PRESSURE, WIND_U, WIND_V]
+        names = [WIND_SPEED, WIND_GUST, TEMPERATURE, PRESSURE, HUMIDITY, WIND_U, WIND_V]
         self._columns = columns_of(names, signals)
         lags = np.arange(LENGTH)[::-1, None]
         self._picks = np.hstack([lags == np.array(LAGS), lags < np.array(SPANS)]).astype(float)
@@ -67,7 +70,7 @@ class ScaleFree(Block):
     def compute(self, recent: Recent) -> np.ndarray:
         assert recent.memory is not None
         window = recent.windows[:, -LENGTH:].take(self._columns, 2).transpose(2, 0, 1)
-        speed, gust, temperature, pressure, u, v = np.ascontiguousarray(window)
+        speed, gust, temperature, pressure, humidity, u, v = np.ascontiguousarray(window)
         now = recent.anchor[:, None]
         usual, daily, sectors, seconds = split_summary(recent.memory)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -80,16 +83,17 @@ class ScaleFree(Block):
             along, across = (u * east + v * north - now) / unit, (v * east - u * north) / unit
             # The air's changes grow with the step. These are as if it were an hour.
             pace = (HOUR_SECONDS / max(self._step, SHORTEST_STEP)) ** 0.5
-            temperature, pressure = (pace * (air - air[:, -1:]) for air in (temperature, pressure))
+            air = [pace * (one - one[:, -1:]) for one in (temperature, pressure, humidity / 5)]
             excess = (gust - speed) / unit
-            series = [(speed - now) / unit, excess, temperature, pressure, along, across]
+            series = [(speed - now) / unit, excess, air[0], air[1], along, across, air[2]]
             present = [
                 np.full_like(now, np.log(max(self._step, SHORTEST_STEP) / HOUR_SECONDS)),
                 *(np.log1p(seen) for seen in (count, seconds / DAY_SECONDS)),
                 *(np.log(unit / level), np.log(level), now / 4, now / level, now == 0),
                 (usual - now) / unit,
                 excess[:, -1:],
-                *(0 * one[:, -1:] + 1 for one in (excess, east, temperature, pressure)),
+                (humidity[:, -1:] - 70) / 30,
+                *(0 * one[:, -1:] + 1 for one in (excess, east, *air)),
             ]
             remembered = [self._cycle(daily, recent.times), _effects(sectors, east, north)]
             parts = [
@@ -99,7 +103,11 @@ class ScaleFree(Block):
                 self._sizes(series, speed),
             ]
         # A storm then looks large, but never unlike all that the network has seen.
-        return np.hstack([unit, east, north, np.arcsinh(np.hstack(parts))])
+        seen = np.arcsinh(np.hstack(parts))
+        absolute = np.column_stack([temperature[:, -1], pressure[:, -1]])
+        heading = np.arctan2(east[:, 0], north[:, 0])
+        local = local_terms.local_terms(heading, recent.times, seen.take(_WEATHER, 1), absolute)
+        return np.hstack([unit, east, north, seen, local])
 
     def _describe(self, series: np.ndarray) -> np.ndarray:
         """From [origins, series, steps]: the lags, means and daily waves of each."""
@@ -112,7 +120,7 @@ class ScaleFree(Block):
 
     def _sizes(self, series: List[np.ndarray], speed: np.ndarray) -> np.ndarray:
         """How much things have been changing, and whether the wind's changes last or turn back."""
-        wind, _, temperature, pressure, along, across = series
+        wind, _, temperature, pressure, along, across, _ = series
         first = _changes(wind, 1)
         rows = [np.abs(first), np.abs(_changes(wind, 3)), np.abs(_changes(wind, 6)), wind * wind]
         rows += [first * (first - _changes(first, lag)) for lag in (1, 2)]
