@@ -9,6 +9,7 @@ outputs         forecasts -> MQTT, standard output, the status page
 
 backends        running a model on the CPU or the GPU
 bundles         the file that holds a model
+starter         the bundle that comes with windcast, for a site with no history
 updates         getting a new bundle and putting it in service
 mqtt            the connection to a broker, for sensors and outputs
 cli, commands   the `windcast` command, and one module for each sub-command
