@@ -4,7 +4,6 @@ import json
 import math
 from dataclasses import replace
 from statistics import NormalDist
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -114,8 +113,7 @@ def remembered(monkeypatch):
 
 def test_the_trainers_test_remembers_every_earlier_row_and_records_little(remembered):
     series = wind(450)
-    parts = SimpleNamespace(raw=series, test_start=FIRST)
-    scores = trainers_test.test(make_bundle(), parts, Deadline(math.inf))
+    scores = trainers_test.test(make_bundle(), series, FIRST, Deadline(math.inf))
     assert remembered == series.times.tolist()
     assert scores["origins"] == 49 and len(json.dumps(scores)) < 2500
 

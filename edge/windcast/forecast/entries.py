@@ -58,11 +58,13 @@ class Entries:
         history: Iterable[Step],
     ) -> List[ForecastStep]:
         """One entry for each step ahead, which `ends` names in Unix seconds."""
-        speeds, above = forecast.quantiles(self._levels).round(2), np.empty((len(ends), 0))
+        speeds, above = forecast.quantiles(self._levels), np.empty((len(ends), 0))
         if self.thresholds:
             above = forecast.chances_above(self.thresholds)
         resolution = resolution_of(history) if self.thresholds or self.quantiles else None
-        if resolution is not None:
+        if resolution is None:
+            speeds = speeds.round(2)
+        else:
             speeds, above = self._as_station_reads(forecast, resolution, speeds, above)
         quantiles, chances = speeds.tolist(), above.round(3).tolist()
         entries = []
@@ -82,9 +84,10 @@ class Entries:
 
         The ends stay as they are: on two of the station's speeds, they would hold far too often.
         """
-        lower, upper, (low, high) = speeds[:, :1], speeds[:, 1:2], self._levels[:2]
+        plain = speeds.round(2)
+        lower, upper, (low, high) = plain[:, :1], plain[:, 1:2], self._levels[:2]
         inside = (low < self._levels) & (self._levels < high)
-        speeds = np.where(inside, np.clip(resolution.rounded(speeds), lower, upper), speeds)
+        speeds = np.where(inside, np.clip(resolution.rounded(speeds), lower, upper), plain)
         thresholds = np.array(self.thresholds, float)
         rounded = np.clip(forecast.chances_above(resolution.boundaries(thresholds)), low, high)
         return speeds, np.where((lower <= thresholds) & (thresholds < upper), rounded, above)

@@ -145,7 +145,8 @@ def test_each_format_has_these_keys_and_no_others():
         channels[written_format({"channels": [channel]})].append(channel)
     assert RELEASES == {1: "0.1.0", 2: "0.2.0"}
     assert " ".join(channels[1]) == "wind_speed wind_direction temperature pressure humidity power"
-    assert (channels[2], kinds[2]) == (["wind_gust"], {"memory": "seconds"})
+    assert channels[2] == ["wind_gust"]
+    assert kinds[2] == {"memory": "seconds", "scale_free": "step_seconds"}
     assert kinds[1] == {
         "anchor": "",
         "staleness": "lags",

@@ -165,5 +165,7 @@ def test_the_running_daemons_gpu_failure_is_passed_on(check, broken_gpu, tmp_pat
 )
 def test_paths_that_the_units_sandbox_would_block(name, state, bundle, warnings):
     path = system.SERVICE_FOLDER / (name + ".toml")
-    config = SimpleNamespace(path=path, state_dir=Path(state), bundle=Path(bundle), update=None)
+    config = SimpleNamespace(
+        path=path, state_dir=Path(state), bundle=Path(bundle), starter=None, update=None
+    )
     assert len(list(system.check_sandbox(config))) == warnings
