@@ -165,7 +165,7 @@ def test_each_format_has_these_keys_and_no_others():
         "kalman": "drift noise span stages steps",
         "modes": "length modes sifts signals steps sums",
     }
-    assert features.KEYS == ("channels", "relative", "blocks", "mean", "scale", "soft_limit")
+    assert " ".join(features.KEYS) == "channels optional relative blocks mean scale soft_limit"
     assert CALIBRATION_KEYS == ("below", "above", "max_age", "adaptation_inputs", "seen_until")
 
 
