@@ -1,6 +1,6 @@
 """The device's sub-commands, each a module with `add_arguments(parser)` and `run(args)`.
 
-run, status, check, learn, decode  the daemon and its sensors
+run, status, check, learn, decode  the daemon and its sensors; most share `config_argument`
 starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags of the last
 keygen, publish, fetch, rollback   updates
 

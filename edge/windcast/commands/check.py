@@ -7,20 +7,14 @@ from typing import Iterator
 from windcast.checks import FAILED, OK, Finding, system
 from windcast.checks.links import check_links
 from windcast.checks.model import check_model
-from windcast.commands.status import DEFAULT_CONFIG
+from windcast.commands.config_argument import add_config_argument
 from windcast.daemon.config import load_config
 from windcast.daemon.system.status_socket import ask_health
 from windcast.errors import WindcastError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--config",
-        type=Path,
-        default=DEFAULT_CONFIG,
-        metavar="FILE",
-        help="the daemon's configuration (default: %(default)s)",
-    )
+    add_config_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:

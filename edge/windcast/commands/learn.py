@@ -2,12 +2,14 @@
 
 import argparse
 import os
+import pwd
 import time
 from pathlib import Path
 
-from windcast.commands.status import DEFAULT_CONFIG
-from windcast.common.platforms import require_posix
+from windcast.commands.config_argument import add_config_argument
 from windcast.common.quantities import format_roughly
+from windcast.daemon.config import load_config
+from windcast.daemon.storage.past import learn, open_past
 from windcast.errors import WindcastError
 
 
@@ -15,13 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "csv", type=Path, nargs="+", metavar="CSV", help="canonical CSV, oldest row first"
     )
-    parser.add_argument(
-        "--config",
-        type=Path,
-        default=DEFAULT_CONFIG,
-        metavar="FILE",
-        help="the daemon's configuration (default: %(default)s)",
-    )
+    add_config_argument(parser)
     parser.add_argument(
         "--force",
         action="store_true",
@@ -30,10 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    require_posix("learn")
-    from windcast.daemon.config import load_config
-    from windcast.daemon.storage.past import learn, open_past
-
     config, now = load_config(args.config), time.time()
     given = [open_past(path, now) for path in args.csv]
     _become_owner(config.state_dir)
@@ -47,8 +39,6 @@ def run(args: argparse.Namespace) -> None:
 def _become_owner(folder: Path) -> None:
     """Root would leave files that the daemon cannot use. systemd hands over a new folder."""
     if os.geteuid() == 0 and folder.is_dir() and folder.stat().st_uid != 0:
-        import pwd
-
         status = folder.stat()
         names = [user.pw_name for user in pwd.getpwall() if user.pw_uid == status.st_uid]
         os.setgroups(os.getgrouplist(names[0], status.st_gid) if names else [])

@@ -3,28 +3,21 @@
 import argparse
 import json
 import time
-from pathlib import Path
 from typing import Any, Dict, Iterator, Tuple
 
+from windcast.commands.config_argument import add_config_argument
 from windcast.common.quantities import format_duration, format_roughly
 from windcast.common.settings import load_table
 from windcast.common.times import parse_time
 from windcast.daemon.system.status_socket import ask_health, state_dir_of
 
-DEFAULT_CONFIG = Path("/etc/windcast/windcast.toml")
 STUCK_SECONDS = 60
 
 Json = Dict[str, Any]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--config",
-        type=Path,
-        default=DEFAULT_CONFIG,
-        metavar="FILE",
-        help="the daemon's configuration (default: %(default)s)",
-    )
+    add_config_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the health message as JSON")
 
 

@@ -11,8 +11,8 @@ from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.times import HOUR_SECONDS
 from windcast.forecast.blocks.scale_free import CHANNELS, HORIZON, spec_for
 from windcast.forecast.features import Features
-from windcast.forecast.memory import SiteMemory
 from windcast.forecast.signals import WIND_U, WIND_V
+from windcast_trainer.examples.memory import summaries_at
 from windcast_trainer.examples.timeline import Timeline
 from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.series import Series
@@ -104,7 +104,8 @@ def _origins(series: Series) -> tuple[np.ndarray, np.ndarray]:
 
 def _examples(series: Series, rows: np.ndarray, persistence: float, is_cold: bool) -> Examples:
     features = Features(spec_for(series.step_seconds))
-    timeline = Timeline(features.signals, series.values, series.times, _memory_at(series, rows))
+    memory = summaries_at(series, rows.tolist())
+    timeline = Timeline(features.signals, series.values, series.times, memory)
     columns = [features.signals.names.index(name) for name in (WIND_SPEED, WIND_U, WIND_V)]
     wind = timeline.signals[:, columns]
     targets = wind[rows[:, None] + np.arange(1, HORIZON + 1)] - wind[rows, None]
@@ -116,15 +117,3 @@ def _examples(series: Series, rows: np.ndarray, persistence: float, is_cold: boo
             for one in (np.float32(persistence), series.step_seconds, is_cold)
         ),
     )
-
-
-def _memory_at(series: Series, rows: np.ndarray) -> np.ndarray:
-    """[steps, figures], filled only at the `rows`: that is three times as quick."""
-    memory, wanted = SiteMemory(), set(rows.tolist())
-    summaries = np.zeros((len(series), len(memory.summary())), np.float32)
-    wind = series.select([WIND_SPEED, WIND_DIRECTION]).rows(0, rows[-1] + 1)
-    for row, step in enumerate(wind.steps()):
-        memory.learn(step, series.step_seconds)
-        if row in wanted:
-            summaries[row] = memory.summary()
-    return summaries

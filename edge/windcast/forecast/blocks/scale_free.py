@@ -12,6 +12,7 @@ from windcast.channels import HUMIDITY, PRESSURE, TEMPERATURE, WIND_DIRECTION, W
 from windcast.common.times import DAY_SECONDS, HOUR_SECONDS, HOURS
 from windcast.forecast.blocks import local_terms
 from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of
+from windcast.forecast.blocks.gaps import hours_of
 from windcast.forecast.memory import SECTORS, sectors_of, split_summary
 from windcast.forecast.signals import WIND_U, WIND_V
 
@@ -143,8 +144,7 @@ class ScaleFree(Block):
         sizes = daily.dot(self._hour_waves) * (2 / HOURS)
         smooth = (waves * sizes[:, None]).sum(axis=2)
         turned = (sizes[:, :3] - 1j * sizes[:, 4:7]) * (waves[:, 0, :3] + 1j * waves[:, 0, 4:7])
-        hours = ((times[:, None] + self._ahead) % DAY_SECONDS // HOUR_SECONDS).astype(int)
-        hourly = np.take_along_axis(daily, hours, axis=1)
+        hourly = np.take_along_axis(daily, hours_of(times[:, None] + self._ahead), axis=1)
         changes = [cycle[:, 1:] - cycle[:, :1] for cycle in (smooth, hourly)]
         return np.hstack([turned.real, turned.imag, *changes])
 
