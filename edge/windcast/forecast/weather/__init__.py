@@ -1,0 +1,4 @@
+"""A weather model's runs, and what they are worth at the site.
+
+runs
+"""

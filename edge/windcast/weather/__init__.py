@@ -1,0 +1,4 @@
+"""Getting a weather model's runs, and keeping them. `forecast.weather` is what uses them.
+
+services
+"""
