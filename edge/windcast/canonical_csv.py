@@ -3,8 +3,9 @@
 import codecs
 import csv
 import io
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Iterator, List, Sequence, Tuple
+from typing import Dict, Iterable, Iterator, List, Sequence, TextIO, Tuple
 
 from windcast.channels import WIND_SPEED, Reading, is_channel, quantity_of
 from windcast.common.times import format_time, parse_time
@@ -27,28 +28,51 @@ def row_line(step: Step, channels: Sequence[str]) -> str:
 
 def read_readings(path: Path) -> Iterator[Reading]:
     """The rows in turn, without holding the file. Columns that are no channels are passed over."""
+    with open_text(path, _REMEDY) as text:
+        yield from _parse(csv.reader(text), path)
+
+
+@contextmanager
+def open_text(path: Path, remedy: str) -> Iterator[TextIO]:
+    """A CSV file in UTF-8 or UTF-16. What goes wrong while it is read becomes a DataError."""
     try:
         with open(str(path), "rb") as raw:
             marked = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-            text = io.TextIOWrapper(raw, "utf-16" if marked else "utf-8-sig", newline="")
-            yield from _parse(csv.reader(text), path)
+            yield io.TextIOWrapper(raw, "utf-16" if marked else "utf-8-sig", newline="")
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror}; check the path") from error
     except (UnicodeError, csv.Error) as error:
-        raise DataError(f"{path} is not a CSV file in UTF-8; {_REMEDY}") from error
+        raise DataError(f"{path} is not a CSV file in UTF-8; {remedy}") from error
+
+
+def filled_rows(rows: Iterable[List[str]]) -> Iterator[Tuple[int, List[str]]]:
+    """Those that are not blank, each with the number of its line."""
+    return ((line, row) for line, row in enumerate(rows, 1) if any(map(str.strip, row)))
+
+
+def row_values(
+    row: List[str], columns: Iterable[Tuple[str, int]], least: int, most: int
+) -> Dict[str, float]:
+    """The numbers in the named columns of a row that must have from `least` to `most` cells,
+    where `most` is the header's length. Raises ValueError."""
+    if len(row) < least or any(map(str.strip, row[most:])):
+        raise ValueError(f"it has {len(row)} cells under {most} names")
+    cells = ((name, row[column].strip()) for name, column in columns if column < len(row))
+    return {name: _number(name, cell) for name, cell in cells if is_given(cell)}
+
+
+def is_given(cell: str) -> bool:
+    return cell.lower() not in _MISSING
 
 
 def _parse(rows: Iterator[List[str]], path: Path) -> Iterator[Reading]:
-    filled = ((line, row) for line, row in enumerate(rows, 1) if any(map(str.strip, row)))
+    filled = filled_rows(rows)
     header = [_channel_name(cell) for cell in next(filled, (0, []))[1]]
     columns = _columns(header, path)
     time_column = header.index(TIME)
     for line, row in filled:
         try:
-            if len(row) <= time_column or any(map(str.strip, row[len(header) :])):
-                raise ValueError(f"it has {len(row)} cells under {len(header)} names")
-            cells = ((name, row[column].strip()) for name, column in columns if column < len(row))
-            values = {name: _number(name, cell) for name, cell in cells if _is_given(cell)}
+            values = row_values(row, columns, time_column + 1, len(header))
             yield Reading(values, parse_time(row[time_column]))
         except ValueError as error:
             raise DataError(f"{path}, line {line}: {error}; {_REMEDY}") from error
@@ -68,10 +92,6 @@ def _channel_name(cell: str) -> str:
     """As the trainer reads it: a station keeps its case, unless the quantity's is changed too."""
     name = cell.strip()
     return name if quantity_of(name).islower() else name.lower()
-
-
-def _is_given(cell: str) -> bool:
-    return cell.lower() not in _MISSING
 
 
 def _number(name: str, cell: str) -> float:

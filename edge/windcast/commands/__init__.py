@@ -3,6 +3,7 @@
 run, status, check, learn, decode  the daemon and its sensors; most share `config_argument`
 starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags of the last
 keygen, publish, fetch, rollback   updates
+weather_argument                   --weather, which `replay` shares with the trainer's commands
 
 A new one is a line in this table. Other packages offer theirs through the `windcast.commands`
 entry point.
