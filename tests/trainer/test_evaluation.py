@@ -148,9 +148,10 @@ def test_a_site_without_wind_has_a_climatology_too():
 def by_hand(**fields):
     shape = fields["truth"].shape
     plain = ["speed", "lower", "upper", "reason", "persistence", "climatology", "direction"]
-    plain += ["true_direction", "persistent_direction"]
+    plain += ["true_direction", "persistent_direction", "speed_without_weather"]
     blank = dict.fromkeys(plain, np.zeros(shape)) | {"quantiles": None, "p_above": None}
     blank |= {"times": 3600 * np.arange(shape[0]), "age": np.zeros(shape[0])}
+    blank["weather_speed"] = np.full(shape, np.nan)
     return Backtest(step_seconds=3600, coverage=0.9, **blank | fields)
 
 

@@ -2,6 +2,9 @@
 
 import math
 import time
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 import numpy as np
@@ -14,7 +17,9 @@ from windcast.forecast.features import MAX_WINDOW
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.memory import SiteMemory
+from windcast.forecast.message import Forecast
 from windcast.forecast.replay import Replay
+from windcast.forecast.weather.runs import AHEAD_SECONDS, Run
 from windcast_trainer.evaluation.scoring import REASONS, Backtest
 from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.series import Series
@@ -29,11 +34,13 @@ def backtest(
     forecaster: Forecaster | None = None,
     until: float = math.inf,
     warm_up: int = MAX_WINDOW,
+    runs: Sequence[Run] = (),
 ) -> Backtest:
     """Forecast from every row from `first_row` on.
 
     The `warm_up` rows before it are replayed too. Earlier ones go only into the site's memory,
     which is far quicker. With `warm_up=first_row` the forecasts are those of `windcast replay`.
+    `runs` are a weather model's, in rising order of `received`.
 
     Give it the series as it was read. The forecaster checks each step as a device does, without
     hindsight. Only the choice of what is scored looks ahead, for the baselines as for the model:
@@ -47,10 +54,10 @@ def backtest(
             "give data at that step or a finer one"
         )
     forecaster, warm_up = forecaster or Forecaster(bundle), min(warm_up, first_row)
-    remember(forecaster.memory, series.rows(0, first_row - warm_up))
+    forecasts = _replay(forecaster, series, first_row - warm_up, runs)
     series = series.rows(first_row - warm_up, len(series))
-    figures, quantiles, p_above = _forecasts(forecaster, series, warm_up, until)
-    speed, lower, upper, reason, direction = figures.transpose(2, 0, 1)
+    figures, quantiles, p_above = _collect(forecasts, series, warm_up, until)
+    speed, lower, upper, reason, direction, weather, without_weather = figures.transpose(2, 0, 1)
     observed = _good_wind(series.rows(0, warm_up + len(figures)))
     rows = np.arange(len(observed))
     last_good = np.maximum.accumulate(np.where(np.isnan(observed.speed), 0, rows))[warm_up:]
@@ -77,7 +84,24 @@ def backtest(
         true_direction=np.append(angles, unknown)[ahead],
         direction=direction,
         persistent_direction=np.broadcast_to(angles[warm_up:, None], ahead.shape),
+        weather_speed=weather,
+        speed_without_weather=without_weather,
     )
+
+
+def rehearse(
+    forecaster: Forecaster, series: Series, first_row: int, runs: Sequence[Run], until: float
+) -> int:
+    """Forecast from `first_row` on, only for what the forecaster learns by it.
+
+    Returns from how many rows it did so before `time.monotonic` passed `until`.
+    """
+    done = 0
+    for _ in _replay(forecaster, series, first_row, runs):
+        done += 1
+        if time.monotonic() > until:
+            break
+    return done
 
 
 def remember(memory: SiteMemory, series: Series) -> None:
@@ -87,22 +111,43 @@ def remember(memory: SiteMemory, series: Series) -> None:
             memory.learn(step, series.step_seconds)
 
 
-def _forecasts(
-    forecaster: Forecaster, series: Series, warm_up: int, until: float
+def _replay(
+    forecaster: Forecaster, series: Series, first_row: int, runs: Sequence[Run]
+) -> Iterator[Forecast]:
+    """A forecast for each row from `first_row` on. The earlier ones are only remembered."""
+    expired = bisect_right(runs, series.start - AHEAD_SECONDS, key=lambda run: run.received)
+    to_come = deque(runs[expired:])
+    if first_row:
+        for step in _good_wind(series.rows(0, first_row)).steps():
+            while to_come and to_come[0].received <= step.time:
+                forecaster.add_run(to_come.popleft())
+            forecaster.remember(step) if runs else forecaster.memory.learn(
+                step, series.step_seconds
+            )
+    steps = series.rows(first_row, len(series)).steps()
+    return Replay(forecaster, *[to_come] * bool(runs)).run(
+        Reading(step.values, step.time) for step in steps
+    )
+
+
+def _collect(
+    forecasts: Iterator[Forecast], series: Series, warm_up: int, until: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each [origins, horizon, figures]: an entry's plain figures, its quantiles and its chances."""
-    readings = (Reading(step.values, step.time) for step in series.steps())
-    forecasts = islice(Replay(forecaster).run(readings), warm_up, None)
-    first, shape = next(forecasts), (len(series) - warm_up, forecaster.bundle.horizon)
-    figures = np.empty((*shape, 5))
+    forecasts = islice(forecasts, warm_up, None)
+    first = next(forecasts)
+    shape = (len(series) - warm_up, len(first.steps))
+    figures = np.empty((*shape, 7))
     quantiles = np.empty((*shape, len(first.quantile_levels)), np.float32)
     p_above = np.empty((*shape, len(first.thresholds)), np.float32)
     enough = np.isfinite(series.speed[warm_up:]).cumsum() > MIN_SCORED
     for row, forecast in enumerate(chain([first], forecasts)):
-        figures[row] = [
+        figures[row, :, :5] = [
             (entry.speed, entry.lower, entry.upper, REASONS.index(entry.reason), entry.direction)
             for entry in forecast.steps
         ]
+        figures[row, :, 5] = [getattr(entry, "weather_speed", None) for entry in forecast.steps]
+        figures[row, :, 6] = getattr(forecast, "speeds_without_weather", None) or figures[row, :, 0]
         if quantiles.size or p_above.size:
             quantiles[row] = [entry.quantiles for entry in forecast.steps]
             p_above[row] = [entry.p_above for entry in forecast.steps]

@@ -50,6 +50,10 @@ class Backtest:
     true_direction: np.ndarray
     direction: np.ndarray
     persistent_direction: np.ndarray
+    weather_speed: np.ndarray
+    """The weather model's own, uncorrected. It is unknown where no run reached."""
+    speed_without_weather: np.ndarray
+    """What `speed` would have been with no weather model."""
 
     @property
     def scored(self) -> np.ndarray:
@@ -95,7 +99,7 @@ class Backtest:
     def _figures(self, chosen: np.ndarray) -> Scores:
         truth, lower, upper = self.truth[chosen], self.lower[chosen], self.upper[chosen]
         rmse, persistence, climatology = (
-            np.sqrt(np.mean((forecast[chosen] - truth) ** 2))
+            self._rmse(forecast, chosen)
             for forecast in (self.speed, self.persistence, self.climatology)
         )
         outside = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
@@ -111,6 +115,7 @@ class Backtest:
             "skill_over_persistence": 1 - rmse / max(persistence, 1e-3),
             "skill_over_climatology": 1 - rmse / max(climatology, 1e-3),
         }
+        figures |= self._weather_figures(chosen)
         chosen = chosen & ~np.isnan(
             self.true_direction + self.direction + self.persistent_direction
         )
@@ -119,3 +124,20 @@ class Backtest:
                 turns = (angles[chosen] - self.true_direction[chosen] + 180) % 360 - 180
                 figures[name + "direction_error"] = np.mean(np.abs(turns))
         return {name: round(float(value), 4) for name, value in figures.items()}
+
+    def _weather_figures(self, chosen: np.ndarray) -> Scores:
+        """None if no run was used. The weather model itself is scored only where it reached."""
+        reached = ~np.isnan(self.weather_speed)
+        if not reached.any():
+            return {}
+        figures = {
+            "rmse_without_weather": self._rmse(self.speed_without_weather, chosen),
+            "weather_share": np.mean(reached[chosen]),
+        }
+        if (chosen := chosen & reached).any():
+            figures["weather_rmse"] = self._rmse(self.weather_speed, chosen)
+            figures["weather_persistence_rmse"] = self._rmse(self.persistence, chosen)
+        return figures
+
+    def _rmse(self, forecast: np.ndarray, chosen: np.ndarray) -> float:
+        return math.sqrt(np.mean((forecast[chosen] - self.truth[chosen]) ** 2))
