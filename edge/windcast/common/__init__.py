@@ -4,5 +4,5 @@ times, quantities, units   times, sizes, durations and units, as text and as num
 settings, validation       strict reading of TOML tables, and of numbers that were stored
 files, names               whole writes and bounded reads; a site's name in a path or a topic
 encoding, platforms, tls   locales, operating systems, and certificates that are rejected
-wakeup                     waking a thread
+wakeup, web                waking a thread; an HTTP request that is bounded in size and time
 """

@@ -109,6 +109,30 @@ class Table:
             raise self.error(key, "holds a NUL character, which no path can; remove it")
         return self.folder / text
 
+    def content(self, key: str) -> bytes:
+        """The start of the file that the key names."""
+        path = self.path(key)
+        try:
+            with path.open("rb") as file:
+                return file.read(65535)
+        except OSError as error:
+            raise self.error(
+                key, f"cannot be read: {path}: {error.strerror}; check the path and its permissions"
+            ) from error
+
+    def secret(self, key: str) -> Optional[str]:
+        """The text of `key`, or of the file that `key_file` names, or None if neither is set."""
+        file_key = key + "_file"
+        if not self.has(file_key):
+            return self.text(key) if self.has(key) else None
+        if self.has(key):
+            raise self.error(file_key, f"and `{key}` are both set; remove one")
+        try:
+            return self.content(file_key).decode("utf-8-sig").rstrip("\r\n")
+        except UnicodeDecodeError:
+            # Not chained: the decoding error would quote the secret's bytes.
+            raise self.error(file_key, "is not UTF-8 text; save it again as UTF-8") from None
+
     def table(self, key: str) -> "Table":
         return self._child(self.value(key, (dict,), f"a table, written [{key}]"), f"[{key}]")
 

@@ -27,8 +27,8 @@ class BrokerSettings:
             raise table.error(min(files), "has no use with `tls = false`; remove one of them")
         if "key_file" in files and "cert_file" not in files:
             raise table.error("key_file", "needs `cert_file`; add it")
-        for key, path in files.items():
-            _read_file(table, key, path)
+        for key in files:
+            table.content(key)
         host = table.text("host", cls.host)
         if not host or host.count(":") == 1 or any(letter in host for letter in "/@ "):
             raise table.error("host", "must be a bare name or address; the port goes in `port`")
@@ -36,7 +36,7 @@ class BrokerSettings:
             host=host,
             port=table.integer("port", 8883 if tls else 1883, low=1, high=65535),
             username=table.text("username") if table.has("username") else None,
-            password=_read_password(table),
+            password=table.secret("password"),
             tls=tls,
             **files,
         )
@@ -61,26 +61,3 @@ class BrokerSettings:
             # The empty passphrase keeps OpenSSL from asking for one at a terminal.
             context.load_cert_chain(str(self.cert_file), str(self.key_file or self.cert_file), "")
         return context
-
-
-def _read_password(table: Table) -> Optional[str]:
-    if not table.has("password_file"):
-        return table.text("password") if table.has("password") else None
-    if table.has("password"):
-        raise table.error("password_file", "and `password` are both set; remove one")
-    content = _read_file(table, "password_file", table.path("password_file"))
-    try:
-        return content.decode("utf-8-sig").rstrip("\r\n")
-    except UnicodeDecodeError:
-        # Not chained: the decoding error would quote the password's bytes.
-        raise table.error("password_file", "is not UTF-8 text; save it again as UTF-8") from None
-
-
-def _read_file(table: Table, key: str, path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(65535)
-    except OSError as error:
-        raise table.error(
-            key, f"cannot be read: {path}: {error.strerror}; check the path and its permissions"
-        ) from error
