@@ -3,6 +3,7 @@
 snapshot             what the daemon hands over
 server, routes       a request -> the function that answers its path
 view, chart, markup  the snapshot -> HTML and SVG
+weather              the snapshot -> what the page says of the weather model
 metrics              the snapshot -> Prometheus's text format
 """
 

@@ -1,7 +1,7 @@
 """Building HTML so that text stays text unless it is marked otherwise."""
 
 from html import escape
-from typing import Any, Iterable, Sequence
+from typing import Any, Iterable, Optional, Sequence
 
 
 class Markup(str):
@@ -21,6 +21,17 @@ def tag(name: str, *children: Any, **attributes: Any) -> Markup:
         for key, value in attributes.items()
     )
     return Markup(f"<{name}{written}>{join(children)}</{name}>")
+
+
+def link(text: str, url: Optional[str]) -> Markup:
+    """To another site. With anything but an http(s) address, it is only the text."""
+    if url and url.lower().startswith(("http://", "https://")):
+        return tag("a", text, href=url, rel="noreferrer")
+    return join([text])
+
+
+def date(stamp: str) -> str:
+    return stamp.replace("T", " ").replace("Z", " UTC")
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> Markup:

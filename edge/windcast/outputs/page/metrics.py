@@ -6,6 +6,7 @@ from windcast.channels import WIND_SPEED
 from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL
 from windcast.outputs.page.snapshot import Health, Snapshot, current_health
+from windcast.outputs.page.weather import MISMATCHES, run_age, weather_scores
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 
@@ -21,13 +22,17 @@ HELP = {
     "forecast_speed_meters_per_second": "The forecast, by step ahead.",
     "forecast_lower_meters_per_second": "The lower end of its interval.",
     "forecast_upper_meters_per_second": "The upper end of its interval.",
-    "forecast_fallback": "1 if the step is climatology.",
+    "forecast_fallback": "1 if the step is a fallback: climatology, or the weather model.",
+    "forecast_weather_meters_per_second": "The weather model's own speed for the step.",
     "rmse_meters_per_second": "The error of recent forecasts.",
     "persistence_rmse_meters_per_second": "The error of persistence on the same steps.",
     "skill_ratio": "1 less the ratio of those two errors.",
     "coverage_ratio": "The share of recent steps that fell within their interval.",
     "drift": "1 if the wind has drifted from what the model knows.",
     "model_errors_total": "Times that the model gave no usable answer.",
+    "weather_run_age_seconds": "Since the weather model's newest run was issued.",
+    "weather_gain_ratio": "The share of the recent error that the weather model has taken away.",
+    "weather_mismatch": "1 if the weather model does not match the mast in this way.",
     "readings_total": "Readings that reached the daemon, by what became of them.",
     "values_rejected_total": "Values that quality control blanked.",
     "sensor_connected": "1 if the port or subscription is open.",
@@ -69,6 +74,8 @@ def render(snapshot: Snapshot) -> str:
     _sensors(metrics, health["sensors"])
     if health["forecaster"]:
         _scores(metrics, health["forecaster"])
+    if weather_scores(health):
+        _weather(metrics, health)
     if snapshot["steps"]:
         metrics.add("wind_speed_meters_per_second", snapshot["steps"][-1].values.get(WIND_SPEED))
     if snapshot["forecast"]:
@@ -112,6 +119,14 @@ def _scores(metrics: _Metrics, scores: Dict[str, Any]) -> None:
     metrics.add("model_errors_total", scores["model_errors"])
 
 
+def _weather(metrics: _Metrics, health: Health) -> None:
+    scores = weather_scores(health)
+    metrics.add("weather_run_age_seconds", run_age(health))
+    metrics.add("weather_gain_ratio", scores["gain"])
+    for kind in MISMATCHES:
+        metrics.add("weather_mismatch", scores["mismatch"] == kind, kind=kind)
+
+
 def _forecast(metrics: _Metrics, forecast: Dict[str, Any]) -> None:
     for key in ("origin", "expires"):
         metrics.add(f"forecast_{key}_timestamp_seconds", parse_time(forecast[key]))
@@ -119,3 +134,4 @@ def _forecast(metrics: _Metrics, forecast: Dict[str, Any]) -> None:
         for key in ("speed", "lower", "upper"):
             metrics.add(f"forecast_{key}_meters_per_second", step[key], ahead=ahead)
         metrics.add("forecast_fallback", step["source"] != MODEL, ahead=ahead)
+        metrics.add("forecast_weather_meters_per_second", step.get("weather_speed"), ahead=ahead)

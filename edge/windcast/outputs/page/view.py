@@ -9,8 +9,9 @@ from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.quantities import format_roughly
 from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
+from windcast.outputs.page import weather
 from windcast.outputs.page.chart import Chart, clock_time
-from windcast.outputs.page.markup import Markup, join, table, tag
+from windcast.outputs.page.markup import Markup, date, join, table, tag
 from windcast.outputs.page.snapshot import Health, Snapshot, current_health, has_expired
 
 _REASONS = {
@@ -31,13 +32,15 @@ def render(snapshot: Snapshot) -> str:
     problems = [tag("li", problem) for problem in health["problems"]]
     if has_expired(snapshot):
         problems.insert(0, tag("li", "the forecast below has expired; do not act on it"))
+    of_weather = weather.paragraphs(health, forecast)
     parts = [
         tag("header", tag("h1", health["site"]), status),
         tag("ul", *problems, class_="problems") if problems else None,
-        _section("Wind", *_wind(snapshot), class_="wide"),
+        _section("Wind", *_wind(snapshot), weather.credit(health), class_="wide"),
         _section("Forecast", _forecast(forecast), _history(forecast)) if forecast else None,
         tag(
             "div",
+            _section("Weather model", *of_weather, class_="weather") if of_weather else None,
             _section("Sensors", *map(_sensor, health["sensors"])),
             _section("Recent accuracy", _accuracy(health["forecaster"])),
         ),
@@ -58,13 +61,17 @@ def _wind(snapshot: Snapshot) -> List[Markup]:
     now = tag("strong", f"{values[WIND_SPEED]:.1f} m/s" if WIND_SPEED in values else "No reading")
     direction = f" from {round(values[WIND_DIRECTION]) % 360}°" if WIND_DIRECTION in values else ""
     gust = f", gusting to {values[WIND_GUST]:.1f} m/s" if WIND_GUST in values else ""
-    when = tag("span", "in the step to " + _date(forecast["origin"]), class_="quiet")
+    when = tag("span", "in the step to " + date(forecast["origin"]), class_="quiet")
     keys = {
         "measured": "measured, m/s",
         "forecast": "forecast",
         "band": f"{100 * forecast['coverage']:g} % interval",
         "fallback": "climatology",
     }
+    if any("weather_speed" in step for step in forecast["forecast"]):
+        keys["weather"] = "weather model, uncorrected"
+    if any(map(weather.rests_on_weather, forecast["forecast"])):
+        keys["weather-fallback"] = "weather model, corrected for the site"
     legend = (tag("li", text, class_=kind) for kind, text in keys.items())
     return [
         tag("p", now, direction, gust, " ", when, class_="now"),
@@ -76,17 +83,24 @@ def _wind(snapshot: Snapshot) -> List[Markup]:
 def _forecast(forecast: Dict[str, Any]) -> Markup:
     steps = forecast["forecast"]
     power = all("power_kw" in step for step in steps)
+    with_weather = any("weather_speed" in step for step in steps)
     rows = [
         [
             clock_time(parse_time(step["time"]), forecast["step_seconds"]),
             tag("strong", f"{step['speed']:.1f}"),
             tag("span", f"{step['lower']:.1f}–{step['upper']:.1f}", class_="whole"),
             *([f"{step['power_kw']:.1f}"] if power else []),
-            join([step["source"], _reason(step.get("reason"))]),
+            *([_weather_speed(step)] if with_weather else []),
+            _source(step),
         ]
         for step in steps
     ]
-    return table(["UTC", "m/s", "Interval", *(["kW"] if power else []), "Source"], rows)
+    optional = [*(["kW"] if power else []), *(["Weather model"] if with_weather else [])]
+    return table(["UTC", "m/s", "Interval", *optional, "Source"], rows)
+
+
+def _weather_speed(step: Dict[str, Any]) -> str:
+    return f"{step['weather_speed']:.1f}" if "weather_speed" in step else "–"
 
 
 def _history(forecast: Dict[str, Any]) -> Optional[Markup]:
@@ -97,8 +111,10 @@ def _history(forecast: Dict[str, Any]) -> Optional[Markup]:
     return tag("p", text, class_="quiet")
 
 
-def _reason(reason: Optional[str]) -> Optional[Markup]:
-    return tag("small", _REASONS.get(reason, reason)) if reason else None
+def _source(step: Dict[str, Any]) -> Markup:
+    source = "weather model" if weather.rests_on_weather(step) else step["source"]
+    reason = step.get("reason")
+    return join([source, tag("small", _REASONS.get(reason, reason)) if reason else None])
 
 
 def _sensor(sensor: Dict[str, Any]) -> Markup:
@@ -135,10 +151,6 @@ def _footer(health: Health) -> Markup:
     facts = [f"windcast {health['version']}", f"up {format_roughly(health['uptime_seconds'])}"]
     if health["model"]:
         facts.append(f"model {health['model']} on {health['backend']['name']}")
-    facts.append("as of " + _date(health["time"]))
+    facts.append("as of " + date(health["time"]))
     links = (join([" · ", tag("a", name, href=name)]) for name in ("healthz", "metrics"))
     return tag("footer", " · ".join(facts), *links, class_="quiet")
-
-
-def _date(stamp: str) -> str:
-    return stamp.replace("T", " ").replace("Z", " UTC")

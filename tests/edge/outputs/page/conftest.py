@@ -55,6 +55,41 @@ def make_snapshot():
     return {"health": health, "forecast": forecast, "steps": steps}
 
 
+def add_weather(snapshot, horizon=48, reach=40, silent=False):
+    """Make it an hourly site with a weather model, whose run ends after `reach` steps."""
+    origin = int(time.time()) // 3600 * 3600
+    source = ("climatology", "no_data") if silent else ("model", None)
+    speeds = [9 + 4 * math.sin(n / 7) for n in range(horizon)]
+    ahead = [
+        ForecastStep(origin + 3600 * n, speed, speed - 2, speed + 3, *source, None, 1850, 5, 2050)
+        for n, speed in enumerate(speeds, 1)
+    ]
+    forecast = Forecast("roof", "3f9a1c2e", origin, 3600, 0.9, ahead).to_dict()
+    forecast["weather_issued"] = issued = format_time(time.time() - 5.5 * 3600)
+    for entry in forecast["forecast"][:reach]:
+        entry["weather_speed"] = 2 * entry["speed"] - 4
+    steps = [Step(origin - 3600 * n, {"wind_speed": 9 + math.sin(n)}) for n in range(99, -1, -1)]
+    snapshot.update(forecast=forecast, steps=steps)
+    credit = {
+        "text": "Weather data by Example",
+        "url": "https://example.org/",
+        "licence": "CC BY 4.0",
+        "licence_url": "https://example.org/licence",
+    }
+    snapshot["health"].update(step_seconds=3600, weather={"source": "file", "credit": credit})
+    snapshot["health"]["forecaster"]["weather"] = scores = {
+        "issued": issued,
+        "ratio": 1.1,
+        "lag_hours": 0,
+        "mismatch": None,
+        "scored": 200,
+        "rmse": 1.2,
+        "rmse_without": 1.6,
+        "gain": 0.25,
+    }
+    return scores
+
+
 def get(port, path, method="GET"):
     connection = HTTPConnection("127.0.0.1", port, timeout=TIMEOUT)
     try:

@@ -4,12 +4,14 @@ import shutil
 
 import pytest
 
+from tests.edge.outputs.page.conftest import add_weather
 from tests.support.broker import TIMEOUT
 
 playwright = pytest.importorskip("playwright.sync_api")
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 HOSTILE = '</title><script>document.title = "x"</script><img src=x>$main'
+TOO_WIDE = "boxes => boxes.filter(box => box.scrollWidth > box.clientWidth).length"
 
 
 @pytest.fixture(scope="module")
@@ -42,10 +44,23 @@ def test_it_fits_the_screen_and_needs_nothing_from_outside(site, tab, width):
     assert tab.locator("circle.fallback").count() == 2
     assert tab.locator("path.band").bounding_box()["height"] > 50
     assert tab.get_attribute("path.measured", "d").count("M") == 3  # Gaps stay gaps.
-    too_wide = "boxes => boxes.filter(box => box.scrollWidth > box.clientWidth).length"
-    assert tab.eval_on_selector_all("html, section", too_wide) == 0
+    assert tab.eval_on_selector_all("html, section", TOO_WIDE) == 0
     assert all(url.startswith(site.url) for url in requests)
     assert complaints == []
+
+
+def test_two_days_with_a_weather_model_fit_a_phone(site, tab):
+    add_weather(site.snapshot, silent=True)
+    tab.set_viewport_size({"width": 360, "height": 800})
+    tab.goto(site.url)
+    assert tab.locator("tbody tr").count() == 48
+    assert tab.eval_on_selector_all("html, section", TOO_WIDE) == 0
+    chart, line = (tab.locator(name).bounding_box() for name in (".chart", "path.weather"))
+    assert line["y"] > chart["y"] and line["width"] > chart["width"] / 3
+    for name in (".chart text[dy='18']", "circle"):
+        found = [element.bounding_box() for element in tab.locator(name).all()]
+        boxes = sorted((box["x"], box["width"]) for box in found)
+        assert all(x + width <= after for (x, width), (after, _) in zip(boxes, boxes[1:]))
 
 
 def test_names_stay_text(site, tab):
