@@ -78,11 +78,12 @@ class Chart:
         x = f"{self._x(self._origin)}%"
         yield tag("line", x1=x, x2=x, y1=0, y2="100%", class_="origin")
         middle = (self._start + self._origin) / 2
-        third = (self._end, "end") if self._is_long else (middle, "middle")
-        for moment, anchor in ((self._start, "start"), (self._origin, "middle"), third):
+        third = (self._end, "end", "time") if self._is_long else (middle, "middle", "time minor")
+        marks = (self._start, "start", "time"), (self._origin, "middle", "time"), third
+        for moment, anchor, kind in marks:
             label = clock_time(moment, self._step, self._end - self._start)
             x = f"{self._x(moment)}%"
-            yield tag("text", label, x=x, y="100%", dy=18, text_anchor=anchor)
+            yield tag("text", label, x=x, y="100%", dy=18, text_anchor=anchor, class_=kind)
 
     def _dots(self) -> Iterator[Markup]:
         stride = math.ceil(len(self._ahead) / MAX_DOTS)

@@ -3,14 +3,14 @@
 from functools import lru_cache
 from pathlib import Path
 from string import Template
-from typing import Any, Dict, List, Optional
+from typing import Any, Dict, List, Optional, Sequence
 
 from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.quantities import format_roughly
 from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 from windcast.outputs.page import weather
-from windcast.outputs.page.chart import Chart, clock_time
+from windcast.outputs.page.chart import MAX_DOTS, Chart, clock_time
 from windcast.outputs.page.markup import Markup, date, join, table, tag
 from windcast.outputs.page.snapshot import Health, Snapshot, current_health, has_expired
 
@@ -84,16 +84,21 @@ def _forecast(forecast: Dict[str, Any]) -> Markup:
     steps = forecast["forecast"]
     power = all("power_kw" in step for step in steps)
     with_weather = any("weather_speed" in step for step in steps)
+    times = [clock_time(parse_time(step["time"]), forecast["step_seconds"]) for step in steps]
+    days, _, hours = zip(*(time.rpartition(" ") for time in times))
+    reasons = [_REASONS.get(step.get("reason"), step.get("reason")) for step in steps]
+    if len(steps) > MAX_DOTS:
+        reasons = _changes(reasons)
     rows = [
         [
-            clock_time(parse_time(step["time"]), forecast["step_seconds"]),
+            join([hour, _note(day, class_="whole")]),
             tag("strong", f"{step['speed']:.1f}"),
             tag("span", f"{step['lower']:.1f}–{step['upper']:.1f}", class_="whole"),
             *([f"{step['power_kw']:.1f}"] if power else []),
             *([_weather_speed(step)] if with_weather else []),
-            _source(step),
+            join([_source(step), _note(reason)]),
         ]
-        for step in steps
+        for step, day, hour, reason in zip(steps, _changes(days), hours, reasons)
     ]
     optional = [*(["kW"] if power else []), *(["Weather model"] if with_weather else [])]
     return table(["UTC", "m/s", "Interval", *optional, "Source"], rows)
@@ -111,10 +116,17 @@ def _history(forecast: Dict[str, Any]) -> Optional[Markup]:
     return tag("p", text, class_="quiet")
 
 
-def _source(step: Dict[str, Any]) -> Markup:
-    source = "weather model" if weather.rests_on_weather(step) else step["source"]
-    reason = step.get("reason")
-    return join([source, tag("small", _REASONS.get(reason, reason)) if reason else None])
+def _source(step: Dict[str, Any]) -> str:
+    return "weather model" if weather.rests_on_weather(step) else step["source"]
+
+
+def _note(text: Optional[str], **attributes: str) -> Optional[Markup]:
+    return tag("small", text, **attributes) if text else None
+
+
+def _changes(texts: Sequence[Optional[str]]) -> List[Optional[str]]:
+    """Each text only where it differs from the one before, which keeps a table short."""
+    return [None if text == before else text for before, text in zip([None, *texts], texts)]
 
 
 def _sensor(sensor: Dict[str, Any]) -> Markup:

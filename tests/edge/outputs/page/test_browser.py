@@ -57,7 +57,7 @@ def test_two_days_with_a_weather_model_fit_a_phone(site, tab):
     assert tab.eval_on_selector_all("html, section", TOO_WIDE) == 0
     chart, line = (tab.locator(name).bounding_box() for name in (".chart", "path.weather"))
     assert line["y"] > chart["y"] and line["width"] > chart["width"] / 3
-    for name in (".chart text[dy='18']", "circle"):
+    for name in (".chart .time", "circle"):
         found = [element.bounding_box() for element in tab.locator(name).all()]
         boxes = sorted((box["x"], box["width"]) for box in found)
         assert all(x + width <= after for (x, width), (after, _) in zip(boxes, boxes[1:]))

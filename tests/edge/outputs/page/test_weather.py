@@ -56,6 +56,13 @@ def test_a_fallback_is_the_weather_model_as_far_as_its_run_reaches(snapshot):
     assert len(re.findall(r'<circle[^>]*"weather-fallback"', page)) == 4
 
 
+def test_a_long_table_gives_each_day_and_reason_once(snapshot):
+    add_weather(snapshot, silent=True)
+    page = view.render(snapshot)
+    days = re.findall(r'<small class="whole">(\d\d \w+)<', page)
+    assert len(days) == len(set(days)) >= 2 and page.count("no recent wind") == 1
+
+
 def test_the_credit_stays_text_and_links_only_to_the_web(snapshot):
     add_weather(snapshot)
     snapshot["health"]["weather"]["credit"].update(text="<b>A & B", licence_url="javascript:x()")
