@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Callable, Dict, Optional
 
 from windcast.common.times import HOUR_SECONDS, format_time
-from windcast.forecast.weather.runs import Run, checked_run
+from windcast.forecast.weather.runs import Run
 from windcast.weather.services.request import Reply, ServiceError, ask, run_of
 from windcast.weather.services.schedule import FILE_NAME, Cache, pause
 from windcast.weather.services.settings import ServiceSettings
@@ -49,6 +49,8 @@ class Fetcher:
         self._thread = threading.Thread(target=self._work, name="weather", daemon=True)
 
     def start(self) -> None:
+        if self.settings.secrets and self.settings.request_url().scheme == "http":
+            log.warning("the weather service's key travels in the clear over http; use https")
         self._thread.start()
 
     def stop(self) -> None:
@@ -151,16 +153,13 @@ class Fetcher:
         return not self._unwritable
 
     def _run_of(self, reply: Reply) -> Run:
-        now, stored = self._wall(), self._cache.run
-        if reply.status == 304 and stored:
-            return checked_run(min(stored.issued, now), stored.rows, now)
         if reply.status == 203 and not self._warned_of_version:
             self._warned_of_version = True
             log.warning(
                 "%s says that this version of its API is deprecated or in beta; upgrade windcast",
                 self.settings.where,
             )
-        return run_of(self.settings, reply, now)
+        return run_of(self.settings, reply, self._cache.run, self._wall())
 
     def _is_news(self, run: Run) -> bool:
         last = self._delivered

@@ -4,7 +4,7 @@ from typing import Any, Dict, Optional, Tuple
 
 from windcast.channels import PRESSURE, TEMPERATURE, WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.times import parse_time
-from windcast.weather.services.service import Query, Rows, Service, canonical, coordinate
+from windcast.weather.services.service import Credit, Query, Rows, Service, canonical, coordinate
 
 _VARIABLES = {
     WIND_SPEED: "wind_speed",
@@ -19,12 +19,12 @@ class MetNorway(Service):
     title = "MET Norway"
     host = "api.met.no"
     path = "/weatherapi/locationforecast/2.0/complete"  # `compact` has no gusts.
-    credit = {
-        "text": "Weather data from MET Norway, adjusted to this site",
-        "url": "https://api.met.no/",
-        "licence": "CC BY 4.0",
-        "licence_url": "https://creativecommons.org/licenses/by/4.0/",
-    }
+    credit = Credit(
+        text="Weather data from MET Norway, adjusted to this site",
+        url="https://api.met.no/",
+        licence="CC BY 4.0",
+        licence_url="https://creativecommons.org/licenses/by/4.0/",
+    )
     contact_domain = "met.no"
 
     def parameters(self, query: Query) -> Dict[str, str]:

@@ -10,6 +10,7 @@ from windcast.common.validation import number
 from windcast.weather.services.service import (
     AHEAD_HOURS,
     PAST_HOURS,
+    Credit,
     Query,
     Rows,
     Service,
@@ -27,12 +28,12 @@ class OpenMeteo(Service):
     title = "Open-Meteo"
     host = "api.open-meteo.com"
     path = "/v1/forecast"
-    credit = {
-        "text": "Weather data by Open-Meteo.com, adjusted to this site",
-        "url": "https://open-meteo.com/",
-        "licence": "CC BY 4.0",
-        "licence_url": "https://creativecommons.org/licenses/by/4.0/",
-    }
+    credit = Credit(
+        text="Weather data by Open-Meteo.com, adjusted to this site",
+        url="https://open-meteo.com/",
+        licence="CC BY 4.0",
+        licence_url="https://creativecommons.org/licenses/by/4.0/",
+    )
     options = ("height", "model", "offshore")
     key_parameter = "apikey"
     host_with_key = "customer-api.open-meteo.com"

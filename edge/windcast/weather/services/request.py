@@ -66,27 +66,34 @@ def ask(settings: ServiceSettings, last_modified: Optional[str], now: float) -> 
         raise ServiceError(_explain(settings, web.cause_of(error))) from None
 
 
-def run_of(settings: ServiceSettings, reply: Reply, now: float) -> Run:
-    """The run in a reply that came at `now`. Raises ServiceError."""
-    if reply.status not in (200, 203):
+def run_of(settings: ServiceSettings, reply: Reply, stored: Optional[Run], now: float) -> Run:
+    """The run that a reply gives at `now`, or confirms. Raises ServiceError."""
+    if reply.status == 304 and stored:
+        run = checked_run(min(stored.issued, now), stored.rows, now)
+    elif reply.status in (200, 203):
+        run = _parse(settings, reply.body, now)
+    else:
         raise ServiceError(_explain_status(settings, reply))
-    try:
-        issued, rows = settings.provider.parse(json.loads(reply.body.decode()), settings.query)
-        end = now + AHEAD_HOURS * HOUR_SECONDS
-        issued = now if issued is None else min(issued, now)
-        run = checked_run(issued, (row for row in rows if row[0] <= end), now)
-    except (WindcastError, RecursionError, *MALFORMED) as error:
-        flaw = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise ServiceError(
-            f"the reply of {settings.where} is not a forecast of {settings.provider.title} "
-            f"({_quote(settings, flaw)}); if this lasts, check `url` and `service`"
-        ) from None
     if not run.rows or run.rows[-1].time <= now:
         raise ServiceError(
             f"the reply of {settings.where} has no wind speed for the hours to come; check this "
             f"device's clock, which reads {format_time(now)}, and the keys of [weather]"
         )
     return run
+
+
+def _parse(settings: ServiceSettings, body: bytes, now: float) -> Run:
+    try:
+        issued, rows = settings.provider.parse(json.loads(body.decode()), settings.query)
+        end = now + AHEAD_HOURS * HOUR_SECONDS
+        issued = now if issued is None else min(issued, now)
+        return checked_run(issued, (row for row in rows if row[0] <= end), now)
+    except (WindcastError, RecursionError, *MALFORMED) as error:
+        flaw = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ServiceError(
+            f"the reply of {settings.where} is not a forecast of {settings.provider.title} "
+            f"({_quote(settings, flaw)}); if this lasts, check `url` and `service`"
+        ) from None
 
 
 def _redirect(settings: ServiceSettings, old: SplitResult, location: str) -> SplitResult:

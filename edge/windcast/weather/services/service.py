@@ -22,12 +22,20 @@ class Query(NamedTuple):
     offshore: bool = False
 
 
+class Credit(NamedTuple):
+    """What the licence asks to be shown with the data."""
+
+    text: str
+    url: str
+    licence: str
+    licence_url: str
+
+
 class Service(abc.ABC):
     title: str
     host: str
     path: str
-    credit: Dict[str, str]
-    """The attribution: `text`, `url`, `licence` and `licence_url`."""
+    credit: Credit
     options: Tuple[str, ...] = ()
     """The optional fields of a `Query` that it heeds."""
     key_parameter: Optional[str] = None

@@ -60,7 +60,7 @@ class ServiceSettings:
     @property
     def credit(self) -> Dict[str, str]:
         """The attribution: `text`, `url`, `licence` and `licence_url`."""
-        return dict(self.provider.credit)
+        return dict(self.provider.credit._asdict())
 
     @property
     def secrets(self) -> Tuple[str, ...]:
