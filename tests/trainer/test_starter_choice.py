@@ -73,7 +73,7 @@ def test_the_starter_gets_a_fitted_power_curve(caplog):
         ({"inputs": ("memory",)}, "--inputs"),
         ({"search": "asar"}, "--search"),
         ({"refit": False}, "--no-refit"),
-        ({"horizon": 12}, "--horizon"),
+        ({"horizon": 12, "format": 2}, "--format"),
         ({"max_size": 64_000}, "--max-size"),
         ({"format": 1}, "--format"),
         ({"channels": ("wind_speed",)}, "--channels"),

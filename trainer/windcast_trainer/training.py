@@ -1,18 +1,19 @@
 """From a series to a bundle. `train` lists the stages, and each has its module in `pipeline`."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 from windcast.bundles.format import Bundle
-from windcast_trainer.evaluation import Scores
+from windcast.forecast.weather.runs import Run
+from windcast.weather.archive import warn_unless_overlapping
 from windcast_trainer.parallel.jobs import ExportedModel
 from windcast_trainer.parallel.workers import Deadline, open_workers
 from windcast_trainer.pipeline import Stage
 from windcast_trainer.pipeline.calibrate import calibrate
 from windcast_trainer.pipeline.compare import compare
-from windcast_trainer.pipeline.pack import assemble, pack
+from windcast_trainer.pipeline.pack import assemble, pack, within_table_limit
 from windcast_trainer.pipeline.refit import refit
 from windcast_trainer.pipeline.screen import screen
 from windcast_trainer.pipeline.split import Split, TooLittleDataError, split
@@ -24,7 +25,7 @@ from windcast_trainer.pipeline.starter import (
     pack_starter,
     starter_for,
 )
-from windcast_trainer.pipeline.test import test
+from windcast_trainer.pipeline.test import Tested, test
 from windcast_trainer.pipeline.train_finalists import train_finalists
 from windcast_trainer.search.trial import Trial
 from windcast_trainer.series import Series
@@ -40,6 +41,7 @@ def train(
     executor: Executor | None = None,
     started: float | None = None,
     on_stage: Callable[[Stage], None] = lambda stage: None,
+    runs: Sequence[Run] = (),
 ) -> Bundle:
     """Train a site's model on a series as it was read, and return its bundle.
 
@@ -47,14 +49,18 @@ def train(
     The time limit counts from `started`, on `time.monotonic`, or else from now. `on_stage` is
     called as each stage begins. Raises WindcastError if the starter is no choice, and there is too
     little data or no model fits the size bound.
+
+    `runs` are a weather model's, in rising order of `received`. They have no part in the network
+    or in the choice of it. The test uses them, and the bundle holds what they were worth.
     """
     deadline = Deadline((started or time.monotonic()) + settings.seconds).less(CLOSING_SECONDS)
+    warn_unless_overlapping(runs, series.times[0], series.times[-1])
     starter = starter_for(series, settings)
     against = flags_against(starter, series, settings)
 
     def with_starter(trials: list[Trial], choice: dict[str, Any]) -> Bundle:
         on_stage(Stage.PACK)
-        return pack_starter(starter, series, settings, deadline, trials, choice)
+        return pack_starter(starter, series, runs, settings, deadline, trials, choice)
 
     on_stage(Stage.SPLIT)
     parts = _split_if_enough(series, settings, against)
@@ -77,9 +83,9 @@ def train(
             if not comparison.keeps_own:
                 return with_starter(trials, choice)
 
-        def calibrate_and_test() -> tuple[Bundle, Scores]:
+        def calibrate_and_test() -> tuple[Bundle, Tested]:
             bundle = own or _calibrated(parts, winner.model, settings)
-            return bundle, test(bundle, series, parts.test_start, deadline)
+            return bundle, test(bundle, series, parts.test_start, runs, settings, deadline)
 
         with ThreadPoolExecutor(1) as aside:  # So that no worker waits for the test.
             on_stage(Stage.CALIBRATE_AND_TEST)
@@ -89,10 +95,11 @@ def train(
             if settings.refit:
                 on_stage(Stage.REFIT)
                 final = refit(parts.whole, winner, settings, workers, deadline)
-            tested, scores = testing.result()
+            bundle, tested = testing.result()
 
     on_stage(Stage.PACK)
-    return pack(parts, tested, final, trials, scores, choice, settings)
+    bundle = pack(parts, bundle, final, trials, tested.backtest.scores(), choice, settings)
+    return within_table_limit(tested.weather.shipped_in(bundle), trials)
 
 
 def _split_if_enough(series: Series, settings: Settings, against: list[str]) -> Split | None:

@@ -37,9 +37,18 @@ def run(args: argparse.Namespace) -> None:
         "optional_channels": [n for n in forecaster.channels if n not in forecaster.required],
         "history_steps": Features(bundle.features).length,
         "power_curve": bundle.power_curve is not None,
+        "weather": bundle.weather is not None,
         "training": bundle.training,
     }
     print(json.dumps(facts) if args.json else _describe(facts))
+
+
+def _weather(facts: Dict[str, Any]) -> str:
+    if not facts["weather"]:
+        return "nothing learned; with a feed, the device learns a weather model's worth"
+    record = facts["training"].get("weather")
+    source = f", learned from {record['steps']} steps to {record['seen_until']}" if record else ""
+    return "holds a weather model's worth" + source
 
 
 def _describe(facts: Dict[str, Any]) -> str:
@@ -58,6 +67,7 @@ def _describe(facts: Dict[str, Any]) -> str:
         f"channels  {', '.join(required)}"
         + ("; optional: " + ", ".join(optional) if optional else ""),
         f"history   {facts['history_steps']} steps; it forecasts from the first on",
+        f"weather   {_weather(facts)}",
         f"needs     windcast {facts['needs_release']} or later (format {facts['format']})",
     ]
     if facts["starter"]:

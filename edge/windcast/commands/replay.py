@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import List
 
 from windcast.canonical_csv import read_readings
+from windcast.commands.weather_argument import add_weather_argument, read_weather
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.replay import Replay
+from windcast.weather.archive import warn_unless_overlapping
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="levels such as 0.1,0.5,0.9: each step ahead gives the speed at each",
     )
+    add_weather_argument(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -58,9 +61,11 @@ def run(args: argparse.Namespace) -> None:
     forecaster = Forecaster.load(
         args.bundle, args.max_width, not args.no_adapt, args.thresholds, args.quantiles
     )
-    replay = Replay(forecaster)
+    runs = read_weather(args)
+    replay, first = Replay(forecaster, runs), math.inf
     for forecast in replay.run(read_readings(args.csv)):
         if forecast.timestamp >= start:
+            first = min(first, forecast.timestamp)
             sys.stdout.write(forecast.to_json() + "\n")
     _report_left_out(replay, args.csv)
     if forecaster.last_time is None:
@@ -68,6 +73,7 @@ def run(args: argparse.Namespace) -> None:
     if forecaster.last_time < start:
         last = format_time(forecaster.last_time)
         raise DataError(f"{args.csv} ends at {last}, before --from; give an earlier time")
+    warn_unless_overlapping(runs, first, forecaster.last_time)
 
 
 def _report_left_out(replay: Replay, path: Path) -> None:

@@ -9,11 +9,13 @@ import numpy as np
 
 from windcast.bundles.format import load_bundle
 from windcast.commands.replay import number_list
+from windcast.commands.weather_argument import add_weather_argument, read_weather
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.forecaster import Forecaster
 from windcast.starter.bundle import is_starter
 from windcast.terminal.score_table import score_table
+from windcast.weather.archive import warn_unless_overlapping
 from windcast_trainer.data import add_data_arguments, read_data
 from windcast_trainer.evaluation import backtest
 from windcast_trainer.evaluation.probabilistic import LEVELS, THRESHOLDS, probabilistic_scores
@@ -40,12 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="speeds in m/s: the chance of passing each gets a Brier score "
         f"(default: {','.join(map(str, THRESHOLDS))})",
     )
+    add_weather_argument(parser)
     add_data_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     bundle = load_bundle(args.bundle)
     forecaster = Forecaster(bundle, thresholds=args.thresholds, quantiles=LEVELS)
+    runs = read_weather(args)
     series = read_data(args, forecaster.grid)
     times = series.times
     seen = np.zeros(len(times), bool)
@@ -72,14 +76,23 @@ def run(args: argparse.Namespace) -> None:
         )
     if absent := [name for name in forecaster.required if name not in series.channels]:
         log.warning("the model reads channels that the data lacks: %s", ", ".join(absent))
-    result = backtest(bundle, series, first, forecaster, warm_up=first)
+    warn_unless_overlapping(runs, times[first], times[-1])
+    unseen, learned = not seen[first:].any(), bundle.training.get("weather")
+    if runs and unseen and learned and times[first] <= parse_time(learned["seen_until"]):
+        unseen = False
+        log.warning(
+            "the bundle has learned the weather model's worth from data up to %s, so these figures "
+            "may flatter it; give a later --from",
+            learned["seen_until"],
+        )
+    result = backtest(bundle, series, first, forecaster, warm_up=first, runs=runs)
     scores = result.scores()
     scores.update(thresholds=args.thresholds, by_age=result.scores_by_age())
     more = probabilistic_scores(result, bundle, args.thresholds)
     for figures, added in zip([*scores["steps"], scores["all"]], more, strict=True):
         figures.update(added)
     if args.json:
-        period = {"from": format_time(times[first]), "unseen": not seen[first:].any()}
+        period = {"from": format_time(times[first]), "unseen": unseen}
         print(json.dumps({"site": bundle.site, "model": bundle.model_id, **period, **scores}))
     else:
         print(f"From {format_time(times[first])}:\n{score_table(scores)}")

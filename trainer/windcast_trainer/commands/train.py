@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from windcast.bundles.format import Bundle, save_bundle
+from windcast.commands.weather_argument import read_weather
 from windcast.common.files import expand_patterns
 from windcast.common.quantities import format_size
 from windcast.errors import WindcastError
@@ -36,6 +37,7 @@ from windcast_trainer.terminal.summary import (
     explain_choice,
     explain_format,
     explain_scores,
+    explain_weather,
     next_commands,
 )
 from windcast_trainer.training import train
@@ -92,15 +94,16 @@ def run(args: argparse.Namespace) -> None:
     if args.verbose:
         logging.getLogger("windcast_trainer").setLevel(logging.DEBUG)
     typed_paths, args.data = args.data, expand_patterns(args.data)
-    check_destination(args.out, args.data)
+    check_destination(args.out, [*args.data, *filter(None, [args.weather])])
     journal = args.journal or args.out.with_name(args.out.name + ".journal")
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)
+    runs = read_weather(args)
     series, findings = _read(args)
     with _open_cluster(args.scheduler) as cluster:
         if cluster is not None:
             settings = replace(settings, jobs=args.jobs or cluster.slots())
         with show_progress(settings.seconds, args.started) as on_stage:
-            bundle = train(series, settings, cluster, args.started, on_stage)
+            bundle = train(series, settings, cluster, args.started, on_stage, runs)
     save_bundle(bundle, args.out)
     if args.journal is None:
         with suppress(PermissionError):  # On Windows, while `trials` is reading it.
@@ -148,8 +151,12 @@ def _print_summary(bundle: Bundle, args: argparse.Namespace, data: list[Path]) -
         print(explain_scores(scores, bundle.coverage, record["test_from"], starter), end="\n\n")
     else:
         print("The data is too short to test it on.\n")
+    flags = reading_flags(args)
+    if args.weather:
+        print(explain_weather(bundle), end="\n\n")
+        flags.append(f"--weather={args.weather}")
     print(explain_format(bundle), end="\n\n")
-    print(next_commands(args.out, data if scores else [], reading_flags(args)))
+    print(next_commands(args.out, data if scores else [], flags))
 
 
 def _open_cluster(address: str | None) -> AbstractContextManager["Cluster | None"]:

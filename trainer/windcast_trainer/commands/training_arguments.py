@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from windcast.commands.weather_argument import add_weather_argument
 from windcast.common.quantities import parse_duration, parse_size
 from windcast.errors import WindcastError
 from windcast_trainer.models import FAMILIES
@@ -20,7 +21,8 @@ T = TypeVar("T")
 
 
 def add_training_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("everyday").add_argument
+    everyday = parser.add_argument_group("everyday")
+    add = everyday.add_argument
     add(
         "--site",
         metavar="NAME",
@@ -48,12 +50,13 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CSV",
         help="the turbine's power curve (default: fitted to the power channel, if there is one)",
     )
+    add_weather_argument(everyday)
     add(
         "--horizon",
         type=int,
         default=Settings.horizon,
         metavar="N",
-        help="how many steps ahead to forecast (default: 6)",
+        help="how many steps ahead to forecast, up to 48 (default: 6)",
     )
     add(
         "--coverage",
@@ -68,7 +71,8 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         default=Settings.format,
         metavar="N",
         help="the highest bundle format to write: 1 leaves out gusts, for devices that run "
-        "windcast 0.1.0 (default: the lowest that suffices)",
+        "windcast 0.1.0; 2, for 0.2.0, rules out a starter whose --horizon is not 6; 3 needs "
+        "0.3.0 (default: the lowest that suffices)",
     )
     add(
         "--no-starter",

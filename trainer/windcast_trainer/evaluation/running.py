@@ -121,13 +121,9 @@ def _replay(
         for step in _good_wind(series.rows(0, first_row)).steps():
             while to_come and to_come[0].received <= step.time:
                 forecaster.add_run(to_come.popleft())
-            forecaster.remember(step) if runs else forecaster.memory.learn(
-                step, series.step_seconds
-            )
+            forecaster.remember(step)
     steps = series.rows(first_row, len(series)).steps()
-    return Replay(forecaster, *[to_come] * bool(runs)).run(
-        Reading(step.values, step.time) for step in steps
-    )
+    return Replay(forecaster, to_come).run(Reading(step.values, step.time) for step in steps)
 
 
 def _collect(
@@ -146,8 +142,8 @@ def _collect(
             (entry.speed, entry.lower, entry.upper, REASONS.index(entry.reason), entry.direction)
             for entry in forecast.steps
         ]
-        figures[row, :, 5] = [getattr(entry, "weather_speed", None) for entry in forecast.steps]
-        figures[row, :, 6] = getattr(forecast, "speeds_without_weather", None) or figures[row, :, 0]
+        figures[row, :, 5] = [entry.weather_speed for entry in forecast.steps]
+        figures[row, :, 6] = forecast.speeds_without_weather
         if quantiles.size or p_above.size:
             quantiles[row] = [entry.quantiles for entry in forecast.steps]
             p_above[row] = [entry.p_above for entry in forecast.steps]

@@ -60,6 +60,10 @@ class Backtest:
         """Where the wind was observed both at the origin and at the step ahead."""
         return self.scored_at(0, 0)
 
+    @property
+    def is_scorable(self) -> bool:
+        return bool(self.scored.any(axis=0).all())
+
     def scored_at(self, youngest: float, oldest: float) -> np.ndarray:
         """Where it was observed at the step ahead, and the last good speed had such an age."""
         origins = (youngest <= self.age) & (self.age <= oldest)
@@ -68,7 +72,7 @@ class Backtest:
     def scores(self) -> Scores:
         """`steps` has the figures for each step ahead, and `all` has them pooled."""
         horizon, scored = self.truth.shape[1], self.scored
-        if not scored.any(axis=0).all():
+        if not self.is_scorable:
             raise DataError(
                 f"nothing can be scored: that takes wind speeds {horizon} steps of "
                 f"{format_duration(self.step_seconds)} apart; give more data"

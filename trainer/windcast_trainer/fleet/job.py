@@ -12,6 +12,7 @@ from pathlib import Path
 from windcast.bundles.format import pack_bundle
 from windcast.common.quantities import format_size
 from windcast.errors import DataError, WindcastError
+from windcast.weather.archive import files_of, read_runs
 from windcast_trainer.data import ReadOptions, read_site
 from windcast_trainer.data.containers.unpack import list_files
 from windcast_trainer.fleet.sites import FleetSite
@@ -44,11 +45,18 @@ class Job:
     settings: Settings
     packed_paths: list[PackedPath]
     fingerprint: str
+    weather: PackedPath | None = None
 
 
 def pack_job(site: FleetSite) -> Job:
     data, options, settings = site.data(), site.read_options(), site.settings()
-    packed_paths = _pack([*data, *options.neighbour_paths])
+    found = [(path, list_files(path)) for path in dict.fromkeys([*data, *options.neighbour_paths])]
+    archive = site.weather()
+    if archive:
+        if not archive.exists():
+            raise DataError(f"{archive} does not exist; check the path of `weather`")
+        found.append((archive, files_of(archive)))
+    packed_paths = _pack(found)
     # The flags as typed, not the settings: a release that adds a setting retrains nothing.
     inputs = [
         site.name,
@@ -62,7 +70,9 @@ def pack_job(site: FleetSite) -> Job:
     fingerprint = hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
     neighbours = {name: list(map(str, paths)) for name, paths in options.neighbours.items()}
     options = replace(options, neighbours={})
-    return Job(list(map(str, data)), neighbours, options, settings, packed_paths, fingerprint)
+    weather = packed_paths.pop() if archive else None
+    paths = list(map(str, data))
+    return Job(paths, neighbours, options, settings, packed_paths, fingerprint, weather)
 
 
 def run_job(job: Job) -> tuple[bytes, float]:
@@ -76,22 +86,25 @@ def run_job(job: Job) -> tuple[bytes, float]:
         neighbours = {
             name: [copies[path] for path in paths] for name, paths in job.neighbours.items()
         }
+        data, runs = [copies[path] for path in job.data], []
         try:
-            data = [copies[path] for path in job.data]
+            if job.weather:
+                copies[job.weather.origin] = _unpack(job.weather, Path(folder, "weather"))
+                runs = read_runs(copies[job.weather.origin])
             series, _ = read_site(data, replace(job.options, neighbours=neighbours))
         except WindcastError as error:
             message = str(error)
             for origin, copy in copies.items():  # The user knows the files by their own paths.
                 message = message.replace(str(copy), origin)
             raise DataError(message) from None
-    bundle = train(series, job.settings, started=started)
+    bundle = train(series, job.settings, started=started, runs=runs)
     bundle = replace(bundle, training={**bundle.training, FINGERPRINT: job.fingerprint})
     return pack_bundle(bundle), time.monotonic() - started
 
 
-def _pack(paths: Sequence[Path]) -> list[PackedPath]:
-    found = {path: list_files(path) for path in paths}
-    files = [file for own in found.values() for file in own]
+def _pack(found: Sequence[tuple[Path, Sequence[Path]]]) -> list[PackedPath]:
+    """Each path comes with the files that it stands for."""
+    files = [file for _, own in found for file in own]
     for file in files:
         if not file.is_file():
             raise DataError(f"{file} is not an ordinary file; save the data in one")
@@ -106,7 +119,7 @@ def _pack(paths: Sequence[Path]) -> list[PackedPath]:
             _name(path).name,
             {(_name(path) / f.relative_to(path)).as_posix(): f.read_bytes() for f in own},
         )
-        for path, own in found.items()
+        for path, own in found
     ]
 
 

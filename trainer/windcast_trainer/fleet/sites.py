@@ -36,6 +36,9 @@ class FleetSite:
         neighbours = {name: self._paths(paths) for name, paths in options.neighbours.items()}
         return replace(options, neighbours=neighbours)
 
+    def weather(self) -> Path | None:
+        return self._path(self.args.weather) if self.args.weather else None
+
     def settings(self) -> Settings:
         values = {
             key: self._path(value) if isinstance(value, Path) else value

@@ -12,6 +12,7 @@ pack              model, calibration, tables and scores -> the bundle
 The stages draw on these:
 
 starter           when the starter is a choice, and its bundle if it is chosen
+weather           what a weather model's runs are worth at the site, for a device to start from
 schedule          how they share a time limit
 quality           the device's quality control, over a whole series
 climatology       the site's usual wind by season and time of day

@@ -14,7 +14,7 @@ from windcast.bundles.format import Bundle
 from windcast_trainer.evaluation import NOTICEABLE_SKILL, Backtest, Scores, backtest
 from windcast_trainer.parallel.workers import Workers
 from windcast_trainer.pipeline.climatology import fit_climatology
-from windcast_trainer.pipeline.schedule import comparison_rows
+from windcast_trainer.pipeline.schedule import MAX_REMEMBERED_ROWS, comparison_rows
 from windcast_trainer.pipeline.split import Split
 from windcast_trainer.pipeline.starter import MIN_VALIDATION_ORIGINS, history_days
 from windcast_trainer.settings import Settings
@@ -28,7 +28,6 @@ BLOCKS = 12
 CLEAR = 2.2
 """Standard errors: Student's t for so many blocks, at 97.5 %."""
 WARM_UP_SHARE = 1 / 3
-MAX_REMEMBERED_ROWS = 20_000
 
 
 @dataclass(frozen=True)

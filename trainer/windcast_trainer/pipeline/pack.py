@@ -1,10 +1,13 @@
 """Packing: around a trained model, all else that a bundle holds."""
 
+import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from windcast.bundles.format import Bundle
+from windcast.bundles.format import Bundle, pack_bundle
 from windcast.common.times import format_time
+from windcast.errors import BundleError
 from windcast.version import __version__
 from windcast_trainer.evaluation import Scores
 from windcast_trainer.parallel import jobs
@@ -18,6 +21,10 @@ from windcast_trainer.series import Series
 from windcast_trainer.settings import Settings
 
 MAX_KEPT_TRIALS = 40
+SPARE_BYTES = 200
+"""Of the room for tables, what is left for a fleet's fingerprint."""
+
+log = logging.getLogger(__name__)
 
 
 def assemble(
@@ -56,6 +63,33 @@ def pack(
     record = record_of(parts.raw, parts.test_start, seen_until, trials, scores, choice, settings)
     model = {"family": final.candidate.family, "params": final.candidate.params}
     return replace(bundle, training=model | record)
+
+
+def within_table_limit(bundle: Bundle, trials: list[Trial]) -> Bundle:
+    """With a long horizon the tables may outgrow their room. Then the least needed gives way."""
+    for smaller in _ever_smaller(bundle, trials):
+        try:
+            pack_bundle(replace(smaller, training={**smaller.training, "": " " * SPARE_BYTES}))
+        except BundleError:
+            continue
+        if bundle.training.get("weather") and not smaller.training.get("weather"):
+            log.warning(
+                "the bundle has no room for what was learned about the weather model; train on "
+                "fewer channels (--channels), or with a shorter --horizon"
+            )
+        return smaller
+    return bundle  # Writing it tells the user what to do.
+
+
+def _ever_smaller(bundle: Bundle, trials: list[Trial]) -> Iterator[Bundle]:
+    yield bundle
+    record = bundle.training
+    for count in (20, 10, 5, 1):
+        kept = selection.worth_keeping(trials, count)
+        record = {**record, "trials": [trial.to_json() for trial in kept]}
+        yield replace(bundle, training=record)
+    record = {key: value for key, value in record.items() if key != "weather"}
+    yield replace(bundle, weather=None, training=record)
 
 
 def _with_refit(

@@ -18,6 +18,10 @@ REPLAY_SHARE = 0.05
 """For each of the two replays that compare the winner with the starter."""
 REPLAY_STEP_SECONDS = 0.0015
 LEAST_COMPARED_ROWS, MOST_COMPARED_ROWS = 750, 4500
+MAX_REMEMBERED_ROWS = 20_000
+WEATHER_SHARE = 0.4
+"""Of the time that the test has, the most for learning what a weather model is worth."""
+LEAST_WEATHER_ROWS, MOST_WEATHER_ROWS = 500, 9000
 
 
 def screening_deadline(
@@ -40,8 +44,19 @@ def screening_deadline(
 
 def comparison_rows(settings: Settings) -> int:
     """From the limit and not from the clock, so that the choice does not hang on the machine."""
-    affordable = settings.seconds * REPLAY_SHARE / REPLAY_STEP_SECONDS
+    affordable = settings.seconds * REPLAY_SHARE / _replay_step_seconds(settings)
     return round(min(max(affordable, LEAST_COMPARED_ROWS), MOST_COMPARED_ROWS))
+
+
+def weather_rows(settings: Settings) -> int:
+    """How many steps a weather model's worth is learned from. The clock may cut them short."""
+    affordable = settings.seconds * 2 * REPLAY_SHARE / _replay_step_seconds(settings)
+    return round(min(max(affordable, LEAST_WEATHER_ROWS), MOST_WEATHER_ROWS))
+
+
+def _replay_step_seconds(settings: Settings) -> float:
+    """About half of a usual step's work is done for each step ahead."""
+    return REPLAY_STEP_SECONDS * max(1, (1 + settings.horizon / Settings.horizon) / 2)
 
 
 def finalists_share(settings: Settings) -> float:

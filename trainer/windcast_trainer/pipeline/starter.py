@@ -1,6 +1,7 @@
 """The starter as a result of training: when it is a choice, and its bundle for this site."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +12,11 @@ from windcast.channels import WIND_SPEED
 from windcast.common.quantities import format_size
 from windcast.common.times import DAY_SECONDS
 from windcast.errors import DataError
+from windcast.forecast.weather.runs import Run
 from windcast.starter.bundle import starter_bundle
 from windcast_trainer.evaluation import Scores
 from windcast_trainer.parallel.workers import Deadline
-from windcast_trainer.pipeline.pack import record_of
+from windcast_trainer.pipeline.pack import record_of, within_table_limit
 from windcast_trainer.pipeline.power_curve import fit_power_curve
 from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.pipeline.split import TEST_SHARE, Split
@@ -46,7 +48,7 @@ _RESEARCH_FLAGS = {
 
 
 def starter_for(series: Series, settings: Settings) -> Bundle:
-    return starter_bundle(settings.site, *series.grid, settings.coverage)
+    return starter_bundle(settings.site, *series.grid, settings.coverage, horizon=settings.horizon)
 
 
 def flags_against(starter: Bundle, series: Series, settings: Settings) -> list[str]:
@@ -54,7 +56,6 @@ def flags_against(starter: Bundle, series: Series, settings: Settings) -> list[s
     read = set(starter.features["channels"]) & set(series.channels)
     asked = {
         "--no-starter": not settings.starter,
-        "--horizon": settings.horizon != starter.horizon,
         "--format": settings.format < starter.format,
         f"--max-size (it takes {format_size(len(starter.model))})": (
             settings.max_size < len(starter.model)
@@ -89,6 +90,7 @@ def choice_record(series: Series, reason: str, comparison: Scores | None = None)
 def pack_starter(
     starter: Bundle,
     series: Series,
+    runs: Sequence[Run],
     settings: Settings,
     deadline: Deadline,
     trials: list[Trial],
@@ -102,11 +104,8 @@ def pack_starter(
     if not len(seen):
         raise DataError("no step has a wind speed; give data from a working anemometer")
     test_start = int(seen[int(len(seen) * (1 - TEST_SHARE))])
-    scores: Scores | None
-    try:
-        scores = test(starter, series, test_start, deadline)
-    except DataError:
-        scores = None
+    tested = test(starter, series, test_start, runs, settings, deadline)
+    scores = tested.backtest.scores() if tested.backtest.is_scorable else None
     if scores and scores["origins"] < MIN_TEST_ORIGINS:
         scores = None
     curve = settings.power_curve or fit_power_curve(clean(series)[0])
@@ -116,10 +115,11 @@ def pack_starter(
             "maker's with --power-curve",
             curve.speeds[-2],
         )
-    # It has learned from none of this data, and its calibration says the same.
+    # Its network has learned from none of this data, and its calibration says the same.
     record = record_of(series, test_start, 0, trials, scores, choice, settings)
-    return replace(
+    bundle = replace(
         starter,
         power_curve=curve.to_json() if curve else None,
         training={**starter.training, "params": {}, **record},
     )
+    return within_table_limit(tested.weather.shipped_in(bundle), trials)

@@ -71,6 +71,39 @@ def explain_scores(scores: Scores, coverage: float, test_from: str, starter: boo
     return _paragraph(sentences)
 
 
+def explain_weather(bundle: Bundle) -> str:
+    """For a bundle that was trained with a weather model's runs."""
+    scores, learned = bundle.training["test"], bundle.training.get("weather")
+    sentences = []
+    if scores and "weather_rmse" in scores["all"]:
+        sentences += _weather_comparison(scores["all"])
+    elif scores:
+        sentences.append("No weather run reaches the steps that were tested.")
+    if learned:
+        sentences.append(
+            f"The bundle holds what {learned['steps']:,} steps taught about the weather model. To "
+            "use that, give the device runs of the same model, in a [weather] table."
+        )
+    else:
+        sentences.append(
+            "The bundle holds nothing about the weather model, so a device learns its worth anew."
+        )
+    return _paragraph(sentences)
+
+
+def _weather_comparison(pooled: Scores) -> list[str]:
+    sentences = [
+        f"A weather run reached {100 * pooled['weather_share']:.0f} % of the steps forecast. "
+        f"Without the runs, the error would have been {pooled['rmse_without_weather']:.2f} m/s in "
+        f"place of {pooled['rmse']:.2f} m/s. The weather model alone was off by "
+        f"{pooled['weather_rmse']:.2f} m/s, where assuming no change was off by "
+        f"{pooled['weather_persistence_rmse']:.2f} m/s."
+    ]
+    if pooled["rmse"] > (1 - NOTICEABLE_SKILL) * pooled["rmse_without_weather"]:
+        sentences.append("So they bring no clear gain; check their place, unit and time zone.")
+    return sentences
+
+
 def _paragraph(sentences: list[str]) -> str:
     # Keep each number on one line with its unit.
     text = " ".join(sentences).replace(" m/s", "\0m/s").replace(" %", "\0%")
@@ -79,7 +112,12 @@ def _paragraph(sentences: list[str]) -> str:
 
 def explain_format(bundle: Bundle) -> str:
     text = f"The device needs windcast {bundle.needs_release} or later"
-    if is_starter(bundle):
+    if is_starter(bundle) and bundle.format > 2:
+        text += (
+            ", for a starter with this horizon. For an older device, train a model of the site's "
+            "own with --format 2 (for 0.2.0) or --format 1"
+        )
+    elif is_starter(bundle):
         text += ". For an older device, train a model of the site's own with --format 1"
     elif bundle.beyond_format_1:
         text += (
