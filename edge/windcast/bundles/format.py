@@ -20,7 +20,7 @@ from windcast.common.files import write_atomically
 from windcast.common.names import check_site
 from windcast.errors import BundleError, WindcastError
 
-RELEASES = {1: "0.1.0", 2: "0.2.0"}
+RELEASES = {1: "0.1.0", 2: "0.2.0", 3: "0.3.0"}
 """By format, the first release that reads it."""
 FORMAT = max(RELEASES)
 SUFFIX = ".windcast"
@@ -34,7 +34,8 @@ _MEMBER_MARK = b"PK\x01\x02"
 _MANIFEST = "manifest.json"
 _MODEL = "model.onnx"
 _SELFTEST = "selftest.json"
-_PARTS = ("features", "climatology", "calibration", "power_curve")
+_PARTS = ("features", "climatology", "calibration", "power_curve", "weather")
+_OPTIONAL_PARTS = ("power_curve", "weather")
 _SETTINGS = ("site", "step_seconds", "phase_seconds", "horizon", "coverage", "training")
 _REMEDY = "copy or download it again, or train a new one"
 
@@ -49,19 +50,26 @@ class Bundle:
     horizon: int
     coverage: float
     model: bytes
-    """ONNX with one float32 input, [1, features], and one output, [1, rows, horizon]."""
+    """ONNX with one float32 input, [1, features], and one output, [1, rows, model_horizon]."""
     features: Json
     climatology: Json
     calibration: Json
     selftest_inputs: np.ndarray
     """float32 [cases, features], standardised."""
     selftest_outputs: np.ndarray
-    """float32 [cases, rows, horizon], in m/s."""
+    """float32 [cases, rows, model_horizon], in m/s."""
     training: Json
     """How the model was made and how it scored. For people; the device does not act on it."""
     power_curve: Optional[Json] = None
     stated_format: int = 1
     """Of the file that it was read from. Another program may state more than it needs."""
+    weather: Optional[Json] = None
+    """What training learned of a weather model. A release that knows none loses nothing by it."""
+
+    @property
+    def model_horizon(self) -> int:
+        """The network's steps ahead. The starter's are six, whatever the bundle's `horizon`."""
+        return int(self.selftest_outputs.shape[2])
 
     @property
     def block_kinds(self) -> List[Any]:
@@ -77,6 +85,8 @@ class Bundle:
 
     @property
     def lowest_format(self) -> int:
+        if self.horizon != self.model_horizon:
+            return 3
         return 2 if self.beyond_format_1 else 1
 
     @property
@@ -208,7 +218,7 @@ def _assemble(manifest: Json, members: Dict[str, bytes]) -> Bundle:
     parts = {
         name: json.loads(members[name + ".json"])
         for name in _PARTS
-        if name != "power_curve" or name + ".json" in members
+        if name not in _OPTIONAL_PARTS or name + ".json" in members
     }
     selftest = json.loads(members[_SELFTEST])
     bundle = Bundle(
@@ -230,8 +240,10 @@ def _assemble(manifest: Json, members: Dict[str, bytes]) -> Bundle:
     ):
         raise ValueError("its manifest holds a value that is out of range")
     inputs, outputs = bundle.selftest_inputs, bundle.selftest_outputs
-    if inputs.ndim != 2 or outputs.shape[::2] != (len(inputs), bundle.horizon):
+    if inputs.ndim != 2 or outputs.ndim != 3 or len(outputs) != len(inputs) or not outputs.size:
         raise ValueError("its self-test has the wrong shape")
+    if bundle.stated_format < 3 and bundle.horizon != bundle.model_horizon:
+        raise ValueError("its self-test has the wrong shape for its horizon")
     if bundle.stated_format < bundle.lowest_format:
         raise ValueError(f"it states format 1, but reads {', '.join(bundle.beyond_format_1)}")
     check_site(bundle.site)

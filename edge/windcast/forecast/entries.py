@@ -11,6 +11,7 @@ from windcast.forecast.message import CLIMATOLOGY, MODEL, ForecastStep
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.resolution import Resolution, resolution_of
 from windcast.forecast.steps import Step
+from windcast.forecast.weather.site import Outlook
 
 MAX_FIGURES = 100
 MAX_THRESHOLD = 90
@@ -97,3 +98,11 @@ class Entries:
             return None, None, None
         # To the watt: small turbines are the ones that need it.
         return [round(kw * 1000) / 1000 for kw in self._curve.interval(speed, lower, upper)]
+
+
+def with_weather_speeds(entries: List[ForecastStep], outlook: Outlook) -> List[ForecastStep]:
+    speeds, covered = outlook.terms.raw.round(2).tolist(), (outlook.worth > 0).tolist()
+    return [
+        entry._replace(weather_speed=speed) if known else entry
+        for entry, speed, known in zip(entries, speeds, covered)
+    ]

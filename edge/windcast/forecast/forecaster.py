@@ -17,21 +17,26 @@ from windcast.common.times import DAY_SECONDS, format_time
 from windcast.common.validation import MALFORMED, number, numbers
 from windcast.errors import BackendError, BundleError, DataError, WindcastError
 from windcast.forecast import migration
-from windcast.forecast.entries import Entries
+from windcast.forecast.entries import Entries, with_weather_speeds
 from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.history import History, steps_from_json, steps_to_json
 from windcast.forecast.learning.doubt import Doubt, covering
 from windcast.forecast.learning.fallback import Fallback
 from windcast.forecast.learning.learned import Choices, Learned
 from windcast.forecast.learning.scores import Scores, pooled
+from windcast.forecast.learning.with_weather import WithWeather
 from windcast.forecast.memory import SiteMemory
-from windcast.forecast.message import Forecast
+from windcast.forecast.message import WIDE_INTERVAL, Forecast
 from windcast.forecast.model import Model, Prediction
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.quality import ReadingCheck, StuckCheck
 from windcast.forecast.steps import AveragedStep, Grid, Step, regrid
+from windcast.forecast.weather.runs import Run, checked_run
+from windcast.forecast.weather.site import SiteWeather
 
 STATE_VERSION = 2
+WEATHER_VERSION = 1
+"""Of what a bundle holds of the weather model. One of another version is passed over."""
 NEIGHBOURS_SHARE = 0.7
 FADE_STEPS = 6
 """The share fades over the last steps in which a silent anemometer's reading may serve."""
@@ -42,7 +47,10 @@ DRIFT_SKILL = -0.05
 
 
 class Forecaster:
-    """Forecasts one site. `load`, `update` and `health` are public API; use it on one thread."""
+    """Forecasts one site. Use it on one thread.
+
+    `load`, `update`, `add_weather` and `health` are public API.
+    """
 
     def __init__(
         self,
@@ -61,6 +69,7 @@ class Forecaster:
         self.memory = SiteMemory()
         try:
             features = Features(bundle.features)
+            self._begin_weather()
             self._begin_learning()
             self._seen_until = number(bundle.calibration["seen_until"])
             curve = PowerCurve.from_json(bundle.power_curve) if bundle.power_curve else None
@@ -74,7 +83,7 @@ class Forecaster:
         self.channels = features.signals.channels
         self.required = [name for name in self.channels if name not in features.optional]
         self._neighbours = frozenset(n for n in self.channels if n.endswith("." + WIND_SPEED))
-        self._model = Model(features, backend or _cpu_backend(bundle), bundle.horizon)
+        self._model = Model(features, backend or _cpu_backend(bundle), bundle.model_horizon)
         self._model_id = bundle.model_id
         self._identity = _identity(bundle)
         self._history = History(features)
@@ -106,12 +115,33 @@ class Forecaster:
         missing, and so are the steps that were skipped. Raises WindcastError for a time that has
         no zone or is not later than the last.
         """
-        if not isinstance(time, datetime) or time.utcoffset() is None:
-            raise DataError(f"{time!r} is no datetime with a zone; give it tzinfo=timezone.utc")
-        end = self.grid.step_of(time.timestamp())
+        end = self.grid.step_of(_seconds(time))
         self._require_later(end)
         checked = self._readings.clean(dict(values), end)
         return self.advance(end, checked, self._readings.spike)
+
+    def add_weather(
+        self, issued: datetime, rows: Mapping[datetime, Mapping[str, Optional[float]]]
+    ) -> None:
+        """Take one run of a weather model: its values by canonical channel, for each time.
+
+        Only forecasts from `issued` on use it. Raises WindcastError if no row has a wind speed.
+        """
+        try:
+            run = checked_run(_seconds(issued), ((_seconds(t), row) for t, row in rows.items()))
+        except (AttributeError, TypeError) as error:
+            raise DataError(f"a run must give numbers by channel for each time ({error})") from None
+        if not run.rows:
+            raise DataError("no row of the run has a wind_speed in m/s within a week of `issued`")
+        self.add_run(run)
+
+    def add_run(self, run: Run) -> None:
+        self._weather.add(run)
+
+    def remember(self, step: Step) -> None:
+        """Learn of the site from a checked step of the past, without forecasting from it."""
+        self.memory.learn(step, self.grid.step_seconds)
+        self._weather.advance(step.time, step.values.get(WIND_SPEED))
 
     def advance(self, time: int, values: Values, spike: Optional[float] = None) -> Forecast:
         """As `update`, for a step on the grid whose readings have passed a ReadingCheck."""
@@ -125,7 +155,8 @@ class Forecaster:
         return self.forecast()
 
     def forecast(self) -> Forecast:
-        """From the last step: the model, its correction and calibration, doubt, and fallback."""
+        """From the last step: the model, its correction and calibration, the weather model,
+        doubt, and fallback."""
         history, length = self._history, self.grid.step_seconds
         time, values = history.steps[-1]
         age = math.inf if history.anchor is None else history.age
@@ -133,12 +164,21 @@ class Forecaster:
         choices = self._learned.forecast(prediction, history, self._fallback.doubted)
         if age > 0:
             choices = self._with_neighbours(choices, age)
+        plain = choices
+        if self._weather.has_runs:
+            choices = self._with_weather(plain, prediction is not None, age)
         choices = covering(self._doubt, choices, self.bundle.coverage)
         failed = self._consecutive_model_errors > 0
         chosen, reasons = self._fallback.choose(time // length, choices, age, failed)
         ends = range(time + length, time + length * (len(reasons) + 1), length)
-        directions = prediction.directions if prediction else [None] * len(reasons)
+        directions = [*(prediction.directions if prediction else ()), *[None] * len(reasons)]
         entries = self._entries.read(chosen, ends, reasons, directions, history.steps)
+        without, outlook = [entry.speed for entry in entries], self._weather.outlook
+        if outlook is not None and prediction is not None and reasons[0] == WIDE_INTERVAL:
+            outlook = None  # All of it is plain climatology.
+        if outlook is not None:
+            without = (plain.model or plain.climate).speed.round(2).tolist()
+            entries = with_weather_speeds(entries, outlook)
         if age == 0:
             published = [(*entry[1:4], values[WIND_SPEED]) for entry in entries]
             self._scores.waiting.add(time // length, published)
@@ -154,6 +194,8 @@ class Forecaster:
             history_seconds=int(self.memory.seconds) if self._starts_blank else None,
             quantile_levels=self._entries.quantiles,
             thresholds=self._entries.thresholds,
+            weather_issued=outlook.issued if outlook else None,
+            speeds_without_weather=without,
         )
 
     @property
@@ -197,13 +239,26 @@ class Forecaster:
             "model_errors": self._model_errors,
             "consecutive_model_errors": self._consecutive_model_errors,
             "last_model_error": self._last_model_error,
+            "weather": (
+                {**self._weather.health(), **self._informed.health()}
+                if self._weather.has_runs
+                else None
+            ),
         }
+
+    def weather_prior(self) -> Optional[Dict[str, Any]]:
+        """What it has learned of the weather model, as a bundle holds it."""
+        if not self._weather.mos.hours:
+            return None
+        parts = {"site": self._weather.mos.to_prior(), "model": self._informed.to_prior()}
+        return {"version": WEATHER_VERSION, **parts}
 
     def restart(self, steps: Sequence[Step] = ()) -> None:
         """Go on from that history, with no forecast waiting, but keep what has been learned."""
         self._set_history(steps)
         self._doubt = Doubt()
         self._learned.restart()
+        self._informed.restart()
         self._fallback.restart()
         self._scores.waiting.clear()
 
@@ -222,6 +277,8 @@ class Forecaster:
             "fallback": self._fallback.state(),
             "scores": self._scores.state(),
             "past_training": self._past_training,
+            "weather": self._weather.state(),
+            "with_weather": self._informed.state() if self._weather.has_runs else None,
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
@@ -251,6 +308,7 @@ class Forecaster:
         self._set_history(regrid(saved, grid, self.grid)[0])
         self._stuck, self._doubt = StuckCheck(self.grid.step_seconds), Doubt()
         self.memory = SiteMemory()
+        self._begin_weather()
         self._begin_learning()
         if grid == self.grid:
             self._stuck.restore(state["stuck"])
@@ -265,6 +323,9 @@ class Forecaster:
                 self._past_training = bool(saved) and saved[-1].time > self._seen_until
             return
         self.memory.restore(state["memory"])
+        self._weather.restore(state.get("weather"))
+        if self.last_time is not None:
+            self._weather.look_ahead(self.last_time)
         if grid == self.grid:
             spike, standstill, lasted = (one and number(one) for one in state["doubt"])
             self._doubt = Doubt(spike, standstill, lasted)
@@ -274,11 +335,22 @@ class Forecaster:
             self._fallback.restore(state["fallback"])
             self._scores.restore(state["scores"])
             self._past_training = bool(state["past_training"])
+            if state.get("with_weather"):
+                self._informed.restore(state["with_weather"])
+
+    def _begin_weather(self) -> None:
+        bundle = self.bundle
+        self._weather = SiteWeather(bundle.step_seconds, bundle.horizon, self._prior("site"))
+
+    def _prior(self, part: str) -> Optional[Dict[str, Any]]:
+        shipped = self.bundle.weather
+        return shipped[part] if shipped and shipped["version"] == WEATHER_VERSION else None
 
     def _begin_learning(self) -> None:
         """Start afresh all that belongs to one model."""
         bundle = self.bundle
         self._learned = Learned(bundle, self.memory, self._adapt)
+        self._informed = WithWeather(bundle, self._prior("model"))
         max_ages = numbers(bundle.calibration["max_age"], bundle.horizon, low=0)
         self._fallback = Fallback(max_ages, self._max_width, bundle.coverage)
         self._scores = Scores(bundle.horizon)
@@ -312,8 +384,12 @@ class Forecaster:
         if now is not None:
             self._last_wind = step.time
         # Cups that may have seized teach nothing.
-        if now is not None and self._doubt.cause is None:
+        now = now if self._doubt.cause is None else None
+        self._weather.advance(step.time, now)
+        if now is not None:
             self._learned.observe(step.time, now)
+            if self._weather.has_runs:
+                self._informed.observe(step.time, now)
             self._fallback.learn(step.time // length, now)
             self._scores.learn(step.time // length, now)
             self.memory.learn(self._history.steps[-1], length)
@@ -337,8 +413,19 @@ class Forecaster:
         prediction = self._predict()
         if prediction is None:
             return choices
-        change = share * (np.array(prediction.speeds) - choices.model.speed)
+        speeds = choices.model.speed
+        change = share * (
+            np.array(prediction.speeds[: len(speeds)]) - speeds[: len(prediction.speeds)]
+        )
+        change = np.pad(change, (0, len(speeds) - len(change)), "linear_ramp")
         return choices._replace(model=choices.model.shifted(change))
+
+    def _with_weather(self, plain: Choices, is_fresh: bool, age: float) -> Choices:
+        time, values = self._history.steps[-1]
+        if not is_fresh:
+            return self._informed.without_reading(time, plain, age, self._weather)
+        now, doubted = values[WIND_SPEED], self._fallback.doubted
+        return self._informed.forecast(time, plain, now, self._weather, doubted)
 
     def _predict(self) -> Optional[Prediction]:
         assert self._history.anchor is not None
@@ -351,6 +438,12 @@ class Forecaster:
             return None
         self._consecutive_model_errors = 0
         return prediction
+
+
+def _seconds(time: datetime) -> float:
+    if not isinstance(time, datetime) or time.utcoffset() is None:
+        raise DataError(f"{time!r} is no datetime with a zone; give it tzinfo=timezone.utc")
+    return time.timestamp()
 
 
 def _cpu_backend(bundle: Bundle) -> Backend:

@@ -42,6 +42,8 @@ class ForecastStep(NamedTuple):
     """The speeds at the forecast's `quantile_levels`."""
     p_above: Sequence[float] = ()
     """The chances of a speed above each of the forecast's `thresholds`."""
+    weather_speed: Optional[float] = None
+    """What the weather model itself says, before any correction."""
 
     @property
     def time(self) -> datetime:
@@ -67,6 +69,8 @@ class ForecastStep(NamedTuple):
             entry["quantiles"] = list(self.quantiles)
         if self.p_above:
             entry["p_above"] = list(self.p_above)
+        if self.weather_speed is not None:
+            entry["weather_speed"] = self.weather_speed
         return entry
 
 
@@ -86,6 +90,10 @@ class Forecast(NamedTuple):
     thresholds: Sequence[float] = ()
     history_seconds: Optional[int] = None
     """How much of the site's wind a starter has seen. None for a model that was trained on it."""
+    weather_issued: Optional[int] = None
+    """In Unix seconds: when the newest run that it used was issued."""
+    speeds_without_weather: Sequence[float] = ()
+    """What each step's speed would have been with no weather model. Not in the message."""
 
     @property
     def origin(self) -> datetime:
@@ -113,6 +121,8 @@ class Forecast(NamedTuple):
             message["reading_age_seconds"] = self.reading_age_seconds
         if self.history_seconds is not None:
             message["history_seconds"] = self.history_seconds
+        if self.weather_issued is not None:
+            message["weather_issued"] = _format_time(self.weather_issued)
         if self.quantile_levels:
             message["quantile_levels"] = list(self.quantile_levels)
         if self.thresholds:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Dict, Optional
 
-from windcast.bundles.format import MAX_STEP_SECONDS, Bundle, load_bundle
+from windcast.bundles.format import MAX_HORIZON, MAX_STEP_SECONDS, Bundle, load_bundle
 from windcast.common.names import check_site
 from windcast.common.times import HOUR_SECONDS, HOURS
 from windcast.errors import BundleError, WindcastError
@@ -27,6 +27,7 @@ def starter_bundle(
     coverage: float = 0.9,
     power_curve: Optional[PowerCurve] = None,
     pretrained: Optional[Bundle] = None,
+    horizon: int = HORIZON,
 ) -> Bundle:
     """From the shipped starter, or from a `pretrained` one. Equal arguments give equal bundles."""
     check_site(site)
@@ -36,6 +37,8 @@ def starter_bundle(
         raise WindcastError(f"the phase must be 0 or more, and below the step of {step_seconds} s")
     if not 0 < coverage < 1:
         raise WindcastError(f"the coverage must lie between 0 and 1, such as 0.9, not {coverage}")
+    if not 1 <= horizon <= MAX_HORIZON:
+        raise WindcastError(f"the horizon must be from 1 to {MAX_HORIZON} steps, and not {horizon}")
     source = pretrained or load_bundle(SHIPPED)
     if not is_starter(source):
         raise BundleError(
@@ -46,18 +49,20 @@ def starter_bundle(
         side: [round(factor * widening, 4) for factor in source.calibration[side]]
         for side in ("below", "above")
     }
-    ages = [MAX_AGE_SECONDS // step_seconds - ahead for ahead in range(1, HORIZON + 1)]
+    ages = [MAX_AGE_SECONDS // step_seconds - ahead for ahead in range(1, horizon + 1)]
     max_age = [min(max(age, 0), MAX_AGE_STEPS) for age in ages]
     return replace(
         source,
         site=site,
         step_seconds=step_seconds,
         phase_seconds=phase_seconds,
+        horizon=horizon,
         coverage=coverage,
         features={**source.features, **spec_for(step_seconds)},
         climatology=prior_climatology(coverage),
         calibration={**source.calibration, **sides, "max_age": max_age},
         power_curve=power_curve.to_json() if power_curve else None,
+        weather=None,
     )
 
 

@@ -33,7 +33,7 @@ def test_packing_is_repeatable_and_loses_nothing():
         ({"model.onnx": b"other"}, "SHA-256"),
         ({"calibration.json": None}, "lacks"),
         ({"manifest.json": b"[]"}, "damaged"),
-        ({"manifest.json": b'{"format": 3}'}, "upgrade windcast"),
+        ({"manifest.json": b'{"format": 99}'}, "upgrade windcast"),
         ({"extra.py": b""}, "not in its manifest"),
         ({"../model.onnx": b""}, "names a path"),
     ],

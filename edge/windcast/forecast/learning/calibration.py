@@ -67,10 +67,12 @@ class Calibration:
         [distances, distances]: how far each learns from the others' residuals."""
         count, self._tail = len(sharing), (1 - coverage) / 2
         self.levels = levels_for(coverage)
+        self.ends = np.searchsorted(self.levels, [self._tail - 1e-6, 1 - self._tail - 1e-6])
+        """The places of the interval's ends among the levels."""
         self._sharing, self._calm_prior = sharing, CALM_PRIOR * overlaps[:, None]
         self._masses = np.array([self._tail, coverage, self._tail])
         # Tukey's approximation of the normal quantile: how many deviations an interval spans.
-        self._deviations = 2 * 4.91 * ((1 - self._tail) ** 0.14 - self._tail**0.14)
+        self.deviations = 2 * 4.91 * ((1 - self._tail) ** 0.14 - self._tail**0.14)
         # Until residuals come, the shape is logistic: a little heavier in the tails than normal.
         logistic = 1 / (1 + np.exp(-_EDGES * math.log((1 - self._tail) / self._tail)))
         self._prior = SHAPE_PRIOR * np.diff(logistic)
@@ -121,7 +123,7 @@ class Calibration:
     def track(self, places: np.ndarray, issued: Issued, observed: float) -> None:
         """Move the ends of the intervals, after one forecast at each of some distances."""
         error, sharing = observed - issued.speed, self._sharing[:, places]
-        sizes = np.abs(error) / (issued.below + issued.above) * self._deviations * issued.widening
+        sizes = np.abs(error) / (issued.below + issued.above) * self.deviations * issued.widening
         # One outlier must not widen the next twenty forecasts; a run of them should.
         surprise = self._surprise[places]
         squares = np.minimum(sizes * sizes, 9 * np.maximum(surprise, 1))

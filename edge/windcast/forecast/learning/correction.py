@@ -1,6 +1,6 @@
 """A linear correction of the speed at each distance, learned on the device from its errors."""
 
-from typing import Any, Dict, Sequence
+from typing import Any, Dict, Optional, Sequence
 
 import numpy as np
 
@@ -12,6 +12,8 @@ MEMORY = 12000
 TRUST_MEMORY = 2000
 PRIOR_INPUTS = 0.5
 """A group's first prior counts as much as this many inputs whose worth is known."""
+KNOWN_SPREAD = 0.4
+"""The factor on a group's prior, where its coefficients start from what was learned elsewhere."""
 
 
 class Correction:
@@ -36,6 +38,18 @@ class Correction:
         self._upper = rows * (self.size + 2) + columns
         self._whole = np.zeros((self.size + 2, self.size + 2), dtype=int)
         self._whole[rows, columns] = self._whole[columns, rows] = np.arange(len(rows))
+        self._means: Optional[np.ndarray] = None
+        self._first_trust = 0.0
+        self.forget()
+
+    def start_from(self, means: np.ndarray, loose: int, trust: float = 0.0) -> None:
+        """Hold the coefficients close to `means`, [distances, inputs], and not to zero.
+
+        All but the first `loose` groups are held closer than otherwise. It starts as if
+        corrections whose squares sum to `trust` m²/s² had been right.
+        """
+        self._means, self._first_trust = means.astype(np.float32), trust
+        self._first_variances[loose:] *= KNOWN_SPREAD**2
         self.forget()
 
     def forget(self) -> None:
@@ -43,14 +57,16 @@ class Correction:
         # Weighted sums of products of (inputs, error, 1): the upper triangle.
         self._moments = np.zeros((count, len(self._upper)), np.float32)
         self._variances = np.tile(self._first_variances, (count, 1))
-        self._coefficients = np.zeros((count, self.size), np.float32)
+        self.coefficients = np.zeros((count, self.size), np.float32)
+        if self._means is not None:
+            self.coefficients += self._means
         self._agreement, self._power = np.zeros(count), np.zeros(count)
-        self.trust = np.zeros(count)
+        self.trust = np.full(count, float(self._first_trust > 0))
         """[distances]: the share of the correction that is applied, from 0 to 1."""
 
     def propose(self, inputs: np.ndarray) -> np.ndarray:
         """From [distances, inputs] to the whole correction at each distance, in m/s."""
-        return np.einsum("ij,ij->i", inputs, self._coefficients)
+        return np.einsum("ij,ij->i", inputs, self.coefficients)
 
     def learn(
         self, inputs: np.ndarray, errors: np.ndarray, proposals: np.ndarray, weights: np.ndarray
@@ -63,6 +79,8 @@ class Correction:
         kept = 1 - counts / TRUST_MEMORY
         self._agreement = kept * self._agreement + (weights * proposals * errors).sum(axis=1)
         self._power = kept * self._power + (weights * proposals * proposals).sum(axis=1)
+        if self._means is not None:
+            errors = errors - np.einsum("ijk,ik->ij", inputs, self._means)
         rows = np.dstack([inputs, errors, np.ones_like(errors)])
         sums = np.matmul(rows.transpose(0, 2, 1) * weights[:, None], rows)
         self._moments *= (1 - counts / MEMORY)[:, None].astype(np.float32)
@@ -84,12 +102,16 @@ class Correction:
         known = self._sharing.dot((1 - ridge * inverse[:, diagonal, diagonal]).dot(self._members))
         variances = (explained + PRIOR_INPUTS * self._first_variances) / (known + PRIOR_INPUTS)
         self._variances = np.clip(variances, 1e-6, 1)
-        self._coefficients = coefficients.astype(np.float32)
+        self.coefficients = coefficients.astype(np.float32)
+        if self._means is not None:
+            self.coefficients += self._means
         self._set_trust()
 
     def _set_trust(self) -> None:
         agreement, power = self._sharing.dot(self._agreement), self._sharing.dot(self._power)
-        self.trust = np.clip(agreement / (power + 1e-9), 0, 1)
+        self.trust = np.clip(
+            (agreement + self._first_trust) / (power + self._first_trust + 1e-9), 0, 1
+        )
 
     def take_over(self, sums: np.ndarray, bias: int, trust: np.ndarray, noise: np.ndarray) -> None:
         """Start the nearest distances from another regression, on the first few inputs.
@@ -108,16 +130,22 @@ class Correction:
         self._solve()
 
     def state(self) -> Dict[str, Any]:
-        return {
+        state: Dict[str, Any] = {
             "moments": pack(self._moments),
-            "coefficients": pack(self._coefficients),
+            "coefficients": pack(self.coefficients),
             "variances": self._variances.tolist(),
             "trust": [self._agreement.tolist(), self._power.tolist()],
         }
+        if self._means is not None:
+            state.update(means=pack(self._means), priors=self._first_variances.tolist())
+        return state
 
     def restore(self, state: Dict[str, Any]) -> None:
         self._moments = unpack(state["moments"], self._moments.shape)
-        self._coefficients = unpack(state["coefficients"], self._coefficients.shape)
+        self.coefficients = unpack(state["coefficients"], self.coefficients.shape)
+        if "means" in state:
+            self._means = unpack(state["means"], self.coefficients.shape)
+            self._first_variances = np.abs(array(state["priors"], self._first_variances.shape))
         self._variances = np.clip(array(state["variances"], self._variances.shape), 1e-6, 1)
         self._agreement, self._power = array(state["trust"], (2, len(self.trust)))
         self._set_trust()

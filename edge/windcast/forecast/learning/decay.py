@@ -24,13 +24,15 @@ def distances_for(horizon: int) -> np.ndarray:
     return np.array([*range(1, horizon + 1), *(horizon + steps for steps in FURTHER_STEPS)])
 
 
-def carried_on(model: np.ndarray, usual: np.ndarray, step_seconds: int) -> np.ndarray:
-    """From the model's [3, horizon] to [3, distances], given climatology's [3, distances].
+def carried_on(
+    model: np.ndarray, usual: np.ndarray, distances: np.ndarray, step_seconds: int
+) -> np.ndarray:
+    """From the model's [3, its own horizon] to [3, distances], given climatology's [3, distances].
 
     The rows are the speed and the spreads below and above it, in m/s.
     """
     horizon = model.shape[1]
-    left = np.exp(np.multiply(FURTHER_STEPS, -step_seconds / DECAY_SECONDS))
+    left = np.exp((distances[horizon:] - horizon) * (-step_seconds / DECAY_SECONDS))
     further = usual[:, horizon:] ** 2
     further += left * left * (model[:, -1:] ** 2 - further)
     further **= 0.5
@@ -72,14 +74,21 @@ class LastForecast:
     def state(self) -> Optional[Dict[str, Any]]:
         if self._forecast is None:
             return None
-        speed, calm, knots, _ = self._forecast
-        tables = {"speed": speed, "calm": calm, "knots": knots, "usual": self._usual}
-        return {"origin": self.origin, **{name: table.tolist() for name, table in tables.items()}}
+        forecast = state_of_forecast(self._forecast)
+        return {"origin": self.origin, **forecast, "usual": self._usual.tolist()}
 
     def restore(self, state: Optional[Dict[str, Any]]) -> None:
         if state is not None:
             count = len(self._distances)
-            speed, calm, usual = (array(state[key], (count,)) for key in ("speed", "calm", "usual"))
-            knots = array(state["knots"], (count, len(self._levels)))
-            forecast = Distribution(speed, np.clip(calm, 0, 0.99), np.sort(knots), self._levels)
-            self.keep(int(number(state["origin"])), forecast, usual)
+            forecast = restored_forecast(state, count, self._levels)
+            self.keep(int(number(state["origin"])), forecast, array(state["usual"], (count,)))
+
+
+def state_of_forecast(forecast: Distribution) -> Dict[str, Any]:
+    return {name: getattr(forecast, name).tolist() for name in ("speed", "calm", "knots")}
+
+
+def restored_forecast(state: Dict[str, Any], count: int, levels: np.ndarray) -> Distribution:
+    speed, calm = (array(state[key], (count,)) for key in ("speed", "calm"))
+    knots = array(state["knots"], (count, len(levels)))
+    return Distribution(speed, np.clip(calm, 0, 0.99), np.sort(knots), levels)

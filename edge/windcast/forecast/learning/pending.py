@@ -15,16 +15,15 @@ class Pending:
     def __init__(self, distances: np.ndarray, strides: np.ndarray, width: int) -> None:
         """`distances` and `strides` are in steps. A forecast is `width` numbers."""
         self._distances, self._strides = distances, strides
-        self._all = np.arange(len(distances))
         self._records = np.zeros((len(distances), OVERLAP, width), np.float32)
         self._targets = np.full((len(distances), OVERLAP), np.nan)
 
-    def add(self, step: int, records: np.ndarray, first: int = 0) -> None:
-        """Keep `records`, [distances from `first` on, width], made at that number of step."""
-        targets = step + self._distances[first:]
-        turns, rest = np.divmod(targets, self._strides[first:])
-        kept = np.flatnonzero(rest == 0)
-        where = kept + first, turns[kept] % OVERLAP
+    def add(self, step: int, records: np.ndarray, places: np.ndarray) -> None:
+        """Of `records`, [distances, width], made at that number of step, keep those at `places`."""
+        targets = step + self._distances
+        turns, rest = np.divmod(targets, self._strides)
+        kept = places[rest[places] == 0]
+        where = kept, turns[kept] % OVERLAP
         self._records[where], self._targets[where] = records[kept], targets[kept]
 
     def due(self, step: int) -> Tuple[np.ndarray, np.ndarray]:

@@ -29,7 +29,8 @@ class Record(NamedTuple):
     """Of the bundle's file. The model's id would not do: all starters share one."""
     adapt: bool
     speeds: Dict[int, Sequence[float]]
-    """By origin: the published speed of each step ahead, in m/s."""
+    """By origin: the speed of each step ahead, in m/s. It is without the weather model, as the
+    new bundle's will be."""
     checkpoints: Sequence[Checkpoint]
     """Oldest first, and never empty."""
 
@@ -71,7 +72,7 @@ def extended(
         if memory.seconds - last.memory["seconds"] <= now - last.time:
             speeds = {origin: one for origin, one in record.speeds.items() if origin in times}
             checkpoints = [one for one in record.checkpoints if one.time in times]
-    speeds[now] = [round(ahead.speed, 2) for ahead in forecast.steps]
+    speeds[now] = list(forecast.speeds_without_weather)
     spacing = KEPT_STEPS // CHECKPOINTS * forecast.step_seconds
     if not checkpoints or now - checkpoints[-1].time >= spacing:
         checkpoints.append(Checkpoint(now, memory.state()))
