@@ -39,7 +39,7 @@ class Chart:
         self._is_long = len(self._ahead) > MAX_DOTS
         horizons = 1 if self._is_long else HISTORY_HORIZONS
         self._start = self._origin - horizons * (self._end - self._origin)
-        self._measured = [
+        self._measured: List[Point] = [
             (step.time, step.values[WIND_SPEED])
             for step in steps
             if WIND_SPEED in step.values and self._start <= step.time <= self._origin

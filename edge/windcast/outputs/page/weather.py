@@ -4,7 +4,7 @@ from typing import Any, Dict, List, Optional
 
 from windcast.common.quantities import format_duration, format_roughly
 from windcast.common.times import DAY_SECONDS, parse_time
-from windcast.forecast.message import NO_DATA
+from windcast.forecast.message import MODEL_ERROR, NO_DATA
 from windcast.outputs.page.markup import Markup, date, link, tag
 from windcast.outputs.page.snapshot import Health
 
@@ -14,7 +14,8 @@ NOTICEABLE_GAIN = 0.02
 
 MISMATCHES = {
     "place": "It hardly follows the wind measured here. Check that it is for this place.",
-    "unit": "Its speeds are {ratio:.1f} times those measured here. Check the units of both.",
+    "unit": "Its speeds are {ratio:.1f} times those measured here. Check the units of both, "
+    "unless the mast is very sheltered.",
     "time": "Its times seem to be {hours} h {side}. Check the time zones of both.",
 }
 
@@ -33,7 +34,7 @@ def run_age(health: Health) -> Optional[float]:
 
 def rests_on_weather(step: Dict[str, Any]) -> bool:
     """Whether this entry is a fallback to the weather model. Its `source` says climatology."""
-    return step.get("reason") == NO_DATA and "weather_speed" in step
+    return step.get("reason") in (NO_DATA, MODEL_ERROR) and "weather_speed" in step
 
 
 def describe_mismatch(scores: Dict[str, Any]) -> Optional[str]:

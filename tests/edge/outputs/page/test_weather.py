@@ -5,7 +5,11 @@ import re
 import pytest
 
 from tests.edge.outputs.page.conftest import add_weather, make_snapshot
+from tests.support.bundles import wind_steps
+from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.weather.runs import checked_run
 from windcast.outputs.page import metrics, view
+from windcast.starter.bundle import starter_bundle
 
 
 @pytest.fixture
@@ -69,6 +73,19 @@ def test_the_credit_stays_text_and_links_only_to_the_web(snapshot):
     page = view.render(snapshot)
     assert 'href="https://example.org/" rel="noreferrer">&lt;b&gt;A &amp; B</a> · CC BY 4.0' in page
     assert "javascript" not in page
+
+
+def test_with_the_forecasters_own_messages_through_a_silence(snapshot):
+    forecaster, steps = Forecaster(starter_bundle("roof", 3600, horizon=24)), wind_steps(140)
+    for number, step in enumerate(steps[:110]):
+        if number % 6 == 0:
+            forecaster.add_run(checked_run(step.time, steps[number : number + 30]))
+        forecast = forecaster.advance(step.time, step.values if number < 85 else {})
+    snapshot.update(forecast=forecast.to_dict(), steps=forecaster.recent_steps())
+    snapshot["health"].update(step_seconds=3600, forecaster=forecaster.health())
+    page = view.render(snapshot)
+    assert page.count("<td>weather model") == 24 and "it has cut the forecast" in page
+    assert "windcast_weather_gain_ratio{" in metrics.render(snapshot)
 
 
 def test_the_metrics(snapshot):
