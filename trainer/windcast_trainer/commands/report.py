@@ -6,9 +6,11 @@ import zipfile
 from pathlib import Path
 
 from windcast.bundles.format import SUFFIX, load_bundle
+from windcast.commands.weather_argument import add_weather_argument, read_weather
 from windcast.common.files import expand_patterns
 from windcast.errors import DataError
 from windcast.forecast.forecaster import Forecaster
+from windcast.weather.archive import files_of
 from windcast_trainer.data import add_data_arguments, describe, on_grid, read_options, read_site
 from windcast_trainer.data.output import check_output, write_output
 from windcast_trainer.pipeline.power_curve import read_power_curve
@@ -34,18 +36,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CSV",
         help="the turbine's power curve (default: the bundle's, or a fitted one)",
     )
+    add_weather_argument(parser)
     add_data_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     options, paths = read_options(args), expand_patterns(args.data)
-    check_output(args.out, [*paths, *options.neighbour_paths, *filter(None, [args.power_curve])])
+    inputs = [*paths, *options.neighbour_paths, *filter(None, [args.power_curve])]
+    check_output(args.out, [*inputs, *(files_of(args.weather) if args.weather else [])])
     bundle = None
     if _is_bundle(paths[0]):
         bundle, paths = load_bundle(paths[0]), paths[1:]
         options = on_grid(options, Forecaster(bundle).grid)
     if not paths or any(map(_is_bundle, paths)):
         raise DataError("give one bundle and then its wind data: windcast report BUNDLE DATA")
+    if args.weather and bundle is None:
+        raise DataError(
+            "--weather judges a bundle's forecasts, so give a bundle before the data; "
+            "`windcast starter` writes one that needs no training"
+        )
+    runs = read_weather(args)
     curve = args.power_curve and read_power_curve(args.power_curve)
     series, findings = read_site(paths, options)
     check_output(args.out, [Path(file.name) for file in findings.files])
@@ -53,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
     log.info("%s", "\n".join(understood))
     site = args.site or (bundle.site if bundle else paths[0].absolute().stem)
     log.info("writing the report")
-    page = build_report(site, series, understood, bundle, curve)
+    page = build_report(site, series, understood, bundle, curve, runs)
     write_output(args.out, page.encode(errors="replace"))
     print(args.out)
 

@@ -10,6 +10,7 @@ climate       the site's wind
 energy        annual energy
 diagnostics   what kind of series this is
 accuracy      errors, intervals and fallbacks
+weather       what a weather model has been worth
 model         which channels the model needs, and what the search tried
 
 charts        figures -> images
@@ -18,10 +19,13 @@ page          sections -> HTML
 A section is a function that returns a `page.Section`, and one entry in `build_report`.
 """
 
+from collections.abc import Sequence
+
 from windcast.bundles.format import Bundle
 from windcast.common.quantities import format_duration
 from windcast.common.times import format_time
 from windcast.forecast.power import PowerCurve
+from windcast.forecast.weather.runs import Run
 from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.reports import (
     accuracy,
@@ -32,6 +36,7 @@ from windcast_trainer.reports import (
     model,
     quality,
     verdict,
+    weather,
 )
 from windcast_trainer.reports.backtest import run_model
 from windcast_trainer.reports.page import render
@@ -44,11 +49,15 @@ def build_report(
     understood: list[str],
     bundle: Bundle | None = None,
     curve: PowerCurve | None = None,
+    runs: Sequence[Run] = (),
 ) -> str:
-    """`understood` is what the reader found in the files. `curve` overrules the bundle's."""
+    """`understood` is what the reader found in the files. `curve` overrules the bundle's.
+
+    `runs` are a weather model's, for the bundle's forecasts.
+    """
     observed, rejected = clean(series)
     quality.require_wind(observed, rejected)
-    run = run_model(bundle, series) if bundle else None
+    run = run_model(bundle, series, runs) if bundle else None
     estimate = energy.estimate(observed, bundle, curve)
     with charts.style():
         sections = [
@@ -59,7 +68,8 @@ def build_report(
             diagnostics.section(observed),
         ]
         if run:
-            sections += [accuracy.section(run), accuracy.calibration(run), accuracy.fallbacks(run)]
+            sections += [accuracy.section(run), *([weather.section(run)] if runs else [])]
+            sections += [accuracy.calibration(run), accuracy.fallbacks(run)]
             sections += [model.importance(run), model.search(run.bundle)]
     period = f"{format_time(series.start)[:10]} to {format_time(series.times[-1])[:10]}"
     return render(site, f"{period}, in steps of {format_duration(series.step_seconds)}", sections)

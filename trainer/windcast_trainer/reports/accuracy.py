@@ -26,15 +26,16 @@ def section(run: ReportBacktest) -> Section:
         "Skill": [percent(step["skill_over_persistence"], 1) for step in steps],
         "Climatology": [f"{step['climatology_rmse']:.2f}" for step in steps],
     }
+    listed = [[run.leads[n], *(column[n] for column in columns.values())] for n in run.listed_steps]
     blocks: list[Block] = [
         *origin_of(run, "The forecasts drawn here"),
-        *(_against_observations(run, ahead) for ahead in sorted({0, run.bundle.horizon - 1})),
+        *(against_observations(run, ahead) for ahead in sorted({0, run.bundle.horizon - 1})),
         _error_by_step(run),
-        Table(["Ahead", *columns], list(zip(run.leads, *columns.values(), strict=True))),
+        Table(["Ahead", *columns], listed),
     ]
     if all("direction_error" in step for step in steps):
         keys = ("direction_error", "persistence_direction_error")
-        pairs = zip(run.leads, steps, strict=True)
+        pairs = [(run.leads[n], steps[n]) for n in run.listed_steps]
         rows = [[lead, *(f"{step[key]:.1f}°" for key in keys)] for lead, step in pairs]
         blocks.append(Table(["Ahead", "Mean direction error", "Persistence"], rows))
     if is_starter(run.bundle):
@@ -49,7 +50,7 @@ def calibration(run: ReportBacktest) -> Section:
     promised = 100 * run.bundle.coverage
     by_step = charts.new_axes("steps ahead", "inside the interval (%)")
     held = [100 * step["coverage"] for step in run.scores["steps"]]
-    by_step.plot(range(1, len(held) + 1), held, "o-")
+    by_step.plot(range(1, len(held) + 1), held, "o-", ms=6 if len(held) <= 12 else 2)
     by_step.locator_params("x", integer=True)
     by_speed = charts.new_axes("forecast speed (m/s)", "inside the interval (%)")
     result, scored = run.result, run.result.scored
@@ -84,6 +85,9 @@ def fallbacks(run: ReportBacktest) -> Section:
         f"From {run.period}, {percent(share, 1)} of the forecast steps came from "
         "climatology, the usual wind for the season and hour, and not from the model."
     )
+    without_model = np.isin(reasons, [REASONS.index(NO_DATA), REASONS.index(MODEL_ERROR)])
+    if share := float(np.mean(without_model & np.isfinite(run.result.weather_speed))):
+        text += f" That includes {percent(share, 1)} in which the weather model stood in."
     return Section("Fallbacks", [Text(text), Table(["Reason", "Share", "Meaning"], rows)])
 
 
@@ -98,32 +102,39 @@ def _source(run: ReportBacktest) -> str:
     return "From the test made in training." if run.scores_are_recorded else f"From {run.period}."
 
 
-def _against_observations(run: ReportBacktest, ahead: int) -> Chart:
+def against_observations(run: ReportBacktest, ahead: int, with_weather: bool = False) -> Chart:
+    """`with_weather` draws the weather model in place of the interval, and ends where it does."""
     result = run.result
     last = max(len(result.times) - ahead - 1, 1)
+    if with_weather:
+        known = np.isfinite(result.weather_speed[:, ahead] + result.truth[:, ahead])
+        last = int(np.flatnonzero(known)[-1]) + 1
     rows = slice(max(last - _SHOWN_STEPS, 0), last)
     axes = charts.new_axes(y_label="wind speed (m/s)")
     times = charts.as_dates(axes, result.times[rows] + (ahead + 1) * result.step_seconds)
-    band = result.lower[rows, ahead], result.upper[rows, ahead]
     axes.plot(times, result.truth[rows, ahead], color=charts.INK, lw=1, label="observed", zorder=3)
     axes.plot(times, result.speed[rows, ahead], color=charts.BLUE, lw=1.2, label="forecast")
-    axes.fill_between(times, *band, alpha=0.2, lw=0, label=f"{percent(result.coverage)} interval")
+    if with_weather:
+        speed = result.weather_speed[rows, ahead]
+        axes.plot(times, speed, "--", color=charts.PURPLE, lw=1, label="weather model")
+    else:
+        band = result.lower[rows, ahead], result.upper[rows, ahead]
+        label = f"{percent(result.coverage)} interval"
+        axes.fill_between(times, *band, alpha=0.2, lw=0, label=label)
     axes.set_ylim(bottom=0)
     charts.legend_above(axes)
-    caption = f"The last {len(times)} steps, each as it was forecast {run.leads[ahead]} before."
+    steps = f"{len(times)} steps" if with_weather else f"The last {len(times)} steps"
+    caption = f"{steps}, each as it was forecast {run.leads[ahead]} before."
     return charts.chart(axes, f"{run.leads[ahead]} ahead", caption)
 
 
 def _error_by_step(run: ReportBacktest) -> Chart:
-    axes = charts.new_axes("steps ahead", "RMSE (m/s)")
-    for key, label, colour in [
+    lines = [
         ("rmse", "forecast", charts.BLUE),
         ("persistence_rmse", "persistence", charts.ORANGE),
         ("climatology_rmse", "climatology", charts.GREY),
-    ]:
-        errors = [step[key] for step in run.scores["steps"]]
-        axes.plot(range(1, len(errors) + 1), errors, "o-", color=colour, ms=4, label=label)
-    axes.set_ylim(bottom=0)
-    axes.locator_params("x", integer=True)
-    charts.legend_above(axes)
+    ]
+    axes = charts.errors_by_step(
+        (label, [step[key] for step in run.scores["steps"]], colour) for key, label, colour in lines
+    )
     return charts.chart(axes, "Error by step", f"Lower is better. {_source(run)}")

@@ -1,6 +1,8 @@
 """The run of a bundle over the data that the report shows, on unseen steps if there are any."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from windcast.bundles.format import Bundle
 from windcast.common.quantities import format_duration
 from windcast.common.times import format_time, parse_time
 from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.weather.runs import Run
 from windcast_trainer.evaluation import Backtest, Scores, backtest
 from windcast_trainer.series import Series
 
@@ -15,6 +18,7 @@ MAX_STEPS = 4_000
 MAX_EARLIER_STEPS = 50_000
 """The site's memory learns from so many steps before those, so that a long file is no slower."""
 MIN_UNSEEN_STEPS = 100
+_MAX_LISTED_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,8 @@ class ReportBacktest:
     scores: Scores
     scores_are_recorded: bool
     """The scores are those of the bundle's own test, because these steps would flatter it."""
+    weather_health: dict[str, Any] | None
+    """What the forecaster made of the weather model by the end. None if no run came."""
 
     @property
     def period(self) -> str:
@@ -43,8 +49,16 @@ class ReportBacktest:
         step = self.bundle.step_seconds
         return [format_duration(step * ahead) for ahead in range(1, self.bundle.horizon + 1)]
 
+    @property
+    def listed_steps(self) -> list[int]:
+        """The steps ahead that a table shows, from 0. A long one skips some after the sixth."""
+        horizon = self.bundle.horizon
+        if horizon <= _MAX_LISTED_STEPS:
+            return list(range(horizon))
+        return sorted({*range(6), *range(5, horizon, 6), horizon - 1})
 
-def run_model(bundle: Bundle, series: Series) -> ReportBacktest:
+
+def run_model(bundle: Bundle, series: Series, runs: Sequence[Run] = ()) -> ReportBacktest:
     forecaster = Forecaster(bundle)
     observed = np.flatnonzero(np.isfinite(series.speed))
     times = series.times[observed]
@@ -57,10 +71,11 @@ def run_model(bundle: Bundle, series: Series) -> ReportBacktest:
     first = max(int(rows[0]), end - MAX_STEPS)
     earlier = min(first, MAX_EARLIER_STEPS)
     series = series.rows(first - earlier, end)
-    result = backtest(bundle, series, earlier, forecaster)
+    result = backtest(bundle, series, earlier, forecaster, runs=runs)
     recorded = None if unseen else bundle.training.get("test")
     scores = recorded or result.scores()
     channels, required = tuple(forecaster.channels), tuple(forecaster.required)
+    weather = forecaster.health()["weather"] if runs else None
     return ReportBacktest(
-        bundle, channels, required, series, result, unseen, scores, bool(recorded)
+        bundle, channels, required, series, result, unseen, scores, bool(recorded), weather
     )

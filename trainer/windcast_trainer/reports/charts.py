@@ -4,7 +4,7 @@ import base64
 import contextlib
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import matplotlib
@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from windcast_trainer.reports.page import Chart
 
 BLUE, ORANGE, GREY, INK = "#1f77b4", "#d9820f", "#8a96a3", "#1c2733"
+PURPLE = "#8a3fb0"
 _WIDTH = 4.6
 """Inches: a chart's text stays legible on a phone, and two charts fit side by side on a desk."""
 _STYLE = {
@@ -45,6 +46,18 @@ def style() -> Iterator[None]:
 def new_axes(x_label: str = "", y_label: str = "", height: float = 3.0, **options: Any) -> Any:
     axes = Figure((_WIDTH, height), layout="constrained").add_subplot(**options)
     axes.set(xlabel=x_label, ylabel=y_label)
+    return axes
+
+
+def errors_by_step(lines: Iterable[tuple[str, Any, str]]) -> Any:
+    """Axes with a line for each label, RMSE by step ahead, and colour."""
+    axes = new_axes("steps ahead", "RMSE (m/s)")
+    for label, errors, colour in lines:
+        size = 4 if len(errors) <= 12 else 2
+        axes.plot(range(1, len(errors) + 1), errors, "o-", color=colour, ms=size, label=label)
+    axes.set_ylim(bottom=0)
+    axes.locator_params("x", integer=True)
+    legend_above(axes)
     return axes
 
 

@@ -67,6 +67,8 @@ def importance(run: ReportBacktest) -> Section:
         "died. Channels that carry the same news cover for each other, and a figure near or "
         "below zero means that it can be spared. The site's own wind speed cannot."
     )
+    if run.weather_health:
+        text += " These figures are without the weather model."
     caption = f"The largest is for {names[-1]}: {100 * costs[names[-1]]:+.1f} %."
     if costs[names[-1]] < 0.005:
         caption = "No single one of them makes a clear difference here."
