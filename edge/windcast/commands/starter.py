@@ -4,10 +4,15 @@ import argparse
 import logging
 from pathlib import Path
 
-from windcast.bundles.format import save_bundle
+from windcast.bundles.format import MAX_HORIZON, save_bundle
 from windcast.common.quantities import format_duration
 from windcast.daemon.power_curve_csv import read_power_curve
-from windcast.daemon.starter_settings import DEFAULT_COVERAGE, parse_phase, parse_step
+from windcast.daemon.starter_settings import (
+    DEFAULT_COVERAGE,
+    DEFAULT_HORIZON,
+    parse_phase,
+    parse_step,
+)
 from windcast.errors import WindcastError
 from windcast.forecast.forecaster import Forecaster
 from windcast.updates.service.switching import StarterSettings
@@ -28,6 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="0",
         metavar="DURATION",
         help="shift the ends of the steps: with 30min, hourly steps end at half past (default: 0)",
+    )
+    parser.add_argument(
+        "--horizon",
+        type=int,
+        default=DEFAULT_HORIZON,
+        metavar="N",
+        help=f"how many steps ahead to forecast, 1 to {MAX_HORIZON} (default: %(default)s)",
     )
     parser.add_argument(
         "--coverage",
@@ -55,7 +67,9 @@ def run(args: argparse.Namespace) -> None:
     step = parse_step(args.step)
     phase = parse_phase(args.phase, step)
     curve = read_power_curve(args.power_curve) if args.power_curve else None
-    bundle = StarterSettings(args.site, step, phase, args.coverage, curve, args.pretrained).bundle()
+    bundle = StarterSettings(
+        args.site, step, phase, args.coverage, curve, args.pretrained, args.horizon
+    ).bundle()
     Forecaster(bundle)  # This checks the tables and runs the self-test.
     if args.out.is_dir():
         raise WindcastError(f"--out: {args.out} is a folder; name a file, such as roof.windcast")

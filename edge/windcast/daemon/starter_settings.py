@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Optional
 
-from windcast.bundles.format import MAX_STEP_SECONDS
+from windcast.bundles.format import MAX_HORIZON, MAX_STEP_SECONDS
 from windcast.common.names import check_site
 from windcast.common.quantities import parse_duration
 from windcast.common.settings import Table
@@ -13,7 +13,8 @@ from windcast.errors import WindcastError
 from windcast.updates.service.switching import StarterSettings
 
 DEFAULT_COVERAGE = 0.9
-_KEYS = ("site", "step", "phase", "coverage", "power_curve", "pretrained")
+DEFAULT_HORIZON = 6
+_KEYS = ("site", "step", "phase", "horizon", "coverage", "power_curve", "pretrained")
 _EXAMPLES = {"site": 'site = "roof"', "step": 'step = "10min"'}
 
 
@@ -38,6 +39,7 @@ def read_starter(table: Table) -> Optional[StarterSettings]:
             )
     step = table.convert("step", parse_step, _duration(table, "step"))
     phase = table.convert("phase", lambda t: parse_phase(t, step), _duration(table, "phase", "0"))
+    horizon = table.integer("horizon", DEFAULT_HORIZON, 1, MAX_HORIZON)
     coverage = table.number("coverage", DEFAULT_COVERAGE)
     if not 0 < coverage < 1:
         raise table.error("coverage", f"must lie between 0 and 1, such as 0.9, not {coverage:g}")
@@ -47,7 +49,7 @@ def read_starter(table: Table) -> Optional[StarterSettings]:
         curve = table.convert("power_curve", lambda name: read_power_curve(Path(name)), path)
     site = table.convert("site", check_site, table.text("site"))
     pretrained = table.path("pretrained") if "pretrained" in given else None
-    return StarterSettings(site, step, phase, coverage, curve, pretrained)
+    return StarterSettings(site, step, phase, coverage, curve, pretrained, horizon)
 
 
 def parse_step(text: str) -> int:

@@ -42,9 +42,10 @@ def test_the_bundle_has_what_the_flags_say_and_inspect_shows_it(capsys):
     assert "channels  wind_speed; optional: " in text and "as a starter" in text
 
     east = ["starter", "--site", "east", "--step", "60", "--out", "new/east.windcast"]
-    assert main([*east, "--phase", "0min", "--from", "roof.windcast"]) == 0
+    assert main([*east, "--phase", "0min", "--from", "roof.windcast", "--horizon", "24"]) == 0
     bundle = load_bundle("new/east.windcast")
     assert (bundle.site, bundle.step_seconds, bundle.power_curve) == ("east", 60, None)
+    assert (facts["horizon"], bundle.horizon) == (6, 24)
 
 
 @pytest.mark.parametrize(
@@ -55,6 +56,8 @@ def test_the_bundle_has_what_the_flags_say_and_inspect_shows_it(capsys):
         (["--step", "often"], "is not a duration"),
         (["--phase", "1h"], "shorter than the step"),
         (["--coverage", "90"], "such as 0.9"),
+        (["--horizon", "0"], "48"),
+        (["--horizon", "49"], "48"),
         (["--site", " "], "cannot name a site"),
         (["--power-curve", "absent.csv"], "cannot read absent.csv"),
         (["--from", "site.windcast"], "windcast pretrain"),

@@ -50,6 +50,9 @@ def keys(tmp_path):
         ('bundle = "b"\ncoverage = 0.8\n', "remove `coverage`"),
         ('site = "roof"\nstep = "2d"\n', "`step` is wrong"),
         (STARTER + 'phase = "10min"\n', "`phase` is wrong"),
+        (STARTER + "horizon = 49\n", "`horizon` must lie between 1 and 48"),
+        (STARTER + 'horizon = "24h"\n', "`horizon` must be a whole number"),
+        ('bundle = "b"\nhorizon = 24\n', "remove `horizon`"),
         (STARTER + "coverage = 90\n", "such as 0.9"),
         (STARTER + 'power_curve = "absent"\n', "`power_curve` is wrong: cannot read"),
         (STARTER + UPDATE + 'site = "east"\n', r"remove it from \[update\]"),
@@ -72,6 +75,21 @@ def test_a_windy_mast_with_only_wind_speed_is_well_and_says_how_much_it_has_seen
         jsonschema.validate(message, json.loads((ROOT / "docs/forecast.schema.json").read_text()))
         page = render({"health": sim.health, "forecast": message, "steps": []})
         assert "which has seen 2 d of this site" in page
+
+
+@pytest.mark.parametrize("update", ["", UPDATE], ids=["alone", "updated"])
+def test_a_reload_changes_the_horizon(tmp_path, keys, update):
+    with Simulation(tmp_path, None, STARTER + update) as sim:
+        blow(sim, SPEEDS[:8])
+        for horizon in (48, 2):
+            sim.configure(None, STARTER + f"horizon = {horizon}\n" + update)
+            sim.daemon.request_reload()
+            wait_until(lambda n=horizon: blow(sim, [6]) or len(sim.forecasts[-1]["forecast"]) == n)
+            blow(sim, SPEEDS[8:12])
+            message = sim.forecasts[-1]
+            assert message["forecast"][0]["source"] == "model"
+            page = render({"health": sim.health, "forecast": message, "steps": []})
+            assert page.count("<tr>") == 1 + horizon
 
 
 def test_a_restart_changes_no_forecast(tmp_path_factory):

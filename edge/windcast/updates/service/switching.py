@@ -31,6 +31,7 @@ class StarterSettings(NamedTuple):
     coverage: float
     power_curve: Optional[PowerCurve]
     pretrained: Optional[Path]
+    horizon: int
 
     def bundle(self) -> Bundle:
         source = load_bundle(self.pretrained) if self.pretrained else None
@@ -41,6 +42,7 @@ class StarterSettings(NamedTuple):
             self.coverage,
             self.power_curve,
             source,
+            horizon=self.horizon,
         )
 
 
