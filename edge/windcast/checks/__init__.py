@@ -3,6 +3,7 @@
 system   the user, the state folder, the service's sandbox and the clock
 model    the bundle, its channels and the backend
 links    the sensors, the broker and the page's port
+weather  the [weather] table's feed
 """
 
 from typing import Callable, NamedTuple

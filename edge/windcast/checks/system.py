@@ -89,8 +89,12 @@ def check_sandbox(config: Config) -> Iterator[Finding]:
             text = f"the service can write only in {allowed}; point `{key}` there"
             yield Finding(WARNING, "service", text)
     bundle = config.starter.pretrained if config.starter else config.bundle
-    if bundle and any(_is_within(bundle, Path(folder)) for folder in HIDDEN_FROM_SERVICE):
+    if bundle and _is_hidden(bundle):
         text = f"the service cannot see {bundle}; move it to {SERVICE_FOLDER}"
+        yield Finding(WARNING, "service", text)
+    runs = config.weather.file if config.weather else None
+    if runs and _is_hidden(runs):
+        text = f"the service cannot see {runs}; have it written elsewhere, such as under /srv"
         yield Finding(WARNING, "service", text)
 
 
@@ -115,6 +119,10 @@ def _is_synchronised() -> bool:
 
 def _is_for_service(config_path: Path) -> bool:
     return Path(os.path.abspath(str(config_path))).parent == SERVICE_FOLDER
+
+
+def _is_hidden(path: Path) -> bool:
+    return any(_is_within(path, Path(folder)) for folder in HIDDEN_FROM_SERVICE)
 
 
 def _is_within(path: Path, folder: Path) -> bool:

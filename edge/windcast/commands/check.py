@@ -40,4 +40,8 @@ def _findings(path: Path) -> Iterator[Finding]:
     yield from system.check_sandbox(config)
     yield from check_model(config, health)
     yield from check_links(config, health)
+    if config.weather is not None:
+        from windcast.checks.weather import check_weather
+
+        yield check_weather(config, health)
     yield system.check_clock(config)

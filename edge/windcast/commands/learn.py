@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 from windcast.commands.config_argument import add_config_argument
+from windcast.commands.weather_argument import add_weather_argument, read_weather
 from windcast.common.quantities import format_roughly
 from windcast.daemon.config import load_config
 from windcast.daemon.storage.past import learn, open_past
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "csv", type=Path, nargs="+", metavar="CSV", help="canonical CSV, oldest row first"
     )
     add_config_argument(parser)
+    add_weather_argument(parser)
     parser.add_argument(
         "--force",
         action="store_true",
@@ -28,8 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     config, now = load_config(args.config), time.time()
     given = [open_past(path, now) for path in args.csv]
+    runs = read_weather(args)
     _become_owner(config.state_dir)
-    before, after = learn(config, given, now, args.force)
+    before, after = learn(config, given, now, args.force, runs)
     print(
         f"the site's memory now rests on {format_roughly(after)} of wind, and did on "
         f"{format_roughly(before)}; start the daemon"

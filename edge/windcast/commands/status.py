@@ -3,7 +3,7 @@
 import argparse
 import json
 import time
-from typing import Any, Dict, Iterator, Tuple
+from typing import Any, Dict, Iterator, Optional, Tuple
 
 from windcast.commands.config_argument import add_config_argument
 from windcast.common.quantities import format_duration, format_roughly
@@ -65,6 +65,8 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
         broker = health["broker"]
         backlog = f"{broker['queued']} forecasts queued, {broker['dropped']} dropped"
         yield "broker", f"{_link(broker)}, {backlog}"
+    if health.get("weather"):  # A daemon of an earlier release has no such key.
+        yield from _weather(health["weather"], (health["forecaster"] or {}).get("weather"))
     if health["update"]:
         update = health["update"]
         version, checked = update["version"] or "none", update["last_check"] or "never"
@@ -85,6 +87,24 @@ def _accuracy(scores: Json) -> str:
         f"RMSE {scores['rmse']:.2f} m/s (persistence {scores['persistence_rmse']:.2f}), "
         f"coverage {scores['coverage']:.0%}, {scores['scored']} forecasts scored"
     )
+
+
+def _weather(feed: Json, figures: Optional[Json]) -> Iterator[Tuple[str, str]]:
+    parts = [f"{feed['runs']} runs", f"last contact {feed['last_contact'] or 'never'}"]
+    if feed["next_fetch"]:
+        parts.append(f"next at {feed['next_fetch']}")
+    error = f"; {feed['error']}" if feed["error"] else ""
+    yield "weather", f"{feed['source']}: {', '.join(parts)}{error}"
+    if figures and figures["issued"]:
+        yield "weather", f"the run from {figures['issued']} reaches to {figures['reaches']}"
+    if figures and None not in (figures["correlation"], figures["ratio"]):
+        match = f"correlation {figures['correlation']:.2f}, speed ratio {figures['ratio']:.2f}"
+        yield "weather", f"against the mast: {match}"
+    if figures and figures["gain"] is not None:
+        errors = f"RMSE {figures['rmse']:.2f} m/s with it, {figures['rmse_without']:.2f} without"
+        yield "weather", f"{errors}, {figures['scored']} forecasts scored"
+    if feed["credit"]:
+        yield "weather", "{text} ({url}), {licence}".format(**feed["credit"])
 
 
 def _sensor(sensor: Json) -> str:

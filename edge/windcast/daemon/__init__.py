@@ -8,6 +8,7 @@ sensor_threads    sensors -> readings
 inbox             readings that wait for the loop
 clocks            readings -> steps, by the system's time or by their own
 live_forecaster   steps -> forecasts
+weather           the [weather] table's feed -> the forecaster and the disk
 outputs           forecasts and health -> the broker or standard output, and the page
 storage           state and steps -> the disk
 health            the facts of all these parts, and which of them are problems

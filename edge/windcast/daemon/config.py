@@ -18,6 +18,7 @@ from windcast.updates.service.switching import ModelSettings, StarterSettings
 if TYPE_CHECKING:
     from windcast.outputs.page import PageSettings
     from windcast.updates.service.settings import UpdateSettings
+    from windcast.weather.feeds.settings import WeatherSettings
 
 MIN_HISTORY_BYTES = 10_000
 
@@ -45,6 +46,7 @@ class Config:
     home_assistant: bool
     update: Optional["UpdateSettings"]
     page: Optional["PageSettings"]
+    weather: Optional["WeatherSettings"]
 
     @property
     def channels(self) -> FrozenSet[str]:
@@ -90,6 +92,7 @@ def load_config(path: Path) -> Config:
         home_assistant=mqtt.flag("home_assistant", False) if mqtt else False,
         update=update,
         page=_page(table.table("page")) if table.has("page") else None,
+        weather=_weather(table.table("weather"), broker) if table.has("weather") else None,
     )
     table.finish()
     if not config.sensors:
@@ -123,3 +126,9 @@ def _page(table: Table) -> "PageSettings":
     from windcast.outputs.page import PageSettings
 
     return PageSettings.read(table)
+
+
+def _weather(table: Table, broker: Optional[BrokerSettings]) -> "WeatherSettings":
+    from windcast.weather.feeds.settings import WeatherSettings
+
+    return WeatherSettings.read(table, broker)

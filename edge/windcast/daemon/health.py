@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from typing import Iterator, List, NamedTuple, Optional
+from typing import TYPE_CHECKING, Iterator, List, NamedTuple, Optional
 
 from windcast.channels import WIND_SPEED
 from windcast.common.times import DAY_SECONDS, format_time
@@ -16,6 +16,9 @@ from windcast.forecast.message import MODEL_ERROR, NO_DATA
 from windcast.outputs.base import Json
 from windcast.updates.service.switching import ModelSwitch
 from windcast.version import __version__
+
+if TYPE_CHECKING:
+    from windcast.daemon.weather.intake import WeatherIntake
 
 SCHEMA = 1
 
@@ -35,6 +38,7 @@ class Parts(NamedTuple):
     inbox: Inbox
     outputs: Outputs
     storage: Storage
+    weather: Optional["WeatherIntake"]
 
 
 def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[str]]) -> Json:
@@ -73,8 +77,11 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
         "broker": daemon.outputs.output.status(),
         "storage": daemon.storage.status(),
         "update": daemon.models.update_status(),
+        "weather": daemon.weather.status() if daemon.weather else None,
     }
-    found = (*_problems(facts), daemon.models.error, daemon.outputs.page_error, *faults)
+    found = [*_problems(facts, last), daemon.models.error, daemon.outputs.page_error, *faults]
+    if daemon.weather is not None:
+        found += daemon.weather.problems(live.forecaster if live else None, facts["forecaster"])
     problems = [problem for problem in found if problem]
     status = "waiting" if live is None else "degraded" if problems else "ok"
     return {"schema": SCHEMA, "status": status, "problems": problems, **facts}
@@ -84,7 +91,7 @@ def summary(health: Json) -> str:
     return ": ".join([health["status"], *health["problems"][:1]])
 
 
-def _problems(facts: Json) -> Iterator[Optional[str]]:
+def _problems(facts: Json, forecast: Json) -> Iterator[Optional[str]]:
     if facts["model"] is None:
         yield "there is no bundle yet; waiting for one from the [update] table's `url`"
     if not facts["clock"]["trusted"]:
@@ -96,10 +103,11 @@ def _problems(facts: Json) -> Iterator[Optional[str]]:
             yield f"{sensor['name']}: no readings are coming; check it with `windcast decode`"
         elif sensor["stamps_refused"]:
             yield f"{sensor['name']}: {_STAMP_REMEDIES[facts['clock']['source']]}"
+    basis = "rests on the weather model" if forecast.get("weather_issued") else "is climatology"
     if NO_DATA in facts["fallback"]:
-        yield "there is no recent wind reading, so the forecast is climatology"
+        yield f"there is no recent wind reading, so the forecast {basis}"
     if MODEL_ERROR in facts["fallback"]:
-        yield "the model gave no usable answer, so the forecast is climatology"
+        yield f"the model gave no usable answer, so the forecast {basis}"
     forecaster = facts["forecaster"] or {}
     standstill = forecaster.get("doubt") == "standstill"
     if standstill:

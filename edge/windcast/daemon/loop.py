@@ -5,7 +5,7 @@ import math
 import os
 import time
 from contextlib import ExitStack, closing, contextmanager
-from typing import Callable, Iterator, Optional
+from typing import TYPE_CHECKING, Callable, Iterator, Optional
 
 from windcast.channels import WIND_SPEED
 from windcast.common.wakeup import Wakeup
@@ -22,7 +22,11 @@ from windcast.daemon.system.logs import LogGuard
 from windcast.daemon.system.notify import Notifier
 from windcast.daemon.system.status_socket import StatusSocket
 from windcast.errors import ConfigError, WindcastError
+from windcast.forecast.forecaster import Forecaster
 from windcast.updates.service.switching import ModelSwitch
+
+if TYPE_CHECKING:
+    from windcast.daemon.weather.intake import WeatherIntake
 
 TURN_SECONDS = 1.0
 REPORT_SECONDS = 0.2
@@ -55,6 +59,7 @@ class Daemon:
         self.log_guard = LogGuard(self._monotonic)
         self.live: Optional[LiveForecaster] = None
         """None on a new device, until its first bundle has come."""
+        self.weather: Optional[WeatherIntake] = None
         self._now = now
         self._wakeup = Wakeup()
         self.inbox = Inbox(config.clock == "readings", self._wakeup.set)
@@ -92,6 +97,8 @@ class Daemon:
             self.models.configure(self.config.model_settings)
             parts.enter_context(closing(self.outputs))
             self._follow_models()
+            parts.callback(self._close_weather)
+            self._follow_weather()
             self.sensors = SensorThreads(self.config, self.inbox, self._monotonic)
             parts.callback(lambda: self.sensors.stop())  # A reload may have replaced them.
             self._report(self._now())
@@ -115,6 +122,7 @@ class Daemon:
         now = self._now()
         pauses = [
             self._forecast(now),
+            self._take_runs(),
             self._announce(),
             self._report_if_due(now),
         ]
@@ -124,6 +132,8 @@ class Daemon:
 
     def _step(self, live: LiveForecaster) -> None:
         """The stages of one step that has closed: forecast, publish, judge the model, log."""
+        if self.weather is not None:
+            self.weather.before_step(live.forecaster, live.pending[0].step.time)
         issued = live.issue()
         if issued.closed.publish:
             self.outputs.send_forecast(issued.message())
@@ -162,8 +172,15 @@ class Daemon:
             live.accept(self.inbox.take(1)[0])
         return 0.0
 
+    def _take_runs(self) -> float:
+        """After the steps, which a write to the log must not delay."""
+        if self.weather is not None:
+            self.weather.turn(self._forecaster)
+        return math.inf
+
     def _announce(self) -> float:
-        ask_again = self.outputs.output.announce(self.sensors.listening())
+        listening = self.sensors.listening() and self._feed_is_ready()
+        ask_again = self.outputs.output.announce(listening)
         return ANNOUNCE_SECONDS if ask_again else math.inf
 
     def _report_if_due(self, now: Instant) -> float:
@@ -178,9 +195,35 @@ class Daemon:
             self._trimmed_at = now.monotonic
 
     def _must_wait(self) -> bool:
-        """Where time follows the readings it can stand still, for the broker or the model."""
+        """Where time follows the readings it can stand still, for the broker, model or feed."""
         loaded = self.models.serving is not None and self.models.serving.backend.ready
-        return self.inbox.lossless and not (loaded and self.outputs.output.has_room())
+        return self.inbox.lossless and not (
+            loaded and self._feed_is_ready() and self.outputs.output.has_room()
+        )
+
+    def _feed_is_ready(self) -> bool:
+        """With the system clock, nothing waits for it."""
+        return self.weather is None or not self.inbox.lossless or self.weather.is_ready()
+
+    def _follow_weather(self) -> None:
+        if self.config.weather is None:
+            self._close_weather()
+        elif self.weather is not None:
+            self.weather.configure(self.config)
+        else:
+            from windcast.daemon.weather.intake import WeatherIntake
+
+            self.weather = WeatherIntake(self.config, self._forecaster, self._now, self._wakeup.set)
+            self.storage.before_save = self.weather.flush
+
+    def _close_weather(self) -> None:
+        if self.weather is not None:
+            self.weather.close()
+            self.weather, self.storage.before_save = None, lambda: None
+
+    @property
+    def _forecaster(self) -> Optional[Forecaster]:
+        return self.live.forecaster if self.live else None
 
     def _follow_models(self) -> None:
         forecaster = self.models.poll()
@@ -218,6 +261,7 @@ class Daemon:
             self.inbox,
             self.outputs,
             self.storage,
+            self.weather,
         )
         health = describe(parts, now.wall, now.monotonic - self._started_at, faults)
         steps = self.live.forecaster.recent_steps()[-PAGE_STEPS:] if self.live else []
@@ -242,6 +286,7 @@ class Daemon:
         else:
             self.config, self._reload_error = new, None
             self.storage.configure(new)
+            self._follow_weather()
             if (new.sensor_tables, new.broker) != (old.sensor_tables, old.broker):
                 self.sensors.stop()
                 self.sensors = SensorThreads(new, self.inbox, self._monotonic)
@@ -254,6 +299,8 @@ class Daemon:
             raise ConfigError(f"{config.path}: no [[sensor]] gives {WIND_SPEED}; add one that does")
         if config.broker is not None and config.broker.password:
             self.log_guard.hide(config.broker.password)
+        for secret in config.weather.secrets if config.weather else ():
+            self.log_guard.hide(secret)
 
     def _finish(self) -> None:
         """Use what has arrived, and save. Not done after a crash, which may have spoilt it."""

@@ -5,5 +5,6 @@ lock       one daemon to a folder
 state      the files that let a restart go on where it left off
 step_log   every step, as canonical CSV
 log_scan   finding damage in a file of that log
+run_log    every run of the weather model, as `--weather` reads it
 past       past logs -> the state of a daemon that is stopped
 """

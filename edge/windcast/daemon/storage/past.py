@@ -23,13 +23,16 @@ from windcast.daemon.config import Config
 from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.storage.lock import StateInUseError
 from windcast.daemon.storage.log_scan import log_files
+from windcast.daemon.storage.run_log import RunLog
 from windcast.daemon.storage.saving import Storage
 from windcast.errors import DataError, WindcastError
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.replay import Replay
 from windcast.forecast.steps import Grid, Step
+from windcast.forecast.weather.runs import Run
+from windcast.weather import archive
 
-KEPT, REPLACED = "past.csv", "before-learn"
+KEPT, KEPT_RUNS, REPLACED = "past.csv", "past-weather.csv", "before-learn"
 MAX_LOSS_SECONDS = DAY_SECONDS
 """Some steps are learned from and never logged, such as those before the clock was set."""
 PROGRESS_STEPS = 10_000
@@ -73,8 +76,13 @@ def _checked_times(path: Path, now: float) -> Iterator[float]:
         raise DataError(f"{path} has no row with a {WIND_SPEED}; check the file")
 
 
-def learn(config: Config, given: Sequence[PastLog], now: float, force: bool) -> Tuple[float, float]:
-    """Returns the seconds of wind in the site's memory, before and after."""
+def learn(
+    config: Config, given: Sequence[PastLog], now: float, force: bool, runs: Sequence[Run] = ()
+) -> Tuple[float, float]:
+    """Returns the seconds of wind in the site's memory, before and after.
+
+    `runs` are a weather model's, for the same past.
+    """
     try:
         storage = Storage(config)
     except StateInUseError as error:
@@ -106,7 +114,9 @@ def learn(config: Config, given: Sequence[PastLog], now: float, force: bool) -> 
             )
         sources = [*own, *(past.readings for past in given), *kept]
         taught = _forecaster(config)
-        steps = _replay(taught, _merged(sources, grid, now), logged)
+        received, others = _runs(config, runs, now)
+        in_order = sorted(received + others, key=lambda run: (run.received, run.issued))
+        steps = _replay(taught, _merged(sources, grid, now), logged, in_order)
         if not taught.memory.seconds:
             raise DataError("no whole step has a usable wind speed; check that it is in m/s")
         _leave_training(taught, now)
@@ -114,6 +124,10 @@ def learn(config: Config, given: Sequence[PastLog], now: float, force: bool) -> 
         channels = sorted({WIND_SPEED}.union(*(step.values for step in steps)))
         rows = "".join(row_line(step, channels) for step in steps)
         write_atomically(kept_path, (header_line(channels) + rows).encode())
+        if runs:
+            archive_lines = (line for run in others for line in archive.lines_of(run))
+            content = archive.header_line() + "".join(archive_lines)
+            write_atomically(config.state_dir / KEPT_RUNS, content.encode())
         live.take_over(taught)
         storage.save(live)
         _require_sound(storage, config)
@@ -175,9 +189,26 @@ def _merged(sources: Sequence[Iterable[Reading]], grid: Grid, now: float) -> Ite
             yield from readings
 
 
-def _replay(forecaster: Forecaster, readings: Iterable[Reading], logged: Set[int]) -> List[Step]:
+def _runs(config: Config, given: Sequence[Run], now: float) -> Tuple[List[Run], List[Run]]:
+    """The runs that the device has logged, and the others: given now, or kept from before."""
+    run_log, kept_path = RunLog(config.state_dir, config.history_size), config.state_dir / KEPT_RUNS
+    received = [run for path in run_log.logs() for run in run_log.read(path)]
+    kept: List[Run] = []
+    if kept_path.exists() and kept_path.stat().st_size > len(archive.header_line()):
+        try:
+            kept = archive.read_runs(kept_path)
+        except DataError as error:
+            log.warning("left out: %s", error)
+    own = {run.issued for run in received}
+    others = {(run.issued, run.received): run for run in [*kept, *given] if run.received <= now}
+    return received, [run for _, run in sorted(others.items()) if run.issued not in own]
+
+
+def _replay(
+    forecaster: Forecaster, readings: Iterable[Reading], logged: Set[int], runs: List[Run]
+) -> List[Step]:
     """Returns the steps that are not among those `logged`."""
-    replay, steps = Replay(forecaster), []
+    replay, steps = Replay(forecaster, runs), []
     for count, forecast in enumerate(replay.run(readings), 1):
         if forecaster.last_values and forecast.timestamp not in logged:
             steps.append(Step(forecast.timestamp, forecaster.last_values))
@@ -202,5 +233,6 @@ def _copy_aside(folder: Path) -> None:
     if aside.exists():
         shutil.rmtree(str(aside))
     aside.mkdir()
-    for path in [*folder.glob("state*.json"), *folder.glob("forecaster*.json"), *folder.glob(KEPT)]:
-        write_atomically(aside / path.name, path.read_bytes())
+    for pattern in ("state*.json", "forecaster*.json", KEPT, KEPT_RUNS):
+        for path in folder.glob(pattern):
+            write_atomically(aside / path.name, path.read_bytes())

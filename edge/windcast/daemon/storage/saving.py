@@ -2,7 +2,7 @@
 
 import logging
 import math
-from typing import Any, Dict, List, Optional, Set
+from typing import Any, Callable, Dict, List, Optional, Set
 
 from windcast.daemon.clocks import Closed
 from windcast.daemon.config import Config
@@ -23,6 +23,8 @@ class Storage:
     def __init__(self, config: Config) -> None:
         """Raises StateInUseError. Any other fault of the disk is only reported."""
         self.error: Optional[str] = None
+        self.before_save: Callable[[], None] = lambda: None
+        """Writes a further log, which the state must not get ahead of."""
         self._notices: List[str] = []
         self._lock = FolderLock(config.state_dir)
         # Release 0.1.0 reads the first, with the clock and the last steps, and leaves the other.
@@ -72,6 +74,7 @@ class Storage:
         try:
             self._lock.claim()
             try:
+                self.before_save()
                 self._steps.flush()
             finally:
                 self._save_state(live, stopping)

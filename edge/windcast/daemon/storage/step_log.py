@@ -79,8 +79,9 @@ class StepLog:
                 file = self._file = self._begin_file(first)
                 rows = self._rows_that_fit(file) or [row_line(first, file.channels).encode()]
             content = b"".join(rows)
-            self._make_room(len(content))
-            _write(file, content)
+            delete_oldest(log_files(self.folder), self.max_bytes - len(content))
+            append_whole(file.path, file.size, content)
+            file.size += len(content)
             file.step_seconds = grid.step_seconds
             for _ in rows:
                 file.last_time = self._unwritten.popleft()[0].time
@@ -152,27 +153,29 @@ class StepLog:
         write_atomically(path, header)
         return _OpenFile(path, channels, len(header), [])
 
-    def _make_room(self, wanted: int) -> None:
-        files = [path for path in log_files(self.folder) if os.path.isfile(str(path))]
-        excess = sum(path.stat().st_size for path in files) + wanted - self.max_bytes
-        for path in files[:-1]:
-            if excess > 0:
-                excess -= path.stat().st_size
-                path.unlink()
+
+def delete_oldest(paths: List[Path], max_bytes: int) -> None:
+    """Until the files take `max_bytes` at most. The last one stays."""
+    files = [path for path in paths if os.path.isfile(str(path))]
+    excess = sum(path.stat().st_size for path in files) - max_bytes
+    for path in files[:-1]:
+        if excess > 0:
+            excess -= path.stat().st_size
+            path.unlink()
 
 
-def _write(file: _OpenFile, content: bytes) -> None:
+def append_whole(path: Path, size: int, content: bytes) -> None:
+    """Add all of `content` to a file of `size` bytes, or raise OSError and add nothing."""
     try:
-        with file.path.open("r+b") as stream:
-            stream.seek(file.size)
+        with path.open("r+b") as stream:
+            stream.seek(size)
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
     except OSError:
         with contextlib.suppress(OSError):  # A full disk may have taken half a row.
-            os.truncate(str(file.path), file.size)
+            os.truncate(str(path), size)
         raise
-    file.size += len(content)
 
 
 def _column_order(channel: str) -> Tuple[str, int]:
