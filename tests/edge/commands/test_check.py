@@ -168,4 +168,6 @@ def test_paths_that_the_units_sandbox_would_block(name, state, bundle, warnings)
     config = SimpleNamespace(
         path=path, state_dir=Path(state), bundle=Path(bundle), starter=None, update=None
     )
-    assert len(list(system.check_sandbox(config))) == warnings
+    for runs, more in ((None, 0), ("/srv/runs.csv", 0), ("/tmp/runs.csv", 1)):
+        config.weather = runs and SimpleNamespace(file=Path(runs))
+        assert len(list(system.check_sandbox(config))) == warnings + more
