@@ -159,7 +159,7 @@ def test_train_inspect_and_publish_say_what_is_needed(bundle, saved, tmp_path, c
     [
         (["--format=1", "--inputs=memory"], "take memory out of --inputs"),
         (["--format=1", "--channels=wind_speed,wind_gust"], "take wind_gust out of --channels"),
-        (["--format=3"], "between 1 and 2"),
+        (["--format=4"], "between 1 and 3"),
     ],
 )
 def test_what_a_format_cannot_hold_is_refused(data, tmp_path, capsys, caplog, flags, cause):

@@ -19,12 +19,15 @@ from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.memory import SiteMemory
 from windcast.forecast.message import Forecast
 from windcast.forecast.replay import Replay
-from windcast.forecast.weather.runs import AHEAD_SECONDS, Run
+from windcast.forecast.weather.runs import Run
+from windcast.forecast.weather.stitched import MAX_WAITING
 from windcast_trainer.evaluation.scoring import REASONS, Backtest
 from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.series import Series
 
 MIN_SCORED = 1000
+WEATHER_HISTORY = 20_000
+"""How many of the remembered rows teach a weather model's bias. Each takes 20 times as long."""
 
 
 def backtest(
@@ -35,12 +38,14 @@ def backtest(
     until: float = math.inf,
     warm_up: int = MAX_WINDOW,
     runs: Sequence[Run] = (),
+    weather_history: int = WEATHER_HISTORY,
 ) -> Backtest:
     """Forecast from every row from `first_row` on.
 
     The `warm_up` rows before it are replayed too. Earlier ones go only into the site's memory,
     which is far quicker. With `warm_up=first_row` the forecasts are those of `windcast replay`.
-    `runs` are a weather model's, in rising order of `received`.
+    `runs` are a weather model's, in rising order of `received`. They serve from
+    `weather_history` rows before the warm-up.
 
     Give it the series as it was read. The forecaster checks each step as a device does, without
     hindsight. Only the choice of what is scored looks ahead, for the baselines as for the model:
@@ -54,7 +59,7 @@ def backtest(
             "give data at that step or a finer one"
         )
     forecaster, warm_up = forecaster or Forecaster(bundle), min(warm_up, first_row)
-    forecasts = _replay(forecaster, series, first_row - warm_up, runs)
+    forecasts = _replay(forecaster, series, first_row - warm_up, runs, weather_history)
     series = series.rows(first_row - warm_up, len(series))
     figures, quantiles, p_above = _collect(forecasts, series, warm_up, until)
     speed, lower, upper, reason, direction, weather, without_weather = figures.transpose(2, 0, 1)
@@ -90,14 +95,19 @@ def backtest(
 
 
 def rehearse(
-    forecaster: Forecaster, series: Series, first_row: int, runs: Sequence[Run], until: float
+    forecaster: Forecaster,
+    series: Series,
+    first_row: int,
+    runs: Sequence[Run],
+    weather_history: int,
+    until: float,
 ) -> int:
     """Forecast from `first_row` on, only for what the forecaster learns by it.
 
     Returns from how many rows it did so before `time.monotonic` passed `until`.
     """
     done = 0
-    for _ in _replay(forecaster, series, first_row, runs):
+    for _ in _replay(forecaster, series, first_row, runs, weather_history):
         done += 1
         if time.monotonic() > until:
             break
@@ -112,14 +122,15 @@ def remember(memory: SiteMemory, series: Series) -> None:
 
 
 def _replay(
-    forecaster: Forecaster, series: Series, first_row: int, runs: Sequence[Run]
+    forecaster: Forecaster, series: Series, first_row: int, runs: Sequence[Run], history: int
 ) -> Iterator[Forecast]:
     """A forecast for each row from `first_row` on. The earlier ones are only remembered."""
-    expired = bisect_right(runs, series.start - AHEAD_SECONDS, key=lambda run: run.received)
-    to_come = deque(runs[expired:])
+    since = series.start + max(first_row - history, 0) * series.step_seconds
+    known = bisect_right(runs, since, key=lambda run: run.received)
+    to_come = deque(runs[max(known - MAX_WAITING, 0) :])
     if first_row:
         for step in _good_wind(series.rows(0, first_row)).steps():
-            while to_come and to_come[0].received <= step.time:
+            while step.time >= since and to_come and to_come[0].received <= step.time:
                 forecaster.add_run(to_come.popleft())
             forecaster.remember(step)
     steps = series.rows(first_row, len(series)).steps()

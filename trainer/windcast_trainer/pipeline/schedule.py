@@ -3,6 +3,7 @@
 import math
 import time
 
+from windcast_trainer.evaluation.running import MIN_SCORED
 from windcast_trainer.examples import Site
 from windcast_trainer.models.candidates import Candidate
 from windcast_trainer.parallel import jobs
@@ -19,7 +20,7 @@ REPLAY_SHARE = 0.05
 REPLAY_STEP_SECONDS = 0.0015
 LEAST_COMPARED_ROWS, MOST_COMPARED_ROWS = 750, 4500
 MAX_REMEMBERED_ROWS = 20_000
-WEATHER_SHARE = 0.4
+WEATHER_SHARE = 0.5
 """Of the time that the test has, the most for learning what a weather model is worth."""
 LEAST_WEATHER_ROWS, MOST_WEATHER_ROWS = 500, 9000
 
@@ -48,15 +49,21 @@ def comparison_rows(settings: Settings) -> int:
     return round(min(max(affordable, LEAST_COMPARED_ROWS), MOST_COMPARED_ROWS))
 
 
-def weather_rows(settings: Settings) -> int:
-    """How many steps a weather model's worth is learned from. The clock may cut them short."""
-    affordable = settings.seconds * 2 * REPLAY_SHARE / _replay_step_seconds(settings)
+def weather_rows(settings: Settings, deadline: Deadline) -> int:
+    """How many steps a weather model's worth is learned from: by the limit, or fewer if late."""
+    seconds = min(settings.seconds * 2 * REPLAY_SHARE, deadline.left)
+    affordable = seconds / _replay_step_seconds(settings)
     return round(min(max(affordable, LEAST_WEATHER_ROWS), MOST_WEATHER_ROWS))
 
 
+def weather_deadline(settings: Settings, deadline: Deadline) -> Deadline:
+    """Before the test, which scores some steps however late it is."""
+    return deadline.less(MIN_SCORED * _replay_step_seconds(settings)).share(WEATHER_SHARE)
+
+
 def _replay_step_seconds(settings: Settings) -> float:
-    """About half of a usual step's work is done for each step ahead."""
-    return REPLAY_STEP_SECONDS * max(1, (1 + settings.horizon / Settings.horizon) / 2)
+    """A step with the longest horizon takes a good twice as long as a usual one."""
+    return REPLAY_STEP_SECONDS * (1 + max(settings.horizon - Settings.horizon, 0) / 30)
 
 
 def finalists_share(settings: Settings) -> float:

@@ -8,7 +8,7 @@ from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.weather.runs import Run
 from windcast_trainer.evaluation import Backtest, backtest
 from windcast_trainer.parallel.workers import Deadline
-from windcast_trainer.pipeline.schedule import WEATHER_SHARE, weather_rows
+from windcast_trainer.pipeline.schedule import WEATHER_SHARE, weather_deadline, weather_rows
 from windcast_trainer.pipeline.weather import Learned, covered_rows, learn_weather
 from windcast_trainer.series import Series
 from windcast_trainer.settings import Settings
@@ -37,8 +37,8 @@ def test(
     With runs it first learns their worth before the test part, and is tested as a new device
     would start with that.
     """
-    covered, rows = covered_rows(raw, runs), weather_rows(settings)
-    share = deadline.share(WEATHER_SHARE)
+    covered, share = covered_rows(raw, runs), weather_deadline(settings, deadline)
+    rows = weather_rows(settings, share)
     learned = learn_weather(bundle, raw, runs, covered[:test_start], rows, share)
 
     # A daemon's log may begin after the steps that are scored, and then needs time of its own.
@@ -46,7 +46,10 @@ def test(
     until = deadline.share(1 - WEATHER_SHARE) if more_to_learn else deadline
     forecaster = Forecaster(learned.shipped_in(bundle))
     series = raw.rows(0, test_start + MAX_TEST_STEPS)
-    result = backtest(bundle, series, test_start, forecaster, until.at, runs=runs)
+    # The prior has the bias from the history already.
+    result = backtest(
+        bundle, series, test_start, forecaster, until.at, runs=runs, weather_history=0
+    )
     if settings.refit:
         end = test_start + len(result.times)
         learned = learned.followed_by(forecaster, result.times[covered[test_start:end]])

@@ -77,5 +77,6 @@ def learn_weather(
     unseen = {**bundle.calibration, "seen_until": 0}
     forecaster = Forecaster(replace(bundle, calibration=unseen, weather=None))
     start = max(first - MAX_REMEMBERED_ROWS, 0)
-    end = first + rehearse(forecaster, series.rows(start, end), first - start, runs, deadline.at)
+    part = series.rows(start, end)
+    end = first + rehearse(forecaster, part, first - start, runs, 2 * rows, deadline.at)
     return Learned().followed_by(forecaster, series.times[first:end][covered[first:end]])

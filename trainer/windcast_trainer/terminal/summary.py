@@ -100,7 +100,10 @@ def _weather_comparison(pooled: Scores) -> list[str]:
         f"{pooled['weather_persistence_rmse']:.2f} m/s."
     ]
     if pooled["rmse"] > (1 - NOTICEABLE_SKILL) * pooled["rmse_without_weather"]:
-        sentences.append("So they bring no clear gain; check their place, unit and time zone.")
+        sentences.append(
+            "So the runs bring no clear gain here. They help most some hours ahead; if the horizon "
+            "reaches that far, check their place, unit and time zone."
+        )
     return sentences
 
 
