@@ -12,6 +12,7 @@ from windcast.common.times import HOUR_SECONDS
 from windcast.common.validation import array
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.learning import feedback
+from windcast.forecast.learning.calibration import MIN_SPREAD
 from windcast.forecast.learning.decay import restored_forecast, state_of_forecast
 from windcast.forecast.learning.feedback import Feedback
 from windcast.forecast.learning.inputs import Group
@@ -34,6 +35,9 @@ MAX_CORRECTION = 2.0
 LASTING_SECONDS = 2 * HOUR_SECONDS
 """After this time, 1/e of the weather model's error is left. Less of the rest goes in each hour."""
 SCORE_MEMORY, FIRST_SCORES = 1000, 12
+STEADINESS, STEADY_SCORES = 0.4, 100
+"""The weather model foresees much of what widens the model's interval. So the spreads go this
+share of the way to their usual size, once some such number of errors has shown it."""
 FULL_CORRELATION = 0.7
 """With no reading, a weather model that follows the mast so well is followed in full."""
 
@@ -142,8 +146,11 @@ class WithWeather:
         lower, upper = plain.model.knots[:, self._feedback.calibration.ends].T
         limit = MAX_CORRECTION * (upper - lower)
         corrected = np.maximum(speeds + np.clip(correction.trust * proposals, -limit, limit), 0)
-        narrowing = self._narrowing
-        return np.array([corrected, (speeds - lower) * narrowing, (upper - speeds) * narrowing])
+        sides = np.maximum([speeds - lower, upper - speeds], MIN_SPREAD) * self._narrowing
+        counts, squares, _ = self._scores
+        usual = np.sqrt(squares) * self._feedback.calibration.deviations / 2 + MIN_SPREAD
+        sides *= (usual / sides) ** (STEADINESS * counts / (counts + STEADY_SCORES))
+        return np.vstack([corrected, sides])
 
     @property
     def _narrowing(self) -> np.ndarray:

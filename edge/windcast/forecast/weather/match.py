@@ -11,13 +11,14 @@ PLACE, UNIT, TIME = "place", "unit", "time"
 MAX_LAG = 12
 """In hours."""
 MEMORY = 30 * HOURS
-MIN_HOURS = 7 * HOURS
+MIN_HOURS, MIN_HOURS_FOR_UNIT = 6 * HOURS, 2 * HOURS
 """Weather lasts for days, so a shorter stretch can fit badly by luck."""
+LUCK_HOURS = 36
+"""With only so many hours, the two limits on ratios are twice as high. They fall as hours come."""
 MIN_CORRELATION = 0.35
-MAX_RATIO = 1.85
+MAX_RATIO = 1.75
 """Knots are 1.94 times m/s."""
-GLARING_RATIO, GLARING_HOURS = 3.0, 2 * HOURS
-MIN_LAG, MIN_LAG_GAIN = 2, 1.25
+MIN_LAG, MIN_LAG_GAIN = 2, 1.2
 """A shift counts from so many hours, if this much more variance is unexplained without it."""
 HYSTERESIS = 0.1
 USUAL_CORRELATION, USUAL_HOURS = 0.8, 2 * HOURS
@@ -79,18 +80,19 @@ class Match:
         self._correlations = np.clip((xy - x * y) / np.sqrt(variances), -1, 1)
 
     def _judge(self) -> Optional[str]:
-        hours, off = self._sums.item(0, MAX_LAG), max(self._ratio, 1 / self._ratio)
-        if hours < MIN_HOURS * (1 - MIN_HOURS / MEMORY / 2):  # It has forgotten some by then.
-            return UNIT if hours >= GLARING_HOURS and off > GLARING_RATIO else None
+        hours = self._sums.item(0, MAX_LAG)
+        if hours < MIN_HOURS_FOR_UNIT:
+            return None
+        luck = 1 + LUCK_HOURS / hours
         held = {cause: HYSTERESIS * (cause == self.mismatch) for cause in (PLACE, UNIT, TIME)}
         now, best = self._correlations.item(MAX_LAG), float(self._correlations.max())
         gain = (1 - now * abs(now)) / max(1 - best * best, 1e-6)
-        is_shifted = abs(self._lag) >= MIN_LAG and gain > MIN_LAG_GAIN - held[TIME]
-        if is_shifted and best > 2 * MIN_CORRELATION - held[TIME]:
+        is_shifted = abs(self._lag) >= MIN_LAG and gain > luck * MIN_LAG_GAIN - held[TIME]
+        if hours >= MIN_HOURS and is_shifted and best > 2 * MIN_CORRELATION - held[TIME]:
             return TIME
-        if now < MIN_CORRELATION + held[PLACE]:
+        if hours >= MIN_HOURS and now < MIN_CORRELATION + held[PLACE]:
             return PLACE
-        return UNIT if off > MAX_RATIO - held[UNIT] else None
+        return UNIT if max(self._ratio, 1 / self._ratio) > luck * MAX_RATIO - held[UNIT] else None
 
     def state(self) -> Dict[str, Any]:
         tables = {"recent": self._recent.tolist(), "sums": self._sums.tolist()}
