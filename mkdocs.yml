@@ -23,6 +23,7 @@ nav:
       - guides/report.md
       - guides/install.md
       - guides/sensors.md
+      - guides/weather.md
       - guides/daemon.md
       - guides/tls.md
       - guides/controller.md
@@ -35,6 +36,7 @@ nav:
       - reference/commands.md
       - reference/configuration.md
       - reference/sensors.md
+      - reference/weather-services.md
       - reference/messages.md
       - reference/status-page.md
       - reference/python.md
@@ -47,6 +49,7 @@ nav:
   - Explanations:
       - explanation/forecasts.md
       - explanation/starter.md
+      - explanation/weather.md
       - explanation/training.md
       - explanation/accuracy.md
       - explanation/calibration.md

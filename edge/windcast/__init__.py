@@ -7,6 +7,7 @@ daemon          readings -> steps, in one loop that also keeps the clock, the st
 forecast        steps -> forecasts, with no I/O
 outputs         forecasts -> MQTT, standard output, the status page
 
+weather         getting a weather model's runs, from a service, a topic or a file
 backends        running a model on the CPU or the GPU
 bundles         the file that holds a model
 starter         the bundle that comes with windcast, for a site with no history

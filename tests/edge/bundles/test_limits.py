@@ -108,7 +108,7 @@ def of_a_later_release():
         (later, curve(2, later=1)),
         (later, blocks({"kind": "anchor", "later": 1})),
         (later, blocks({"kind": "later"})),
-        ("format 3.*upgrade windcast", changed("manifest", {"format": 3})),
+        ("format 99.*upgrade windcast", changed("manifest", {"format": 99})),
     ]
 
 
@@ -143,7 +143,7 @@ def test_each_format_has_these_keys_and_no_others():
         kinds[written_format({"blocks": [{"kind": kind}]})][kind] = " ".join(sorted(block.keys))
     for channel in UNITS:
         channels[written_format({"channels": [channel]})].append(channel)
-    assert RELEASES == {1: "0.1.0", 2: "0.2.0"}
+    assert RELEASES == {1: "0.1.0", 2: "0.2.0", 3: "0.3.0"}
     assert " ".join(channels[1]) == "wind_speed wind_direction temperature pressure humidity power"
     assert channels[2] == ["wind_gust"]
     assert kinds[2] == {"memory": "seconds", "scale_free": "step_seconds"}

@@ -12,8 +12,9 @@ MEMORY = 12000
 TRUST_MEMORY = 2000
 PRIOR_INPUTS = 0.5
 """A group's first prior counts as much as this many inputs whose worth is known."""
-KNOWN_SPREAD = 0.4
-"""The factor on a group's prior, where its coefficients start from what was learned elsewhere."""
+KNOWN_SPREAD, KNOWN_INPUTS = 0.08, 3.0
+"""For coefficients that start from months of learning: the factor on their prior, and what that
+counts as. A first week must not undo them, but a lasting change still does."""
 
 
 class Correction:
@@ -32,6 +33,7 @@ class Correction:
         [distances, distances]: how far each takes the others' evidence as its own."""
         self._members = np.repeat(np.eye(len(groups)), [group.width for group in groups], axis=0)
         self._first_variances = np.array([group.prior for group in groups]) ** 2
+        self._prior_inputs = np.full(len(groups), PRIOR_INPUTS)
         self._overlaps, self._sharing = overlaps[:, None], sharing
         self.size = len(self._members)
         rows, columns = np.triu_indices(self.size + 2)
@@ -50,6 +52,7 @@ class Correction:
         """
         self._means, self._first_trust = means.astype(np.float32), trust
         self._first_variances[loose:] *= KNOWN_SPREAD**2
+        self._prior_inputs[loose:] = KNOWN_INPUTS
         self.forget()
 
     def forget(self) -> None:
@@ -100,7 +103,8 @@ class Correction:
         noise = np.maximum(unexplained / (moments[:, -1, -1] + 1e-9), 1e-4)[:, None]
         explained = self._sharing.dot((coefficients**2 / noise).dot(self._members))
         known = self._sharing.dot((1 - ridge * inverse[:, diagonal, diagonal]).dot(self._members))
-        variances = (explained + PRIOR_INPUTS * self._first_variances) / (known + PRIOR_INPUTS)
+        prior = self._prior_inputs
+        variances = (explained + prior * self._first_variances) / (known + prior)
         self._variances = np.clip(variances, 1e-6, 1)
         self.coefficients = coefficients.astype(np.float32)
         if self._means is not None:
@@ -137,7 +141,8 @@ class Correction:
             "trust": [self._agreement.tolist(), self._power.tolist()],
         }
         if self._means is not None:
-            state.update(means=pack(self._means), priors=self._first_variances.tolist())
+            priors = [self._first_variances.tolist(), self._prior_inputs.tolist()]
+            state.update(means=pack(self._means), priors=priors)
         return state
 
     def restore(self, state: Dict[str, Any]) -> None:
@@ -145,7 +150,8 @@ class Correction:
         self.coefficients = unpack(state["coefficients"], self.coefficients.shape)
         if "means" in state:
             self._means = unpack(state["means"], self.coefficients.shape)
-            self._first_variances = np.abs(array(state["priors"], self._first_variances.shape))
+            priors = np.abs(array(state["priors"], (2, len(self._prior_inputs))))
+            self._first_variances, self._prior_inputs = np.maximum(priors, 1e-9)
         self._variances = np.clip(array(state["variances"], self._variances.shape), 1e-6, 1)
         self._agreement, self._power = array(state["trust"], (2, len(self.trust)))
         self._set_trust()

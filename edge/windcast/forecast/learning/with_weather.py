@@ -24,7 +24,8 @@ BATCH = 8
 GROUPS = [
     Group("weather", 2, 0.15),
     Group("errors", 3, 0.08),
-    Group("model", 3, 0.06),
+    Group("strength", 3, 0.1),
+    Group("model", 4, 0.06),
     Group("hour", 4, 0.03),
     *(group._replace(prior=0.02) for group in mos.GROUPS[1:]),
 ]
@@ -35,6 +36,8 @@ MAX_CORRECTION = 2.0
 LASTING_SECONDS = 2 * HOUR_SECONDS
 """After this time, 1/e of the weather model's error is left. Less of the rest goes in each hour."""
 SCORE_MEMORY, FIRST_SCORES = 1000, 12
+LEAD_ALLOWANCE = 1.3
+"""Until errors have been seen: how much worse a run may be far ahead than for the present."""
 STEADINESS, STEADY_SCORES = 0.4, 100
 """The weather model foresees much of what widens the model's interval. So the spreads go this
 share of the way to their usual size, once some such number of errors has shown it."""
@@ -88,6 +91,10 @@ class WithWeather:
         first, spreads = horizon, np.array([outlook.speeds, spread, spread])
         if now is not None:
             corrected = self._corrected(plain, now, outlook, weather.certainty, records[:horizon])
+            # A reading can only add to what the weather model knows alone.
+            new = FIRST_SCORES / (self._scores[0] + FIRST_SCORES)
+            excess = np.maximum(corrected[1:].mean(axis=0) / (LEAD_ALLOWANCE * spread), 1)
+            corrected[1:] /= excess**new
             records[:horizon, feedback.WEIGHT] = DOUBTED_WEIGHT if doubted else 1
             first, spreads = 0, np.hstack([corrected, spreads])
         places = self._places[first:]
@@ -133,14 +140,7 @@ class WithWeather:
         """[3, horizon] in m/s: the speed and its spreads. It notes its working in `records`."""
         assert plain.model is not None
         speeds, correction = plain.model.speed, self._feedback.correction
-        inputs = records[:, feedback.INPUTS :]
-        inputs[:, 0] = certainty * (outlook.speeds - speeds)
-        inputs[:, 1:5] = certainty * outlook.errors
-        inputs[:, 5], inputs[:, 6], inputs[:, 7] = speeds - now, speeds - plain.climate.speed, 1
-        inputs[:, 6] /= 2
-        hours = outlook.terms.inputs[:, mos.HOUR_COLUMNS]
-        inputs[:, 8:10], inputs[:, 10:12] = hours * inputs[:, :1], hours * inputs[:, 1:2]
-        inputs[:, 12:] = outlook.terms.inputs[:, mos.GROUPS[0].width :]
+        inputs = records[:, feedback.INPUTS :] = _inputs(plain, now, outlook, certainty)
         proposals = correction.propose(inputs)
         records[:, feedback.UNCORRECTED], records[:, feedback.PROPOSAL] = speeds, proposals
         lower, upper = plain.model.knots[:, self._feedback.calibration.ends].T
@@ -219,6 +219,25 @@ class WithWeather:
         self._last = state["last"] and restored_forecast(
             state["last"], len(self._distances), levels
         )
+
+
+def _inputs(plain: Choices, now: float, outlook: Outlook, certainty: float) -> np.ndarray:
+    """[horizon, inputs] in the order of GROUPS, most of them in m/s."""
+    assert plain.model is not None
+    speeds, usual = plain.model.speed, plain.climate.speed
+    difference, errors = certainty * (outlook.speeds - speeds), certainty * outlook.errors
+    # The weather model's errors grow and shrink with its wind.
+    level = max(float(usual.mean()), 1.0)
+    strength, growth = outlook.speeds / level - 1, (outlook.speeds - now + errors[0]) / level
+    hours = outlook.terms.inputs[:, mos.HOUR_COLUMNS]
+    inputs = np.empty((len(speeds), sum(group.width for group in GROUPS)))
+    inputs[:, 0], inputs[:, 1:5] = difference, errors
+    inputs[:, 5], inputs[:, 6:8] = growth * errors[0], strength[:, None] * errors[2:]
+    inputs[:, 8], inputs[:, 9] = speeds - now, (speeds - usual) / 2
+    inputs[:, 10:12] = 2 * (speeds[0] - now), 1
+    inputs[:, 12:14], inputs[:, 14:16] = hours * difference[:, None], hours * errors[0]
+    inputs[:, 16:] = outlook.terms.inputs[:, mos.GROUPS[0].width :]
+    return inputs
 
 
 def _moved(forecast: Distribution, change: np.ndarray) -> Distribution:

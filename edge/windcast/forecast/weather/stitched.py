@@ -61,9 +61,6 @@ class Stitched:
             del self._waiting[MAX_WAITING:]
 
     def advance(self, origin: int) -> None:
-        if self and origin + PAST_SECONDS < self._table[_ISSUED].max():
-            # The clock was far ahead, and those runs would never give way to newer ones.
-            self._table = self._table[:, self._table[_ISSUED] <= origin]
         while self._waiting and self._waiting[0].received <= origin:
             self._stitch(self._waiting.pop(0))
 
@@ -90,7 +87,9 @@ class Stitched:
 
     def _stitch(self, run: Run) -> None:
         new = np.array([_columns(row.time, run.issued, row.values) for row in run.rows]).T
-        old = self._table[:, self._table[_TIME] >= run.issued - PAST_SECONDS]
+        # Rows that were issued later than now come from a clock that was ahead.
+        is_past = self._table[_TIME] < run.issued - PAST_SECONDS
+        old = self._table[:, ~is_past & (self._table[_ISSUED] <= run.received)]
         if old.size:
             times, before = new[_TIME], self.issues(new[_TIME], run.received)
             known = np.isfinite(before)
