@@ -1,20 +1,22 @@
-"""Reading a message's entries from one distribution, so that none contradicts another."""
+"""Reading a message's entries from the distributions, so that none contradicts another."""
 
 from numbers import Real
-from typing import Iterable, List, Optional, Sequence, Tuple
+from typing import Any, Dict, List, Optional, Sequence, Tuple
 
 import numpy as np
 
+from windcast.channels import WIND_GUST, WIND_SPEED
 from windcast.errors import WindcastError
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.message import CLIMATOLOGY, MODEL, ForecastStep
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.resolution import Resolution, resolution_of
 from windcast.forecast.steps import Step
-from windcast.forecast.weather.site import Outlook
 
 MAX_FIGURES = 100
 MAX_THRESHOLD = 90
+Columns = Dict[str, Sequence[Any]]
+"""Fields of ForecastStep, each with a value for every step ahead."""
 
 
 def check_thresholds(thresholds: Sequence[float]) -> Tuple[float, ...]:
@@ -39,44 +41,60 @@ def _checked(
 
 class Entries:
     def __init__(
-        self,
-        coverage: float,
-        curve: Optional[PowerCurve],
-        thresholds: Sequence[float],
-        quantiles: Sequence[float],
+        self, coverage: float, thresholds: Sequence[float], quantiles: Sequence[float]
     ) -> None:
         self.thresholds, self.quantiles = check_thresholds(thresholds), check_quantiles(quantiles)
         tail = (1 - coverage) / 2
         self._levels = np.round([tail, 1 - tail, *self.quantiles], 9)
-        self._curve = curve
 
     def read(
         self,
-        forecast: Distribution,
-        ends: Sequence[int],
-        reasons: Sequence[Optional[str]],
-        directions: Sequence[Optional[float]],
-        history: Iterable[Step],
+        wind: Distribution,
+        gusts: Optional[Distribution],
+        curve: Optional[PowerCurve],
+        history: Sequence[Step],
+        given: Columns,
     ) -> List[ForecastStep]:
-        """One entry for each step ahead, which `ends` names in Unix seconds."""
-        speeds, above = forecast.quantiles(self._levels), np.empty((len(ends), 0))
+        """One entry for each step ahead. `given` has their `timestamp`, `reason` and any more."""
+        speeds, above = self._figures(wind, history, WIND_SPEED)
+        lower, upper = speeds[:, 0], speeds[:, 1]
+        means = np.minimum(np.maximum(wind.speed.round(2), lower), upper)
+        columns: Columns = {
+            **given,
+            "speed": means.tolist(),
+            "lower": lower.tolist(),
+            "upper": upper.tolist(),
+            "source": [CLIMATOLOGY if reason else MODEL for reason in given["reason"]],
+            "quantiles": list(map(tuple, speeds[:, 2:].tolist())),
+            "p_above": list(map(tuple, above.tolist())),
+        }
+        if gusts is not None:
+            # No gust is below its step's mean, whatever two calibrations say.
+            tops, gusts_above = self._figures(gusts, history, WIND_GUST)
+            expected = np.maximum(gusts.speed.round(2), means)
+            columns["gust"] = expected.tolist()
+            columns["gust_upper"] = np.max([tops[:, 1], upper, expected], axis=0).tolist()
+            columns["p_gust_above"] = list(map(tuple, np.maximum(gusts_above, above).tolist()))
+        if curve is not None:
+            # To the watt: small turbines are the ones that need it.
+            intervals = map(curve.interval, *(columns[n] for n in ("speed", "lower", "upper")))
+            powers = ([round(kw * 1000) / 1000 for kw in column] for column in zip(*intervals))
+            columns.update(zip(("power_kw", "power_lower_kw", "power_upper_kw"), powers))
+        return [ForecastStep(**dict(zip(columns, row))) for row in zip(*columns.values())]
+
+    def _figures(
+        self, forecast: Distribution, history: Sequence[Step], channel: str
+    ) -> Tuple[np.ndarray, np.ndarray]:
+        """For each step ahead: the interval's ends and then the quantiles; and the chances."""
+        speeds, above = forecast.quantiles(self._levels), np.empty((len(forecast.speed), 0))
         if self.thresholds:
             above = forecast.chances_above(self.thresholds)
-        resolution = resolution_of(history) if self.thresholds or self.quantiles else None
+        is_asked = self.thresholds or (self.quantiles and channel == WIND_SPEED)
+        resolution = resolution_of(history, channel) if is_asked else None
         if resolution is None:
-            speeds = speeds.round(2)
-        else:
-            speeds, above = self._as_station_reads(forecast, resolution, speeds, above)
-        quantiles, chances = speeds.tolist(), above.round(3).tolist()
-        entries = []
-        for ahead, mean in enumerate(forecast.speed.round(2).tolist()):
-            lower, upper, *asked = quantiles[ahead]
-            speed, reason = min(max(mean, lower), upper), reasons[ahead]
-            power, least, most = self._power(speed, lower, upper)
-            source, direction = (CLIMATOLOGY, None) if reason else (MODEL, directions[ahead])
-            figures = speed, lower, upper, source, reason, direction, power, least, most
-            entries.append(ForecastStep(ends[ahead], *figures, tuple(asked), tuple(chances[ahead])))
-        return entries
+            return speeds.round(2), above.round(3)
+        speeds, above = self._as_station_reads(forecast, resolution, speeds, above)
+        return speeds, above.round(3)
 
     def _as_station_reads(
         self, forecast: Distribution, resolution: Resolution, speeds: np.ndarray, above: np.ndarray
@@ -92,17 +110,3 @@ class Entries:
         thresholds = np.array(self.thresholds, float)
         rounded = np.clip(forecast.chances_above(resolution.boundaries(thresholds)), low, high)
         return speeds, np.where((lower <= thresholds) & (thresholds < upper), rounded, above)
-
-    def _power(self, speed: float, lower: float, upper: float) -> Sequence[Optional[float]]:
-        if self._curve is None:
-            return None, None, None
-        # To the watt: small turbines are the ones that need it.
-        return [round(kw * 1000) / 1000 for kw in self._curve.interval(speed, lower, upper)]
-
-
-def with_weather_speeds(entries: List[ForecastStep], outlook: Outlook) -> List[ForecastStep]:
-    speeds, covered = outlook.terms.raw.round(2).tolist(), (outlook.worth > 0).tolist()
-    return [
-        entry._replace(weather_speed=speed) if known else entry
-        for entry, speed, known in zip(entries, speeds, covered)
-    ]

@@ -6,7 +6,7 @@ import json
 import math
 import os
 from datetime import datetime
-from typing import Any, Dict, List, Mapping, Optional, Sequence, Union
+from typing import Any, Dict, List, Mapping, Optional, Sequence, Tuple, Union
 
 import numpy as np
 
@@ -17,14 +17,17 @@ from windcast.common.times import DAY_SECONDS, format_time
 from windcast.common.validation import MALFORMED, number, numbers
 from windcast.errors import BackendError, BundleError, DataError, WindcastError
 from windcast.forecast import migration
-from windcast.forecast.entries import Entries, with_weather_speeds
+from windcast.forecast.distribution import Distribution
+from windcast.forecast.entries import Columns, Entries
 from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.history import History, steps_from_json, steps_to_json
 from windcast.forecast.learning.doubt import Doubt, covering
+from windcast.forecast.learning.energy import EnergyForecast
 from windcast.forecast.learning.fallback import Fallback
+from windcast.forecast.learning.gust_forecast import GustForecast
 from windcast.forecast.learning.learned import Choices, Learned
 from windcast.forecast.learning.scores import Scores, pooled
-from windcast.forecast.learning.with_weather import WithWeather
+from windcast.forecast.learning.weather_input import WeatherInput
 from windcast.forecast.memory import SiteMemory
 from windcast.forecast.message import WIDE_INTERVAL, Forecast
 from windcast.forecast.model import Model, Prediction
@@ -32,11 +35,8 @@ from windcast.forecast.power import PowerCurve
 from windcast.forecast.quality import ReadingCheck, StuckCheck
 from windcast.forecast.steps import AveragedStep, Grid, Step, regrid
 from windcast.forecast.weather.runs import Run, checked_run
-from windcast.forecast.weather.site import SiteWeather
 
 STATE_VERSION = 2
-WEATHER_VERSION = 1
-"""Of what a bundle holds of the weather model. One of another version is passed over."""
 NEIGHBOURS_SHARE = 0.7
 FADE_STEPS = 6
 """The share fades over the last steps in which a silent anemometer's reading may serve."""
@@ -60,6 +60,7 @@ class Forecaster:
         adapt: bool = True,
         thresholds: Sequence[float] = (),
         quantiles: Sequence[float] = (),
+        power_curve: Optional[PowerCurve] = None,
     ) -> None:
         if max_width is not None and not max_width > 0:
             raise WindcastError(f"the widest interval must be above 0 m/s, not {max_width}")
@@ -69,7 +70,6 @@ class Forecaster:
         self.memory = SiteMemory()
         try:
             features = Features(bundle.features)
-            self._begin_weather()
             self._begin_learning()
             self._seen_until = number(bundle.calibration["seen_until"])
             curve = PowerCurve.from_json(bundle.power_curve) if bundle.power_curve else None
@@ -79,7 +79,10 @@ class Forecaster:
                 raise ValueError("its features do not fit its model")
         except MALFORMED as error:
             raise BundleError(f"the bundle is damaged ({error!r}); train a new one") from error
-        self._entries = Entries(bundle.coverage, curve, thresholds, quantiles)
+        self.power_curve = power_curve or curve
+        self.distribution: Optional[Distribution] = None
+        """Of the mean wind, in the last forecast."""
+        self._entries = Entries(bundle.coverage, thresholds, quantiles)
         self.channels = features.signals.channels
         self.required = [name for name in self.channels if name not in features.optional]
         self._neighbours = frozenset(n for n in self.channels if n.endswith("." + WIND_SPEED))
@@ -102,11 +105,18 @@ class Forecaster:
         adapt: bool = True,
         thresholds: Sequence[float] = (),
         quantiles: Sequence[float] = (),
+        power_curve: Union[PowerCurve, Sequence[Tuple[float, float]], None] = None,
     ) -> "Forecaster":
         """Open a bundle on the CPU. A step wider than `max_width` m/s falls back to climatology;
         `adapt=False` turns off the correction that is learned on the device. Each step ahead
-        gives its chance of passing each of the `thresholds`, in m/s, and its `quantiles`."""
-        return cls(load_bundle(path), None, max_width, adapt, thresholds, quantiles)
+        gives its chance of passing each of the `thresholds`, in m/s, and its `quantiles`.
+        A `power_curve`, as pairs of m/s and kW, takes the place of the bundle's."""
+        if power_curve is not None and not isinstance(power_curve, PowerCurve):
+            try:
+                power_curve = PowerCurve(*zip(*power_curve))
+            except (TypeError, ValueError) as error:
+                raise WindcastError(f"give the curve as pairs of m/s and kW: {error}") from None
+        return cls(load_bundle(path), None, max_width, adapt, thresholds, quantiles, power_curve)
 
     def update(self, time: datetime, values: Mapping[str, Optional[float]]) -> Forecast:
         """Take the step that ends at `time`, and forecast the next ones.
@@ -136,12 +146,13 @@ class Forecaster:
         self.add_run(run)
 
     def add_run(self, run: Run) -> None:
-        self._weather.add(run)
+        self._weather.site.add(run)
 
     def remember(self, step: Step) -> None:
         """Learn of the site from a checked step of the past, without forecasting from it."""
         self.memory.learn(step, self.grid.step_seconds)
-        self._weather.advance(step.time, step.values.get(WIND_SPEED))
+        self._weather.site.advance(step.time, step.values.get(WIND_SPEED))
+        self._gusts.observe(step, True)
 
     def advance(self, time: int, values: Values, spike: Optional[float] = None) -> Forecast:
         """As `update`, for a step on the grid whose readings have passed a ReadingCheck."""
@@ -157,31 +168,49 @@ class Forecaster:
     def forecast(self) -> Forecast:
         """From the last step: the model, its correction and calibration, the weather model,
         doubt, and fallback."""
-        history, length = self._history, self.grid.step_seconds
-        time, values = history.steps[-1]
-        age = math.inf if history.anchor is None else history.age
+        history, origin = self._history, self._history.steps[-1]
+        age, doubted = math.inf if history.anchor is None else history.age, self._fallback.doubted
         prediction = self._predict() if age == 0 else None
-        choices = self._learned.forecast(prediction, history, self._fallback.doubted)
+        plain = self._learned.forecast(prediction, history, doubted)
         if age > 0:
-            choices = self._with_neighbours(choices, age)
-        plain = choices
-        if self._weather.has_runs:
-            choices = self._with_weather(plain, prediction is not None, age)
+            plain = self._with_neighbours(plain, age)
+        choices = self._weather.forecast(origin, plain, prediction is not None, age, doubted)
         choices = covering(self._doubt, choices, self.bundle.coverage)
-        failed = self._consecutive_model_errors > 0
-        chosen, reasons = self._fallback.choose(time // length, choices, age, failed)
+        index, failed = origin.time // self.grid.step_seconds, self._consecutive_model_errors > 0
+        self.distribution, reasons = self._fallback.choose(index, choices, age, failed)
+        forecast = self._read(self.distribution, plain, reasons, prediction)
+        if age == 0:
+            published = [(*entry[1:4], origin.values[WIND_SPEED]) for entry in forecast.steps]
+            self._scores.waiting.add(index, published)
+        return forecast
+
+    def _read(
+        self,
+        wind: Distribution,
+        plain: Choices,
+        reasons: List[Optional[str]],
+        prediction: Optional[Prediction],
+    ) -> Forecast:
+        """All of a forecast's figures. `plain` is without the weather model."""
+        history, length, curve = self._history.steps, self.grid.step_seconds, self.power_curve
+        time, values = history[-1]
         ends = range(time + length, time + length * (len(reasons) + 1), length)
-        directions = [*(prediction.directions if prediction else ()), *[None] * len(reasons)]
-        entries = self._entries.read(chosen, ends, reasons, directions, history.steps)
-        without, outlook = [entry.speed for entry in entries], self._weather.outlook
-        if outlook is not None and prediction is not None and reasons[0] == WIDE_INTERVAL:
-            outlook = None  # All of it is plain climatology.
+        directions = prediction.directions[: reasons.count(None)] if prediction else []
+        given: Columns = {"timestamp": ends, "reason": reasons}
+        given["direction"] = [*directions, *[None] * len(reasons)]
+        # A fresh forecast that falls back from its first step is plain climatology.
+        outlook = None if prediction and reasons[0] == WIDE_INTERVAL else self._weather.site.outlook
+        if outlook is not None:
+            given["weather_speed"] = self._weather.own_speeds()
+        energy = None
+        if curve is not None:
+            energy = self._energy.forecast(curve, wind, time // length if prediction else None)
+            given["power_mean_kw"] = energy.powers_kw
+        gusts = self._gusts.forecast(wind, plain.climate, reasons, history[-1])
+        entries = self._entries.read(wind, gusts, curve, history, given)
+        without = [entry.speed for entry in entries]
         if outlook is not None:
             without = (plain.model or plain.climate).speed.round(2).tolist()
-            entries = with_weather_speeds(entries, outlook)
-        if age == 0:
-            published = [(*entry[1:4], values[WIND_SPEED]) for entry in entries]
-            self._scores.waiting.add(time // length, published)
         return Forecast(
             site=self.bundle.site,
             model=self._model_id,
@@ -196,6 +225,9 @@ class Forecaster:
             thresholds=self._entries.thresholds,
             weather_issued=outlook.issued if outlook else None,
             speeds_without_weather=without,
+            energy_kwh=energy.expected if energy else None,
+            energy_lower_kwh=energy.lower if energy else None,
+            energy_upper_kwh=energy.upper if energy else None,
         )
 
     @property
@@ -239,27 +271,19 @@ class Forecaster:
             "model_errors": self._model_errors,
             "consecutive_model_errors": self._consecutive_model_errors,
             "last_model_error": self._last_model_error,
-            "weather": (
-                {**self._weather.health(), **self._informed.health()}
-                if self._weather.has_runs
-                else None
-            ),
+            "weather": self._weather.health(),
         }
 
     def weather_prior(self) -> Optional[Dict[str, Any]]:
         """What it has learned of the weather model, as a bundle holds it."""
-        if not self._weather.mos.hours:
-            return None
-        parts = {"site": self._weather.mos.to_prior(), "model": self._informed.to_prior()}
-        return {"version": WEATHER_VERSION, **parts}
+        return self._weather.to_prior()
 
     def restart(self, steps: Sequence[Step] = ()) -> None:
         """Go on from that history, with no forecast waiting, but keep what has been learned."""
         self._set_history(steps)
         self._doubt = Doubt()
-        self._learned.restart()
-        self._informed.restart()
-        self._fallback.restart()
+        for part in (self._learned, self._weather, self._fallback, self._gusts, self._energy):
+            part.restart()
         self._scores.waiting.clear()
 
     def state(self) -> Dict[str, Any]:
@@ -278,7 +302,8 @@ class Forecaster:
             "scores": self._scores.state(),
             "past_training": self._past_training,
             "weather": self._weather.state(),
-            "with_weather": self._informed.state() if self._weather.has_runs else None,
+            "gusts": self._gusts.state(),
+            "energy": self._energy.state(),
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
@@ -308,7 +333,6 @@ class Forecaster:
         self._set_history(regrid(saved, grid, self.grid)[0])
         self._stuck, self._doubt = StuckCheck(self.grid.step_seconds), Doubt()
         self.memory = SiteMemory()
-        self._begin_weather()
         self._begin_learning()
         if grid == self.grid:
             self._stuck.restore(state["stuck"])
@@ -323,9 +347,8 @@ class Forecaster:
                 self._past_training = bool(saved) and saved[-1].time > self._seen_until
             return
         self.memory.restore(state["memory"])
-        self._weather.restore(state.get("weather"))
-        if self.last_time is not None:
-            self._weather.look_ahead(self.last_time)
+        self._weather.restore(state.get("weather"), same_model, self.last_time)
+        self._gusts.restore(state.get("gusts"), same_model)
         if grid == self.grid:
             spike, standstill, lasted = (one and number(one) for one in state["doubt"])
             self._doubt = Doubt(spike, standstill, lasted)
@@ -335,22 +358,15 @@ class Forecaster:
             self._fallback.restore(state["fallback"])
             self._scores.restore(state["scores"])
             self._past_training = bool(state["past_training"])
-            if state.get("with_weather"):
-                self._informed.restore(state["with_weather"])
-
-    def _begin_weather(self) -> None:
-        bundle = self.bundle
-        self._weather = SiteWeather(bundle.step_seconds, bundle.horizon, self._prior("site"))
-
-    def _prior(self, part: str) -> Optional[Dict[str, Any]]:
-        shipped = self.bundle.weather
-        return shipped[part] if shipped and shipped["version"] == WEATHER_VERSION else None
+            self._energy.restore(state.get("energy"))
 
     def _begin_learning(self) -> None:
-        """Start afresh all that belongs to one model."""
+        """Start afresh all that is learned, but for the site's memory."""
         bundle = self.bundle
         self._learned = Learned(bundle, self.memory, self._adapt)
-        self._informed = WithWeather(bundle, self._prior("model"))
+        self._weather = WeatherInput(bundle)
+        shape = bundle.horizon, bundle.step_seconds, bundle.coverage
+        self._gusts, self._energy = GustForecast(*shape), EnergyForecast(*shape)
         max_ages = numbers(bundle.calibration["max_age"], bundle.horizon, low=0)
         self._fallback = Fallback(max_ages, self._max_width, bundle.coverage)
         self._scores = Scores(bundle.horizon)
@@ -385,11 +401,12 @@ class Forecaster:
             self._last_wind = step.time
         # Cups that may have seized teach nothing.
         now = now if self._doubt.cause is None else None
-        self._weather.advance(step.time, now)
+        self._weather.observe(step.time, now)
+        self._gusts.observe(self._history.steps[-1], now is not None)
+        if self.power_curve is not None:
+            self._energy.observe(self.power_curve, step.time // length, now)
         if now is not None:
             self._learned.observe(step.time, now)
-            if self._weather.has_runs:
-                self._informed.observe(step.time, now)
             self._fallback.learn(step.time // length, now)
             self._scores.learn(step.time // length, now)
             self.memory.learn(self._history.steps[-1], length)
@@ -413,19 +430,10 @@ class Forecaster:
         prediction = self._predict()
         if prediction is None:
             return choices
-        speeds = choices.model.speed
-        change = share * (
-            np.array(prediction.speeds[: len(speeds)]) - speeds[: len(prediction.speeds)]
-        )
-        change = np.pad(change, (0, len(speeds) - len(change)), "linear_ramp")
+        count = min(self.bundle.horizon, self.bundle.model_horizon)
+        change = share * (prediction.speeds[:count] - choices.model.speed[:count])
+        change = np.pad(change, (0, self.bundle.horizon - count), "linear_ramp")
         return choices._replace(model=choices.model.shifted(change))
-
-    def _with_weather(self, plain: Choices, is_fresh: bool, age: float) -> Choices:
-        time, values = self._history.steps[-1]
-        if not is_fresh:
-            return self._informed.without_reading(time, plain, age, self._weather)
-        now, doubted = values[WIND_SPEED], self._fallback.doubted
-        return self._informed.forecast(time, plain, now, self._weather, doubted)
 
     def _predict(self) -> Optional[Prediction]:
         assert self._history.anchor is not None

@@ -44,6 +44,11 @@ class ForecastStep(NamedTuple):
     """The chances of a speed above each of the forecast's `thresholds`."""
     weather_speed: Optional[float] = None
     """What the weather model itself says, before any correction."""
+    gust: Optional[float] = None
+    gust_upper: Optional[float] = None
+    p_gust_above: Sequence[float] = ()
+    power_mean_kw: Optional[float] = None
+    """The expected power. `power_kw` is that at the expected speed."""
 
     @property
     def time(self) -> datetime:
@@ -65,10 +70,16 @@ class ForecastStep(NamedTuple):
             entry["power_kw"] = self.power_kw
             entry["power_lower_kw"] = self.power_lower_kw
             entry["power_upper_kw"] = self.power_upper_kw
+        if self.power_mean_kw is not None:
+            entry["power_mean_kw"] = self.power_mean_kw
         if self.quantiles:
             entry["quantiles"] = list(self.quantiles)
         if self.p_above:
             entry["p_above"] = list(self.p_above)
+        if self.gust is not None:
+            entry["gust"], entry["gust_upper"] = self.gust, self.gust_upper
+        if self.p_gust_above:
+            entry["p_gust_above"] = list(self.p_gust_above)
         if self.weather_speed is not None:
             entry["weather_speed"] = self.weather_speed
         return entry
@@ -94,6 +105,9 @@ class Forecast(NamedTuple):
     """In Unix seconds: when the newest run that it used was issued."""
     speeds_without_weather: Sequence[float] = ()
     """What each step's speed would have been with no weather model. Not in the message."""
+    energy_kwh: Optional[float] = None
+    energy_lower_kwh: Optional[float] = None
+    energy_upper_kwh: Optional[float] = None
 
     @property
     def origin(self) -> datetime:
@@ -123,6 +137,10 @@ class Forecast(NamedTuple):
             message["history_seconds"] = self.history_seconds
         if self.weather_issued is not None:
             message["weather_issued"] = _format_time(self.weather_issued)
+        if self.energy_kwh is not None:
+            message["energy_kwh"] = self.energy_kwh
+            message["energy_lower_kwh"] = self.energy_lower_kwh
+            message["energy_upper_kwh"] = self.energy_upper_kwh
         if self.quantile_levels:
             message["quantile_levels"] = list(self.quantile_levels)
         if self.thresholds:

@@ -4,10 +4,13 @@ import math
 from bisect import bisect_left, bisect_right
 from typing import Any, Dict, Sequence, Tuple
 
+import numpy as np
+
 from windcast.common.validation import require_known
 
 VERSION = 1
 MAX_POINTS = 500
+RATINGS_POINTS = 24
 
 
 class PowerCurve:
@@ -25,6 +28,25 @@ class PowerCurve:
             raise ValueError("a power curve's speeds must rise")
         if not self.rated_kw:
             raise ValueError("a power curve needs a power above zero")
+        self._table = np.array([self.speeds, self.powers_kw])
+        areas = np.diff(self._table[0]) * (self._table[1, 1:] + self._table[1, :-1]) / 2
+        self._areas = np.append(0, areas.cumsum())
+
+    @classmethod
+    def from_ratings(
+        cls, rated_kw: float, cut_in: float, rated_speed: float, cut_out: float
+    ) -> "PowerCurve":
+        """Power grows with the cube of the speed from cut-in, and is level from the rated speed."""
+        if not 0 < rated_kw < math.inf:
+            raise ValueError(f"the rated power must be above 0 kW, and not {rated_kw:g}")
+        if not 0 <= cut_in < rated_speed < cut_out < math.inf:
+            raise ValueError(
+                "the cut-in, rated and cut-out speeds must rise in that order, and "
+                f"{cut_in:g}, {rated_speed:g} and {cut_out:g} m/s do not"
+            )
+        speeds = np.linspace(cut_in, rated_speed, RATINGS_POINTS + 1)
+        shares = (speeds**3 - speeds[0] ** 3) / (speeds[-1] ** 3 - speeds[0] ** 3)
+        return cls([*speeds, cut_out], [*(rated_kw * shares), rated_kw])
 
     @classmethod
     def from_json(cls, table: Dict[str, Any]) -> "PowerCurve":
@@ -42,6 +64,12 @@ class PowerCurve:
         return max(self.powers_kw)
 
     @property
+    def cut_in(self) -> float:
+        """The speed above which it gives power."""
+        first = next(n for n, power in enumerate(self.powers_kw) if power > 0)
+        return self.speeds[max(first - 1, 0)]
+
+    @property
     def cut_out(self) -> float:
         """The highest speed of a point that gives power."""
         return max(speed for speed, power in zip(self.speeds, self.powers_kw) if power > 0)
@@ -53,6 +81,17 @@ class PowerCurve:
         right = bisect_left(speeds, speed, 1)
         share = (speed - speeds[right - 1]) / (speeds[right] - speeds[right - 1])
         return powers[right - 1] + share * (powers[right] - powers[right - 1])
+
+    def mean_powers(self, speeds: np.ndarray) -> np.ndarray:
+        """From [rows, rising speeds]: the mean power between each two of a row, in kW."""
+        points, powers = self._table
+        within = np.minimum(np.maximum(speeds, points[0]), points[-1])
+        left = np.searchsorted(points[1:-1], within)
+        here = np.interp(within, points, powers)
+        areas = self._areas[left] + (within - points[left]) * (powers[left] + here) / 2
+        widths = np.diff(speeds)
+        at_point = (here * (within == speeds))[:, 1:]
+        return np.where(widths > 1e-6, np.diff(areas) / np.maximum(widths, 1e-6), at_point)
 
     def interval(self, speed: float, lower: float, upper: float) -> Tuple[float, float, float]:
         """The power at `speed`, and the least and the most between `lower` and `upper`, in kW.

@@ -42,10 +42,10 @@ class Resolution:
         return np.where(known, [below, above], winds)
 
 
-def resolution_of(steps: Iterable[Step]) -> Optional[Resolution]:
-    """None unless those steps show that the station rounds."""
+def resolution_of(steps: Iterable[Step], channel: str = WIND_SPEED) -> Optional[Resolution]:
+    """None unless those steps show that the station rounds that channel."""
     # With a step's own digits: a quantile of 2.06 would lie above every reading of 2.058.
-    seen = np.round([step.values.get(WIND_SPEED, 0.0) for step in steps], 6)
+    seen = np.round([step.values.get(channel, 0.0) for step in steps], 6)
     speeds, counts = np.unique(seen[seen > 0], return_counts=True)
     if counts.sum() < MIN_REPEATS * len(speeds):
         return None

@@ -122,9 +122,7 @@ class SiteWeather:
             self.mos.learn(Terms(means[2:3], means[3:4], means[None, 4:]), means.item(1))
             self.match.learn(time // HOUR_SECONDS, means.item(1), means.item(2))
 
-    def state(self) -> Optional[Dict[str, Any]]:
-        if not self.has_runs:
-            return None
+    def state(self) -> Dict[str, Any]:
         return {
             "runs": self._stitched.state(),
             "mos": self.mos.state(),
@@ -133,9 +131,7 @@ class SiteWeather:
             "hour": self._hour.tolist(),
         }
 
-    def restore(self, state: Optional[Dict[str, Any]]) -> None:
-        if state is None:
-            return
+    def restore(self, state: Dict[str, Any]) -> None:
         self.has_runs = True
         self._stitched.restore(state["runs"])
         self.match.restore(state["match"])

@@ -1,0 +1,167 @@
+"""From the distribution of the mean wind to that of the highest gust, for any bundle.
+
+The site's gust ratio makes a first guess, so the gust follows whatever is published: the model, the
+weather model or a fallback. That guess has a correction and a calibration of its own.
+"""
+
+import math
+from typing import Any, Dict, Optional, Sequence
+
+import numpy as np
+
+from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED
+from windcast.common.times import DAY_SECONDS
+from windcast.common.validation import array, number
+from windcast.forecast.distribution import Distribution
+from windcast.forecast.learning import feedback
+from windcast.forecast.learning.feedback import Feedback
+from windcast.forecast.learning.inputs import Group
+from windcast.forecast.steps import Step
+
+MIN_GUSTS = 36
+"""Steps with a gust, before any is forecast."""
+RATIO_SECONDS, RATIO_STEPS = 60 * DAY_SECONDS, 500
+"""The ratio forgets over the longer of these."""
+USUAL_RATIO, USUAL_RATIO_VARIANCE = 1.4, 0.05
+"""Where the wind has hardly varied, this ratio is assumed. The variance is in m²/s²."""
+EXCESS_RATES = 1 / np.array([1, 3, 12, 72])
+"""How much gustier than usual it has been is averaged over so many steps."""
+BATCH = 16
+GROUPS = [
+    Group("excess", len(EXCESS_RATES), 0.15),
+    Group("speed", 5, 0.08),
+    Group("hour", 14, 0.03),
+    Group("direction", 4, 0.03),
+]
+
+
+class GustRatio:
+    """The straight line from a step's mean speed to its gust. It belongs to the site."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._means = np.zeros(5)
+        """Of speed, gust, speed², speed times gust, and gust²."""
+        self._fit()
+
+    def learn(self, speed: float, gust: float, step_seconds: int) -> None:
+        self.count += 1
+        memory = min(self.count, max(RATIO_SECONDS / step_seconds, RATIO_STEPS))
+        moments = [speed, gust, speed * speed, speed * gust, gust * gust]
+        self._means += (moments - self._means) / memory
+        self._fit()
+
+    def _fit(self) -> None:
+        speed, gust, squares, products, gust_squares = self._means.tolist()
+        variance, covariance = max(squares - speed * speed, 0), products - speed * gust
+        steadied = covariance + USUAL_RATIO * USUAL_RATIO_VARIANCE
+        self.slope = slope = max(steadied / (variance + USUAL_RATIO_VARIANCE), 1.0)
+        self.intercept, self.mean_gust = gust - slope * speed, max(gust, 0.1)
+        unexplained = gust_squares - gust * gust - 2 * slope * covariance + slope**2 * variance
+        self.error = math.sqrt(max(unexplained, 1e-4))
+        """In m/s: how far gusts lie from the line."""
+
+    def state(self) -> Any:
+        return [self.count, self._means.tolist()]
+
+    def restore(self, state: Any) -> None:
+        self.count, self._means = int(number(state[0], low=0)), np.abs(array(state[1], (5,)))
+        self._fit()
+
+
+class GustForecast:
+    def __init__(self, horizon: int, step_seconds: int, coverage: float) -> None:
+        self.ratio = GustRatio()
+        self._step_seconds, self._distances = step_seconds, np.arange(1, horizon + 1)
+        self._feedback = Feedback(self._distances, GROUPS, step_seconds, coverage, BATCH)
+        self._excess = np.zeros(len(EXCESS_RATES))
+        """In m/s: the gusts less those that the ratio gives."""
+
+    def observe(self, step: Step, trusted: bool) -> None:
+        """Take every step, the empty ones too."""
+        speed, gust = step.values.get(WIND_SPEED), step.values.get(WIND_GUST)
+        if not trusted or speed is None or gust is None:
+            if self.ratio.count:
+                self._excess += EXCESS_RATES * (self._excess[-2] / 2 - self._excess)
+            return
+        ratio = self.ratio
+        ratio.learn(speed, gust, self._step_seconds)
+        self._excess += EXCESS_RATES * (gust - ratio.intercept - ratio.slope * speed - self._excess)
+        self._feedback.observe(step.time // self._step_seconds, gust)
+
+    def forecast(
+        self,
+        wind: Distribution,
+        climate: Distribution,
+        reasons: Sequence[Optional[str]],
+        origin: Step,
+    ) -> Optional[Distribution]:
+        """`wind` is what is published, and `reasons` say which of its steps have fallen back."""
+        ratio, horizon = self.ratio, len(self._distances)
+        if ratio.count < MIN_GUSTS:
+            return None
+        calibration, records = self._feedback.calibration, self._feedback.blank_records()
+        # The last row is climatology's, which teaches the calibration of the fallbacks.
+        speeds = np.append(wind.speed, climate.speed[0])
+        ends = np.vstack([wind.knots, climate.knots[:1]])[:, calibration.ends].T
+        gusts = np.maximum(ratio.intercept + ratio.slope * speeds, speeds)
+        scatter = ratio.error * calibration.deviations / 2 * np.sqrt(gusts / ratio.mean_gust)
+        sides = np.hypot(ratio.slope * (ends - speeds), scatter)
+        own = reasons.count(None)
+        places = np.where(np.arange(horizon + 1) < own, np.arange(horizon + 1), horizon)
+        learned_from = [horizon]
+        if WIND_SPEED in origin.values:
+            inputs = records[:-1, feedback.INPUTS :] = self._inputs(wind, climate, origin)
+            proposals = self._feedback.correction.propose(inputs)
+            records[:-1, feedback.UNCORRECTED] = gusts[:-1]
+            records[:-1, feedback.PROPOSAL] = proposals
+            widths = sides.sum(axis=0)[:-1]
+            changes = np.clip(self._feedback.correction.trust * proposals, -widths, widths)
+            gusts[:own] = np.maximum(gusts + np.append(changes, 0), speeds)[:own]
+            learned_from += range(own)
+        spreads, doubted = np.vstack([gusts, sides]), np.zeros(horizon + 1, bool)
+        forecast, issued = calibration.distribution(places, spreads, ratio.mean_gust, doubted)
+        records[:, : feedback.ISSUED] = np.array(issued).T
+        step = origin.time // self._step_seconds
+        self._feedback.pending.add(step, records, np.array(learned_from))
+        return forecast.take(slice(horizon))
+
+    def _inputs(self, wind: Distribution, climate: Distribution, origin: Step) -> np.ndarray:
+        """[horizon, inputs] in the order of GROUPS, each of order one."""
+        speeds, ratio, now = wind.speed, self.ratio, origin.values[WIND_SPEED]
+        level = ratio.mean_gust / ratio.slope
+        strength = np.minimum(speeds / level, 4)
+        times = origin.time + self._step_seconds * self._distances
+        clock = np.exp(times % DAY_SECONDS * (2j * np.pi / DAY_SECONDS))
+        # The view of a complex number is its cosine and sine.
+        hours = (clock[:, None] ** [1, 2, 3]).view(float)
+        direction = origin.values.get(WIND_DIRECTION)
+        heading = 0j if direction is None else np.exp(1j * math.radians(direction))
+        excess = self._excess / ratio.error
+        inputs = np.empty((len(speeds), sum(group.width for group in GROUPS)))
+        inputs[:, :4], inputs[:, 4], inputs[:, 5] = excess, 1, strength - 1
+        inputs[:, 6], inputs[:, 7] = (
+            4 * (speeds - now) / level,
+            2 * (speeds - climate.speed) / level,
+        )
+        inputs[:, 8] = np.abs(strength - 1)
+        inputs[:, 9:15], inputs[:, 15:19] = hours, hours[:, :4] * (strength[:, None] - 1)
+        inputs[:, 19:21], inputs[:, 21:23] = hours[:, :2] * excess[0], hours[:, :2] * inputs[:, 6:7]
+        inputs[:, 23:] = strength[:, None] * np.array([heading, heading**2]).view(float)
+        return np.clip(inputs, -8, 8)
+
+    def restart(self) -> None:
+        self._feedback.pending.clear()
+
+    def state(self) -> Optional[Dict[str, Any]]:
+        if not self.ratio.count:
+            return None
+        own = {"ratio": self.ratio.state(), "excess": self._excess.tolist()}
+        return {**own, **self._feedback.state()}
+
+    def restore(self, state: Optional[Dict[str, Any]], same_model: bool) -> None:
+        if state is not None:
+            self.ratio.restore(state["ratio"])
+            self._excess = array(state["excess"], self._excess.shape)
+            if same_model:
+                self._feedback.restore(state)
