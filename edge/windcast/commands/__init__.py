@@ -4,6 +4,7 @@ run, status, check, learn, decode  the daemon and its sensors; most share `confi
 starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags of the last
 keygen, publish, fetch, rollback   updates
 weather_argument                   --weather, which `replay` shares with the trainer's commands
+power_curve_argument               --power-curve, likewise
 
 A new one is a line in this table. Other packages offer theirs through the `windcast.commands`
 entry point.

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import List
 
 from windcast.canonical_csv import read_readings
+from windcast.commands.power_curve_argument import add_power_curve_argument, read_curve
 from windcast.commands.weather_argument import add_weather_argument, read_weather
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
@@ -50,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="levels such as 0.1,0.5,0.9: each step ahead gives the speed at each",
     )
+    add_power_curve_argument(parser, "the bundle's")
     add_weather_argument(parser)
 
 
@@ -58,8 +60,9 @@ def run(args: argparse.Namespace) -> None:
         start = -math.inf if args.start is None else parse_time(args.start)
     except ValueError as error:
         raise DataError(f"--from: {error}") from error
+    curve = read_curve(args)
     forecaster = Forecaster.load(
-        args.bundle, args.max_width, not args.no_adapt, args.thresholds, args.quantiles
+        args.bundle, args.max_width, not args.no_adapt, args.thresholds, args.quantiles, curve
     )
     runs = read_weather(args)
     replay, first = Replay(forecaster, runs), math.inf

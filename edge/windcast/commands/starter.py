@@ -5,8 +5,8 @@ import logging
 from pathlib import Path
 
 from windcast.bundles.format import MAX_HORIZON, save_bundle
+from windcast.commands.power_curve_argument import add_power_curve_argument, read_curve
 from windcast.common.quantities import format_duration
-from windcast.daemon.power_curve_csv import read_power_curve
 from windcast.daemon.starter_settings import (
     DEFAULT_COVERAGE,
     DEFAULT_HORIZON,
@@ -48,12 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="how often the wind should lie within the interval (default: %(default)s)",
     )
-    parser.add_argument(
-        "--power-curve",
-        type=Path,
-        metavar="FILE",
-        help="a CSV of speed in m/s and power in kW; the forecasts then include power",
-    )
+    add_power_curve_argument(parser, "none")
     parser.add_argument(
         "--from",
         dest="pretrained",
@@ -66,10 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     step = parse_step(args.step)
     phase = parse_phase(args.phase, step)
-    curve = read_power_curve(args.power_curve) if args.power_curve else None
-    bundle = StarterSettings(
-        args.site, step, phase, args.coverage, curve, args.pretrained, args.horizon
-    ).bundle()
+    curve = read_curve(args)
+    settings = StarterSettings(args.site, step, phase, args.coverage, args.pretrained, args.horizon)
+    bundle = settings.bundle(curve)
     Forecaster(bundle)  # This checks the tables and runs the self-test.
     if args.out.is_dir():
         raise WindcastError(f"--out: {args.out} is a folder; name a file, such as roof.windcast")

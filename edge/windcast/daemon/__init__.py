@@ -1,8 +1,9 @@
 """The daemon: a thin loop that feeds the Forecaster from sensors and publishes what it says.
 
-config            the configuration file
-starter_settings  its keys for the starter; `power_curve_csv` reads the file that one names
-loop              the one thread that forecasts; `Daemon.turn` lists its stages
+config                the configuration file
+starter_settings      its keys for the starter
+power_curve_settings  its power curve; `power_curve_csv` reads the file that it may name
+loop                  the one thread that forecasts; `Daemon.turn` lists its stages
 
 sensor_threads    sensors -> readings
 inbox             readings that wait for the loop
@@ -10,6 +11,7 @@ clocks            readings -> steps, by the system's time or by their own
 live_forecaster   steps -> forecasts
 weather           the [weather] table's feed -> the forecaster and the disk
 outputs           forecasts and health -> the broker or standard output, and the page
+ports             the page's server and the Modbus server, kept on their addresses
 storage           state and steps -> the disk
 health            the facts of all these parts, and which of them are problems
 system            systemd, the log, the heap and the status socket

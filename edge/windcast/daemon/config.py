@@ -8,14 +8,17 @@ from windcast import sensors
 from windcast.backends.serving import CHOICES, PRECISIONS
 from windcast.common.settings import Table, load_table
 from windcast.daemon.clocks import CLOCKS
+from windcast.daemon.power_curve_settings import configured_curve
 from windcast.daemon.starter_settings import read_starter
 from windcast.daemon.system.status_socket import state_dir_of
 from windcast.forecast.entries import check_quantiles, check_thresholds
+from windcast.forecast.power import PowerCurve
 from windcast.mqtt.settings import BrokerSettings
 from windcast.sensors.base import Sensor
 from windcast.updates.service.switching import ModelSettings, StarterSettings
 
 if TYPE_CHECKING:
+    from windcast.outputs.modbus import ModbusSettings
     from windcast.outputs.page import PageSettings
     from windcast.updates.service.settings import UpdateSettings
     from windcast.weather.feeds.settings import WeatherSettings
@@ -37,6 +40,7 @@ class Config:
     adapt: bool
     thresholds: Sequence[float]
     quantiles: Sequence[float]
+    power_curve: Optional[PowerCurve]
     save_interval: float
     history_size: int
     sensors: List[Sensor]
@@ -46,6 +50,7 @@ class Config:
     home_assistant: bool
     update: Optional["UpdateSettings"]
     page: Optional["PageSettings"]
+    modbus_server: Optional["ModbusSettings"]
     weather: Optional["WeatherSettings"]
 
     @property
@@ -84,6 +89,7 @@ def load_config(path: Path) -> Config:
         adapt=table.flag("adapt", True),
         thresholds=_numbers(table, "thresholds", check_thresholds),
         quantiles=_numbers(table, "quantiles", check_quantiles),
+        power_curve=configured_curve(table),
         save_interval=table.duration("save_interval", "10min"),
         history_size=table.size("history_size", "50MB"),
         sensors=[sensors.build(sensor, broker) for sensor in table.tables("sensor")],
@@ -92,6 +98,7 @@ def load_config(path: Path) -> Config:
         home_assistant=mqtt.flag("home_assistant", False) if mqtt else False,
         update=update,
         page=_page(table.table("page")) if table.has("page") else None,
+        modbus_server=_modbus(table.table("modbus_server")) if table.has("modbus_server") else None,
         weather=_weather(table.table("weather"), broker) if table.has("weather") else None,
     )
     table.finish()
@@ -126,6 +133,12 @@ def _page(table: Table) -> "PageSettings":
     from windcast.outputs.page import PageSettings
 
     return PageSettings.read(table)
+
+
+def _modbus(table: Table) -> "ModbusSettings":
+    from windcast.outputs.modbus import ModbusSettings
+
+    return ModbusSettings.read(table)
 
 
 def _weather(table: Table, broker: Optional[BrokerSettings]) -> "WeatherSettings":

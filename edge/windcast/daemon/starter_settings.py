@@ -1,20 +1,18 @@
 """What fits the starter to a site: the configuration's keys, and the flags of the same names."""
 
 import re
-from pathlib import Path
 from typing import Optional
 
 from windcast.bundles.format import MAX_HORIZON, MAX_STEP_SECONDS
 from windcast.common.names import check_site
 from windcast.common.quantities import parse_duration
 from windcast.common.settings import Table
-from windcast.daemon.power_curve_csv import read_power_curve
 from windcast.errors import WindcastError
 from windcast.updates.service.switching import StarterSettings
 
 DEFAULT_COVERAGE = 0.9
 DEFAULT_HORIZON = 6
-_KEYS = ("site", "step", "phase", "horizon", "coverage", "power_curve", "pretrained")
+_KEYS = ("site", "step", "phase", "horizon", "coverage", "pretrained")
 _EXAMPLES = {"site": 'site = "roof"', "step": 'step = "10min"'}
 
 
@@ -43,13 +41,9 @@ def read_starter(table: Table) -> Optional[StarterSettings]:
     coverage = table.number("coverage", DEFAULT_COVERAGE)
     if not 0 < coverage < 1:
         raise table.error("coverage", f"must lie between 0 and 1, such as 0.9, not {coverage:g}")
-    curve = None
-    if "power_curve" in given:
-        path = str(table.path("power_curve"))
-        curve = table.convert("power_curve", lambda name: read_power_curve(Path(name)), path)
     site = table.convert("site", check_site, table.text("site"))
     pretrained = table.path("pretrained") if "pretrained" in given else None
-    return StarterSettings(site, step, phase, coverage, curve, pretrained, horizon)
+    return StarterSettings(site, step, phase, coverage, pretrained, horizon)
 
 
 def parse_step(text: str) -> int:

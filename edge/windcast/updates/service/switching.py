@@ -29,18 +29,18 @@ class StarterSettings(NamedTuple):
     step_seconds: int
     phase_seconds: int
     coverage: float
-    power_curve: Optional[PowerCurve]
     pretrained: Optional[Path]
     horizon: int
 
-    def bundle(self) -> Bundle:
+    def bundle(self, power_curve: Optional[PowerCurve] = None) -> Bundle:
+        """Only a bundle for a file holds a curve. The daemon gives its own to the Forecaster."""
         source = load_bundle(self.pretrained) if self.pretrained else None
         return starter_bundle(
             self.site,
             self.step_seconds,
             self.phase_seconds,
             self.coverage,
-            self.power_curve,
+            power_curve,
             source,
             horizon=self.horizon,
         )
@@ -61,6 +61,8 @@ class ModelSettings(NamedTuple):
     adapt: bool
     thresholds: Sequence[float]
     quantiles: Sequence[float]
+    power_curve: Optional[PowerCurve]
+    """It replaces that of whichever bundle serves."""
 
     def configured_bundle(self) -> Optional[Bundle]:
         if self.starter is not None:
@@ -185,6 +187,7 @@ class ModelSwitch:
                 settings.adapt,
                 settings.thresholds,
                 settings.quantiles,
+                settings.power_curve,
             )
         except WindcastError as error:
             self._refuse(str(error))
