@@ -151,7 +151,9 @@ def by_hand(**fields):
     plain += ["true_direction", "persistent_direction", "speed_without_weather"]
     blank = dict.fromkeys(plain, np.zeros(shape)) | {"quantiles": None, "p_above": None}
     blank |= {"times": 3600 * np.arange(shape[0]), "age": np.zeros(shape[0])}
-    blank["weather_speed"] = np.full(shape, np.nan)
+    unknown = ["weather_speed", "true_gust", "gust", "gust_upper", "persistent_gust"]
+    blank |= dict.fromkeys([*unknown, "power_mean_kw", "metered_kw"], np.full(shape, np.nan))
+    blank |= dict.fromkeys(["p_gust_above", "power_curve", "energy_kwh"])
     return Backtest(step_seconds=3600, coverage=0.9, **blank | fields)
 
 

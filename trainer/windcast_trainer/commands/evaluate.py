@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from windcast.bundles.format import load_bundle
+from windcast.commands.power_curve_argument import add_power_curve_argument, read_curve
 from windcast.commands.replay import number_list
 from windcast.commands.weather_argument import add_weather_argument, read_weather
 from windcast.common.times import format_time, parse_time
@@ -18,8 +19,16 @@ from windcast.terminal.score_table import score_table
 from windcast.weather.archive import warn_unless_overlapping
 from windcast_trainer.data import add_data_arguments, read_data
 from windcast_trainer.evaluation import backtest
+from windcast_trainer.evaluation.energy import energy_scores
+from windcast_trainer.evaluation.gusts import gust_scores
 from windcast_trainer.evaluation.probabilistic import LEVELS, THRESHOLDS, probabilistic_scores
-from windcast_trainer.evaluation.tables import age_table, distribution_table
+from windcast_trainer.evaluation.tables import (
+    age_table,
+    distribution_table,
+    energy_table,
+    gust_table,
+)
+from windcast_trainer.pipeline.power_curve import read_power_curve
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +51,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="speeds in m/s: the chance of passing each gets a Brier score "
         f"(default: {','.join(map(str, THRESHOLDS))})",
     )
+    add_power_curve_argument(parser, "the bundle's")
     add_weather_argument(parser)
     add_data_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     bundle = load_bundle(args.bundle)
-    forecaster = Forecaster(bundle, thresholds=args.thresholds, quantiles=LEVELS)
+    curve = read_curve(args, read_power_curve)
+    forecaster = Forecaster(bundle, thresholds=args.thresholds, quantiles=LEVELS, power_curve=curve)
     runs = read_weather(args)
     series = read_data(args, forecaster.grid)
     times = series.times
@@ -88,6 +99,7 @@ def run(args: argparse.Namespace) -> None:
     result = backtest(bundle, series, first, forecaster, warm_up=first, runs=runs)
     scores = result.scores()
     scores.update(thresholds=args.thresholds, by_age=result.scores_by_age())
+    scores.update(gusts=gust_scores(result, args.thresholds), energy=energy_scores(result))
     more = probabilistic_scores(result, bundle, args.thresholds)
     for figures, added in zip([*scores["steps"], scores["all"]], more, strict=True):
         figures.update(added)
@@ -97,3 +109,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         print(f"From {format_time(times[first])}:\n{score_table(scores)}")
         print(f"\n{distribution_table(scores)}\n\n{age_table(scores)}")
+        if scores["gusts"]:
+            print(f"\n{gust_table(scores)}")
+        if scores["energy"]:
+            print(f"\n{energy_table(scores)}")

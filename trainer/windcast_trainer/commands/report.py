@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 from windcast.bundles.format import SUFFIX, load_bundle
+from windcast.commands.power_curve_argument import add_power_curve_argument, read_curve
 from windcast.commands.weather_argument import add_weather_argument, read_weather
 from windcast.common.files import expand_patterns
 from windcast.errors import DataError
@@ -30,19 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the page to write (default: report.html)",
     )
     add("--site", metavar="NAME", help="the title (default: the bundle's site, or the file's name)")
-    add(
-        "--power-curve",
-        type=Path,
-        metavar="CSV",
-        help="the turbine's power curve (default: the bundle's, or a fitted one)",
-    )
+    add_power_curve_argument(parser, "the bundle's, or a fitted one")
     add_weather_argument(parser)
     add_data_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     options, paths = read_options(args), expand_patterns(args.data)
-    inputs = [*paths, *options.neighbour_paths, *filter(None, [args.power_curve])]
+    inputs = [*paths, *options.neighbour_paths, *map(Path, filter(None, [args.power_curve]))]
     check_output(args.out, [*inputs, *(files_of(args.weather) if args.weather else [])])
     bundle = None
     if _is_bundle(paths[0]):
@@ -56,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
             "`windcast starter` writes one that needs no training"
         )
     runs = read_weather(args)
-    curve = args.power_curve and read_power_curve(args.power_curve)
+    curve = read_curve(args, read_power_curve)
     series, findings = read_site(paths, options)
     check_output(args.out, [Path(file.name) for file in findings.files])
     understood = describe(series, findings)

@@ -3,6 +3,8 @@
 running         a bundle and a series -> a Backtest, through the device's replay loop
 scoring         a Backtest -> errors and coverage, by step ahead and by the reading's age
 probabilistic   a Backtest with quantiles and chances -> CRPS and Brier scores
+gusts           a Backtest with gusts -> their errors, their upper bound and their chances
+energy          a Backtest with a power curve -> the energy forecast, observed and metered
 tables          the scores that only `evaluate` gives -> text
 """
 

@@ -6,11 +6,12 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from operator import attrgetter
 
 import numpy as np
 
 from windcast.bundles.format import Bundle
-from windcast.channels import TEMPERATURE, WIND_DIRECTION, Reading
+from windcast.channels import POWER, TEMPERATURE, WIND_DIRECTION, WIND_GUST, Reading
 from windcast.common.quantities import format_duration
 from windcast.errors import DataError
 from windcast.forecast.features import MAX_WINDOW
@@ -18,6 +19,7 @@ from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.memory import SiteMemory
 from windcast.forecast.message import Forecast
+from windcast.forecast.quality import LIMITS
 from windcast.forecast.replay import Replay
 from windcast.forecast.weather.runs import Run
 from windcast.forecast.weather.stitched import MAX_WAITING
@@ -28,6 +30,12 @@ from windcast_trainer.series import Series
 MIN_SCORED = 1000
 WEATHER_HISTORY = 20_000
 """How many of the remembered rows teach a weather model's bias. Each takes 20 times as long."""
+_FIGURES = (
+    *("speed", "lower", "upper", "direction", "weather_speed"),
+    *("gust", "gust_upper", "power_mean_kw"),
+)
+_LISTS = ("quantiles", "p_above", "p_gust_above")
+"""These two name the fields that an entry of the message and a Backtest share."""
 
 
 def backtest(
@@ -61,14 +69,15 @@ def backtest(
     forecaster, warm_up = forecaster or Forecaster(bundle), min(warm_up, first_row)
     forecasts = _replay(forecaster, series, first_row - warm_up, runs, weather_history)
     series = series.rows(first_row - warm_up, len(series))
-    figures, quantiles, p_above = _collect(forecasts, series, warm_up, until)
-    speed, lower, upper, reason, direction, weather, without_weather = figures.transpose(2, 0, 1)
-    observed = _good_wind(series.rows(0, warm_up + len(figures)))
+    collected = _collect(forecasts, series, warm_up, until)
+    series = series.rows(0, warm_up + len(collected["speed"]))
+    observed = _good_wind(series)
     rows = np.arange(len(observed))
     last_good = np.maximum.accumulate(np.where(np.isnan(observed.speed), 0, rows))[warm_up:]
-    angles = np.full(len(observed), np.nan)
-    if WIND_DIRECTION in observed.channels:
-        angles = np.where(observed.speed > 0, observed.column(WIND_DIRECTION), np.nan)
+    angles = np.where(observed.speed > 0, _column(observed, WIND_DIRECTION), np.nan)
+    gusts, power = _column(observed, WIND_GUST), _column(series, POWER)
+    # Only its range is checked: a meter that stays at 0 tells of a turbine that stands.
+    power = np.where((LIMITS[POWER].low <= power) & (power <= LIMITS[POWER].high), power, np.nan)
     ends = observed.start + bundle.step_seconds * np.arange(len(observed) + bundle.horizon)
     ahead = rows[warm_up:, None] + 1 + np.arange(bundle.horizon)
     unknown = np.full(bundle.horizon, np.nan)
@@ -77,20 +86,16 @@ def backtest(
         step_seconds=bundle.step_seconds,
         coverage=bundle.coverage,
         truth=np.append(observed.speed, unknown)[ahead],
-        speed=speed,
-        lower=lower,
-        upper=upper,
-        reason=reason.astype(int),
-        quantiles=quantiles,
-        p_above=p_above,
         persistence=np.broadcast_to(observed.speed[last_good, None], ahead.shape),
         age=rows[warm_up:] - last_good,
         climatology=Climatology(bundle.climatology).at(ends)[0][ahead],
         true_direction=np.append(angles, unknown)[ahead],
-        direction=direction,
         persistent_direction=np.broadcast_to(angles[warm_up:, None], ahead.shape),
-        weather_speed=weather,
-        speed_without_weather=without_weather,
+        true_gust=np.append(gusts, unknown)[ahead],
+        persistent_gust=np.broadcast_to(gusts[warm_up:, None], ahead.shape),
+        power_curve=forecaster.power_curve,
+        metered_kw=np.append(power, unknown)[ahead],
+        **collected,
     )
 
 
@@ -139,28 +144,36 @@ def _replay(
 
 def _collect(
     forecasts: Iterator[Forecast], series: Series, warm_up: int, until: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each [origins, horizon, figures]: an entry's plain figures, its quantiles and its chances."""
+) -> dict[str, np.ndarray]:
+    """What the forecasts say, by the names of a Backtest's fields."""
     forecasts = islice(forecasts, warm_up, None)
     first = next(forecasts)
     shape = (len(series) - warm_up, len(first.steps))
-    figures = np.empty((*shape, 7))
-    quantiles = np.empty((*shape, len(first.quantile_levels)), np.float32)
-    p_above = np.empty((*shape, len(first.thresholds)), np.float32)
+    figures, figures_of = np.empty((*shape, len(_FIGURES))), attrgetter(*_FIGURES)
+    reason, without_weather, energy = np.empty(shape, int), np.empty(shape), np.empty((shape[0], 3))
+    lengths = len(first.quantile_levels), len(first.thresholds), len(first.thresholds)
+    lists = {
+        name: np.full((*shape, length), np.nan, np.float32)
+        for name, length in zip(_LISTS, lengths, strict=True)
+    }
     enough = np.isfinite(series.speed[warm_up:]).cumsum() > MIN_SCORED
     for row, forecast in enumerate(chain([first], forecasts)):
-        figures[row, :, :5] = [
-            (entry.speed, entry.lower, entry.upper, REASONS.index(entry.reason), entry.direction)
-            for entry in forecast.steps
-        ]
-        figures[row, :, 5] = [entry.weather_speed for entry in forecast.steps]
-        figures[row, :, 6] = forecast.speeds_without_weather
-        if quantiles.size or p_above.size:
-            quantiles[row] = [entry.quantiles for entry in forecast.steps]
-            p_above[row] = [entry.p_above for entry in forecast.steps]
+        figures[row] = [figures_of(entry) for entry in forecast.steps]
+        reason[row] = [REASONS.index(entry.reason) for entry in forecast.steps]
+        without_weather[row] = forecast.speeds_without_weather
+        energy[row] = forecast.energy_kwh, forecast.energy_lower_kwh, forecast.energy_upper_kwh
+        for name, values in lists.items():
+            if getattr(forecast.steps[0], name):
+                values[row] = [getattr(entry, name) for entry in forecast.steps]
         if enough[row] and time.monotonic() > until:
             break
-    return figures[: row + 1], quantiles[: row + 1], p_above[: row + 1]
+    fields = dict(zip(_FIGURES, figures.transpose(2, 0, 1), strict=True)) | lists
+    fields.update(reason=reason, speed_without_weather=without_weather, energy_kwh=energy)
+    return {name: values[: row + 1] for name, values in fields.items()}
+
+
+def _column(series: Series, channel: str) -> np.ndarray:
+    return series.column(channel) if channel in series.channels else np.full(len(series), np.nan)
 
 
 def _good_wind(series: Series) -> Series:

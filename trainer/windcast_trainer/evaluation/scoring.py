@@ -9,6 +9,7 @@ import numpy as np
 from windcast.common.quantities import format_duration
 from windcast.errors import DataError
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
+from windcast.forecast.power import PowerCurve
 
 REASONS = (None, WIDE_INTERVAL, NO_DATA, MODEL_ERROR)
 AGES = ((1, 1), (2, 3), (4, 6), (7, 12), (13, 24), (25, None))
@@ -54,6 +55,20 @@ class Backtest:
     """The weather model's own, uncorrected. It is unknown where no run reached."""
     speed_without_weather: np.ndarray
     """What `speed` would have been with no weather model."""
+    true_gust: np.ndarray
+    gust: np.ndarray
+    gust_upper: np.ndarray
+    p_gust_above: np.ndarray
+    """[origins, horizon, thresholds]. These three are unknown until enough gusts were seen."""
+    persistent_gust: np.ndarray
+    """The gust at the origin."""
+    power_curve: PowerCurve | None
+    """The one that the forecaster used."""
+    power_mean_kw: np.ndarray
+    energy_kwh: np.ndarray
+    """[origins, 3]: over the whole horizon, the expected energy, its lower and its upper bound."""
+    metered_kw: np.ndarray
+    """The data's `power` at the step ahead."""
 
     @property
     def scored(self) -> np.ndarray:
