@@ -41,7 +41,9 @@ def test_the_page_has_every_part_and_the_verdict_first(page):
     parts = [
         *("Verdict", "Data coverage", "Wind rose", "Frequency map", "Weibull", "Daily pattern"),
         *("Seasonal pattern", "Annual energy", "ADF on", "BDS on", "Hurst on", "STL decomposition"),
-        *("1 h ahead", "Error by step", "Calibration", "Fallbacks", "The cost of losing", "search"),
+        *("The wind to come", "Wind above 3 m/s (cut-in)", "expected in the next 6 h"),
+        *("1 h ahead", "Error by step", "Calibration", "Can the chances be trusted?"),
+        *("Fallbacks", "The cost of losing", "search"),
     ]
     places = [html.index(part) for part in parts]
     assert places == sorted(places)

@@ -1,6 +1,7 @@
 """The site report: one self-contained HTML page.
 
 backtest      a bundle and a series -> the forecasts that the sections judge
+questions     the speeds whose chances those forecasts give
 
 The sections, in the order of the page:
 
@@ -9,8 +10,10 @@ quality       how much of the data is there, and good
 climate       the site's wind
 energy        annual energy
 diagnostics   what kind of series this is
+last_forecast one forecast's fan, chances and energy
 accuracy      errors, intervals and fallbacks
 weather       what a weather model has been worth
+reliability   whether things happened as often as the chances said
 model         which channels the model needs, and what the search tried
 
 charts        figures -> images
@@ -33,8 +36,10 @@ from windcast_trainer.reports import (
     climate,
     diagnostics,
     energy,
+    last_forecast,
     model,
     quality,
+    reliability,
     verdict,
     weather,
 )
@@ -57,7 +62,7 @@ def build_report(
     """
     observed, rejected = clean(series)
     quality.require_wind(observed, rejected)
-    run = run_model(bundle, series, runs) if bundle else None
+    run = run_model(bundle, series, runs, curve) if bundle else None
     estimate = energy.estimate(observed, bundle, curve)
     with charts.style():
         sections = [
@@ -68,8 +73,13 @@ def build_report(
             diagnostics.section(observed),
         ]
         if run:
+            sections += [last_forecast.section(run)]
             sections += [accuracy.section(run), *([weather.section(run)] if runs else [])]
-            sections += [accuracy.calibration(run), accuracy.fallbacks(run)]
+            sections += [
+                accuracy.calibration(run),
+                reliability.section(run),
+                accuracy.fallbacks(run),
+            ]
             sections += [model.importance(run), model.search(run.bundle)]
     period = f"{format_time(series.start)[:10]} to {format_time(series.times[-1])[:10]}"
     return render(site, f"{period}, in steps of {format_duration(series.step_seconds)}", sections)

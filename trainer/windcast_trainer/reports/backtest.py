@@ -9,9 +9,13 @@ import numpy as np
 from windcast.bundles.format import Bundle
 from windcast.common.quantities import format_duration
 from windcast.common.times import format_time, parse_time
+from windcast.forecast.distribution import Distribution
 from windcast.forecast.forecaster import Forecaster
+from windcast.forecast.power import PowerCurve
 from windcast.forecast.weather.runs import Run
 from windcast_trainer.evaluation import Backtest, Scores, backtest
+from windcast_trainer.pipeline.quality import clean
+from windcast_trainer.reports.questions import Question, questions_for
 from windcast_trainer.series import Series
 
 MAX_STEPS = 4_000
@@ -38,6 +42,10 @@ class ReportBacktest:
     """The scores are those of the bundle's own test, because these steps would flatter it."""
     weather_health: dict[str, Any] | None
     """What the forecaster made of the weather model by the end. None if no run came."""
+    questions: list[Question]
+    """In the order of the result's chances."""
+    distribution: Distribution
+    """Of the last forecast."""
 
     @property
     def period(self) -> str:
@@ -58,8 +66,10 @@ class ReportBacktest:
         return sorted({*range(6), *range(5, horizon, 6), horizon - 1})
 
 
-def run_model(bundle: Bundle, series: Series, runs: Sequence[Run] = ()) -> ReportBacktest:
-    forecaster = Forecaster(bundle)
+def run_model(
+    bundle: Bundle, series: Series, runs: Sequence[Run] = (), curve: PowerCurve | None = None
+) -> ReportBacktest:
+    """`curve` overrules the bundle's."""
     observed = np.flatnonzero(np.isfinite(series.speed))
     times = series.times[observed]
     began = parse_time(bundle.training.get("data_from", format_time(0)))
@@ -71,11 +81,26 @@ def run_model(bundle: Bundle, series: Series, runs: Sequence[Run] = ()) -> Repor
     first = max(int(rows[0]), end - MAX_STEPS)
     earlier = min(first, MAX_EARLIER_STEPS)
     series = series.rows(first - earlier, end)
+    curve = curve or Forecaster(bundle).power_curve
+    questions = questions_for(clean(series.rows(earlier, len(series)))[0], curve)
+    thresholds = [question.threshold for question in questions]
+    forecaster = Forecaster(bundle, thresholds=thresholds, power_curve=curve)
     result = backtest(bundle, series, earlier, forecaster, runs=runs)
+    assert forecaster.distribution is not None
     recorded = None if unseen else bundle.training.get("test")
     scores = recorded or result.scores()
     channels, required = tuple(forecaster.channels), tuple(forecaster.required)
     weather = forecaster.health()["weather"] if runs else None
     return ReportBacktest(
-        bundle, channels, required, series, result, unseen, scores, bool(recorded), weather
+        bundle,
+        channels,
+        required,
+        series,
+        result,
+        unseen,
+        scores,
+        bool(recorded),
+        weather,
+        questions,
+        forecaster.distribution,
     )

@@ -10,6 +10,7 @@ from windcast.bundles.format import Bundle
 from windcast.channels import POWER
 from windcast.common.quantities import format_duration
 from windcast.forecast.power import PowerCurve
+from windcast_trainer.evaluation.energy import power_by_curve
 from windcast_trainer.pipeline.power_curve import fit_power_curve
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.climate import months_of
@@ -42,7 +43,7 @@ def estimate(series: Series, bundle: Bundle | None, curve: PowerCurve | None) ->
         curve, origin = fit_power_curve(series), "a power curve fitted to this data's power column"
     if curve is None:
         return None
-    power = np.interp(series.speed, curve.speeds, curve.powers_kw, left=0, right=0)
+    power = power_by_curve(curve, series.speed)
     measured = None
     if POWER in series.channels and np.isfinite(series.column(POWER)).any():
         measured = _annual_kwh(series, series.column(POWER))
