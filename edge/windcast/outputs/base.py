@@ -23,6 +23,11 @@ def encode(content: Json) -> bytes:
     return json.dumps(content, separators=(",", ":")).encode()
 
 
+def threshold_name(speed: float) -> str:
+    """Exact, and the same for 3 and 3.0, so that it can be part of an id or a label."""
+    return str(int(speed) if speed == int(speed) else speed)
+
+
 class Output(ABC):
     """Used from the loop's thread only."""
 

@@ -3,6 +3,9 @@
 snapshot             what the daemon hands over
 server, routes       a request -> the function that answers its path
 view, chart, markup  the snapshot -> HTML and SVG
+step_table           the forecast -> a row for each step ahead
+outlook              the snapshot -> the energy to come, and the chances
+units                power, energy and chances as the page writes them
 weather              the snapshot -> what the page says of the weather model
 metrics              the snapshot -> Prometheus's text format
 """

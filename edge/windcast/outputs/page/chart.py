@@ -1,4 +1,4 @@
-"""The recent wind, the forecast with its band, and the weather model, as SVG.
+"""The recent wind, the forecast as a fan of bands, the gusts and the weather model, as SVG.
 
 Lines stretch to the width of the screen. Labels are placed in per cent, outside the stretched
 part, so they keep their size on a phone.
@@ -6,10 +6,13 @@ part, so they keep their size on a phone.
 
 import math
 import time
-from typing import Any, Dict, Iterator, List, Sequence, Tuple
+from typing import Any, Dict, Iterator, List, Optional, Sequence, Tuple
 
-from windcast.channels import WIND_SPEED
+import numpy as np
+
+from windcast.channels import WIND_GUST, WIND_SPEED
 from windcast.common.times import DAY_SECONDS, parse_time
+from windcast.forecast.distribution import Distribution
 from windcast.forecast.message import MODEL
 from windcast.forecast.steps import Step
 from windcast.outputs.page.markup import Markup, tag
@@ -18,6 +21,8 @@ from windcast.outputs.page.weather import rests_on_weather
 HISTORY_HORIZONS = 4
 MAX_DOTS = 12
 """A forecast of more steps gets half of the chart, and only so many dots, to fit a phone."""
+INNER_BANDS = (0.75, 0.5)
+"""The shares of the distribution that are drawn inside the interval, from the widest."""
 
 Point = Tuple[float, float]
 
@@ -30,8 +35,33 @@ def clock_time(seconds: float, step_seconds: int, span: float = 0) -> str:
     return time.strftime(pattern, time.gmtime(seconds))
 
 
+def dot_kind(step: Dict[str, Any]) -> str:
+    if rests_on_weather(step):
+        return "weather-fallback"
+    return "model" if step["source"] == MODEL else "fallback"
+
+
+def _points(steps: Sequence[Step], channel: str) -> List[Point]:
+    return [(step.time, step.values[channel]) for step in steps if channel in step.values]
+
+
+def _bands(
+    forecast: Dict[str, Any], distribution: Optional[Distribution]
+) -> Dict[float, np.ndarray]:
+    """By its share, from the widest: [steps, 2], each band's lower and upper ends in m/s."""
+    interval = np.array([[step["lower"], step["upper"]] for step in forecast["forecast"]])
+    bands = {forecast["coverage"]: interval}
+    for share in INNER_BANDS:
+        if distribution is not None and share < forecast["coverage"]:
+            ends = distribution.quantiles(np.array([1 - share, 1 + share]) / 2)
+            bands[share] = np.clip(ends, interval[:, :1], interval[:, 1:])  # Those are rounded.
+    return bands
+
+
 class Chart:
-    def __init__(self, steps: Sequence[Step], forecast: Dict[str, Any]) -> None:
+    def __init__(
+        self, steps: Sequence[Step], forecast: Dict[str, Any], distribution: Optional[Distribution]
+    ) -> None:
         self._ahead = forecast["forecast"]
         self._step = forecast["step_seconds"]
         self._origin = parse_time(forecast["origin"])
@@ -39,30 +69,29 @@ class Chart:
         self._is_long = len(self._ahead) > MAX_DOTS
         horizons = 1 if self._is_long else HISTORY_HORIZONS
         self._start = self._origin - horizons * (self._end - self._origin)
-        self._measured: List[Point] = [
-            (step.time, step.values[WIND_SPEED])
-            for step in steps
-            if WIND_SPEED in step.values and self._start <= step.time <= self._origin
-        ]
-        self._weather = [
-            (parse_time(step["time"]), step["weather_speed"])
-            for step in self._ahead
-            if "weather_speed" in step
-        ]
-        speeds = [speed for _, speed in self._measured + self._weather]
+        past = [step for step in steps if self._start <= step.time <= self._origin]
+        self._measured = _points(past, WIND_SPEED)
+        self._weather, self._gusts = self._forecast("weather_speed"), self._forecast("gust")
+        if self._gusts:
+            self._gusts = _points(past, WIND_GUST) + self._gusts
+        self.bands = _bands(forecast, distribution)
+        speeds = [speed for _, speed in self._measured + self._weather + self._gusts]
         highest = max([1.0, *speeds, *(step["upper"] for step in self._ahead)])
         self._tick = next((t for t in (0.5, 1, 2, 5, 10, 20) if highest <= 5 * t), 50)
         self._top = self._tick * math.ceil(highest / self._tick)
 
     def svg(self) -> Markup:
+        drawn = {"gust": self._gusts, "measured": self._measured, "weather": self._weather}
+        speeds = [step["speed"] for step in self._ahead]
         lines = tag(
             "svg",
-            tag("path", d=self._path(self._band()) + "Z", class_="band"),
-            tag("path", d=self._path_with_gaps(self._measured), class_="measured"),
-            tag("path", d=self._path_with_gaps(self._weather), class_="weather")
-            if self._weather
-            else None,
-            tag("path", d=self._path(self._series("speed")), class_="forecast"),
+            *(tag("path", d=self._outline(band), class_="band") for band in self.bands.values()),
+            *(
+                tag("path", d=self._path_with_gaps(points), class_=kind)
+                for kind, points in drawn.items()
+                if points
+            ),
+            tag("path", d=self._path(self._from_origin(speeds)), class_="forecast"),
             viewBox="0 0 100 100",
             preserveAspectRatio="none",
         )
@@ -89,10 +118,7 @@ class Chart:
         stride = math.ceil(len(self._ahead) / MAX_DOTS)
         for step in self._ahead[::-stride]:
             x, y = self._x(parse_time(step["time"])), self._y(step["speed"])
-            kind = "model" if step["source"] == MODEL else "fallback"
-            if rests_on_weather(step):
-                kind = "weather-fallback"
-            yield tag("circle", cx=f"{x}%", cy=f"{y}%", r=3.5, class_=kind)
+            yield tag("circle", cx=f"{x}%", cy=f"{y}%", r=3.5, class_=dot_kind(step))
 
     def _path_with_gaps(self, points: List[Point]) -> str:
         lines: List[List[Point]] = []
@@ -102,12 +128,18 @@ class Chart:
             lines[-1].append(point)
         return "".join(map(self._path, lines))
 
-    def _series(self, key: str) -> List[Point]:
-        last = [point for point in self._measured[-1:] if point[0] == self._origin]
-        return last + [(parse_time(step["time"]), step[key]) for step in self._ahead]
+    def _forecast(self, key: str) -> List[Point]:
+        return [(parse_time(step["time"]), step[key]) for step in self._ahead if key in step]
 
-    def _band(self) -> List[Point]:
-        return self._series("upper") + self._series("lower")[::-1]
+    def _from_origin(self, speeds: Sequence[float]) -> List[Point]:
+        last = [point for point in self._measured[-1:] if point[0] == self._origin]
+        return last + [
+            (parse_time(step["time"]), speed) for step, speed in zip(self._ahead, speeds)
+        ]
+
+    def _outline(self, band: np.ndarray) -> str:
+        lower, upper = map(self._from_origin, band.T.tolist())
+        return self._path(upper + lower[::-1]) + "Z"
 
     def _path(self, points: List[Point]) -> str:
         return "M" + "L".join(f"{self._x(moment)},{self._y(speed)}" for moment, speed in points)

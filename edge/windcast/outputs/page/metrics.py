@@ -5,10 +5,13 @@ from typing import Any, Dict, List, Optional
 from windcast.channels import WIND_SPEED
 from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL
+from windcast.outputs.base import threshold_name
 from windcast.outputs.page.snapshot import Health, Snapshot, current_health
 from windcast.outputs.page.weather import MISMATCHES, run_age, weather_scores
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
+_WATTS_PER_KW = 1000
+_JOULES_PER_KWH = 3.6e6
 
 # Each after the prefix windcast_. Those that end in _total are counters.
 HELP = {
@@ -24,6 +27,18 @@ HELP = {
     "forecast_upper_meters_per_second": "The upper end of its interval.",
     "forecast_fallback": "1 if the step is a fallback: climatology, or the weather model.",
     "forecast_weather_meters_per_second": "The weather model's own speed for the step.",
+    "forecast_direction_degrees": "Where the wind will come from.",
+    "forecast_gust_meters_per_second": "The expected highest gust of the step.",
+    "forecast_gust_upper_meters_per_second": "The upper bound of that gust.",
+    "forecast_above_ratio": "The chance of a mean speed above the threshold, which is in m/s.",
+    "forecast_gust_above_ratio": "The chance of a gust above the threshold, which is in m/s.",
+    "forecast_power_watts": "The power curve at the forecast speed.",
+    "forecast_power_mean_watts": "The expected power.",
+    "forecast_power_lower_watts": "The least power within the interval.",
+    "forecast_power_upper_watts": "The most power within the interval.",
+    "forecast_energy_joules": "The expected energy over the whole horizon.",
+    "forecast_energy_lower_joules": "The lower bound of that energy.",
+    "forecast_energy_upper_joules": "The upper bound of that energy.",
     "rmse_meters_per_second": "The error of recent forecasts.",
     "persistence_rmse_meters_per_second": "The error of persistence on the same steps.",
     "skill_ratio": "1 less the ratio of those two errors.",
@@ -130,8 +145,23 @@ def _weather(metrics: _Metrics, health: Health) -> None:
 def _forecast(metrics: _Metrics, forecast: Dict[str, Any]) -> None:
     for key in ("origin", "expires"):
         metrics.add(f"forecast_{key}_timestamp_seconds", parse_time(forecast[key]))
+    for key in ("energy", "energy_lower", "energy_upper"):
+        metrics.add(f"forecast_{key}_joules", _scaled(forecast.get(key + "_kwh"), _JOULES_PER_KWH))
+    thresholds = [threshold_name(speed) for speed in forecast.get("thresholds", ())]
     for ahead, step in enumerate(forecast["forecast"], 1):
-        for key in ("speed", "lower", "upper"):
-            metrics.add(f"forecast_{key}_meters_per_second", step[key], ahead=ahead)
+        for key in ("speed", "lower", "upper", "gust", "gust_upper"):
+            metrics.add(f"forecast_{key}_meters_per_second", step.get(key), ahead=ahead)
+        for key in ("power", "power_mean", "power_lower", "power_upper"):
+            watts = _scaled(step.get(key + "_kw"), _WATTS_PER_KW)
+            metrics.add(f"forecast_{key}_watts", watts, ahead=ahead)
+        for key in ("above", "gust_above"):
+            # A threshold that is configured twice must not give one series twice.
+            for threshold, chance in dict(zip(thresholds, step.get("p_" + key, ()))).items():
+                metrics.add(f"forecast_{key}_ratio", chance, ahead=ahead, threshold=threshold)
+        metrics.add("forecast_direction_degrees", step.get("direction"), ahead=ahead)
         metrics.add("forecast_fallback", step["source"] != MODEL, ahead=ahead)
         metrics.add("forecast_weather_meters_per_second", step.get("weather_speed"), ahead=ahead)
+
+
+def _scaled(value: Optional[float], factor: float) -> Optional[float]:
+    return None if value is None else round(value * factor, 3)

@@ -8,7 +8,10 @@ from windcast.common.times import parse_time
 FROZEN_SECONDS = 120
 
 Snapshot = Dict[str, Any]
-"""`health` (the health message), `forecast` (the last message, or None) and `steps`."""
+"""`health` (the health message), `forecast` (the last message, or None) and `steps`.
+
+Where they are at hand, also the `distribution` and the `power_curve` behind that message.
+"""
 
 Health = Dict[str, Any]
 

@@ -3,22 +3,20 @@
 from functools import lru_cache
 from pathlib import Path
 from string import Template
-from typing import Any, Dict, List, Optional, Sequence
+from typing import Any, Dict, List, Optional
 
 from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.quantities import format_roughly
-from windcast.common.times import parse_time
-from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
-from windcast.outputs.page import weather
-from windcast.outputs.page.chart import MAX_DOTS, Chart, clock_time
-from windcast.outputs.page.markup import Markup, date, join, table, tag
+from windcast.outputs.page import outlook, weather
+from windcast.outputs.page.chart import Chart, dot_kind
+from windcast.outputs.page.markup import Markup, date, join, tag
 from windcast.outputs.page.snapshot import Health, Snapshot, current_health, has_expired
+from windcast.outputs.page.step_table import step_table
 
-_REASONS = {
-    WIDE_INTERVAL: "the model is unsure",
-    NO_DATA: "no recent wind",
-    MODEL_ERROR: "the model failed",
-}
+NO_SAFETY_SYSTEM = (
+    "This is no safety system. Wind and gusts can exceed any figure here, so the turbine needs "
+    "its own protection against storms."
+)
 
 
 @lru_cache(maxsize=None)
@@ -37,7 +35,7 @@ def render(snapshot: Snapshot) -> str:
         tag("header", tag("h1", health["site"]), status),
         tag("ul", *problems, class_="problems") if problems else None,
         _section("Wind", *_wind(snapshot), weather.credit(health), class_="wide"),
-        _section("Forecast", _forecast(forecast), _history(forecast)) if forecast else None,
+        *(_ahead(snapshot) if forecast else []),
         tag(
             "div",
             _section("Weather model", *of_weather, class_="weather") if of_weather else None,
@@ -53,6 +51,16 @@ def _section(title: str, *children: Any, **attributes: str) -> Markup:
     return tag("section", tag("h2", title), *children, **attributes)
 
 
+def _ahead(snapshot: Snapshot) -> List[Markup]:
+    forecast = snapshot["forecast"]
+    answers = {"Energy to come": outlook.energy(forecast), "Chances": outlook.chances(snapshot)}
+    steps = step_table(forecast, snapshot.get("power_curve"))
+    return [
+        *(_section(title, *parts, class_="wide") for title, parts in answers.items() if parts),
+        _section("Forecast", *steps, _history(forecast)),
+    ]
+
+
 def _wind(snapshot: Snapshot) -> List[Markup]:
     forecast, steps = snapshot["forecast"], snapshot["steps"]
     if not forecast:
@@ -62,12 +70,14 @@ def _wind(snapshot: Snapshot) -> List[Markup]:
     direction = f" from {round(values[WIND_DIRECTION]) % 360}°" if WIND_DIRECTION in values else ""
     gust = f", gusting to {values[WIND_GUST]:.1f} m/s" if WIND_GUST in values else ""
     when = tag("span", "in the step to " + date(forecast["origin"]), class_="quiet")
-    keys = {
-        "measured": "measured, m/s",
-        "forecast": "forecast",
-        "band": f"{100 * forecast['coverage']:g} % interval",
-        "fallback": "climatology",
-    }
+    chart = Chart(steps, forecast, snapshot.get("distribution"))
+    keys = {"measured": "measured, m/s", "forecast": "forecast"}
+    for depth, share in reversed(list(enumerate(chart.bands, 1))):
+        keys[f"band depth-{depth}"] = f"{100 * share:g} % likely"
+    if any("gust" in step for step in forecast["forecast"]):
+        keys["gust"] = "gusts"
+    if any(dot_kind(step) == "fallback" for step in forecast["forecast"]):
+        keys["fallback"] = "climatology"
     if any("weather_speed" in step for step in forecast["forecast"]):
         keys["weather"] = "weather model, uncorrected"
     if any(map(weather.rests_on_weather, forecast["forecast"])):
@@ -75,37 +85,10 @@ def _wind(snapshot: Snapshot) -> List[Markup]:
     legend = (tag("li", text, class_=kind) for kind, text in keys.items())
     return [
         tag("p", now, direction, gust, " ", when, class_="now"),
-        tag("figure", Chart(steps, forecast).svg()),
+        tag("figure", chart.svg()),
         tag("ul", *legend, class_="legend"),
+        tag("p", NO_SAFETY_SYSTEM, class_="quiet"),
     ]
-
-
-def _forecast(forecast: Dict[str, Any]) -> Markup:
-    steps = forecast["forecast"]
-    power = all("power_kw" in step for step in steps)
-    with_weather = any("weather_speed" in step for step in steps)
-    times = [clock_time(parse_time(step["time"]), forecast["step_seconds"]) for step in steps]
-    days, _, hours = zip(*(time.rpartition(" ") for time in times))
-    reasons = [_REASONS.get(step.get("reason"), step.get("reason")) for step in steps]
-    if len(steps) > MAX_DOTS:
-        reasons = _changes(reasons)
-    rows = [
-        [
-            join([hour, _note(day, class_="whole")]),
-            tag("strong", f"{step['speed']:.1f}"),
-            tag("span", f"{step['lower']:.1f}–{step['upper']:.1f}", class_="whole"),
-            *([f"{step['power_kw']:.1f}"] if power else []),
-            *([_weather_speed(step)] if with_weather else []),
-            join([_source(step), _note(reason)]),
-        ]
-        for step, day, hour, reason in zip(steps, _changes(days), hours, reasons)
-    ]
-    optional = [*(["kW"] if power else []), *(["Weather model"] if with_weather else [])]
-    return table(["UTC", "m/s", "Interval", *optional, "Source"], rows)
-
-
-def _weather_speed(step: Dict[str, Any]) -> str:
-    return f"{step['weather_speed']:.1f}" if "weather_speed" in step else "–"
 
 
 def _history(forecast: Dict[str, Any]) -> Optional[Markup]:
@@ -114,19 +97,6 @@ def _history(forecast: Dict[str, Any]) -> Optional[Markup]:
     seen = format_roughly(forecast["history_seconds"])
     text = f"From the starter, which has seen {seen} of this site's wind and goes on learning."
     return tag("p", text, class_="quiet")
-
-
-def _source(step: Dict[str, Any]) -> str:
-    return "weather model" if weather.rests_on_weather(step) else step["source"]
-
-
-def _note(text: Optional[str], **attributes: str) -> Optional[Markup]:
-    return tag("small", text, **attributes) if text else None
-
-
-def _changes(texts: Sequence[Optional[str]]) -> List[Optional[str]]:
-    """Each text only where it differs from the one before, which keeps a table short."""
-    return [None if text == before else text for before, text in zip([None, *texts], texts)]
 
 
 def _sensor(sensor: Dict[str, Any]) -> Markup:

@@ -5,10 +5,14 @@ from http.client import HTTPConnection
 import pytest
 
 from tests.support.broker import TIMEOUT, free_port
+from tests.support.bundles import wind_steps
 from windcast.common.times import format_time
+from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.message import Forecast, ForecastStep
+from windcast.forecast.power import PowerCurve
 from windcast.forecast.steps import Step
 from windcast.outputs.page import Page, PageSettings
+from windcast.starter.bundle import starter_bundle
 
 
 def make_snapshot():
@@ -88,6 +92,19 @@ def add_weather(snapshot, horizon=48, reach=40, silent=False):
         "gain": 0.25,
     }
     return scores
+
+
+def add_answers(snapshot, rated_kw, horizon=6, thresholds=()):
+    """Give it a real forecast with gusts, for a turbine that runs from 3 to 20 m/s."""
+    curve = PowerCurve.from_ratings(rated_kw, 3, 11, 20)
+    bundle = starter_bundle("roof", 3600, horizon=horizon)
+    forecaster = Forecaster(bundle, thresholds=thresholds, power_curve=curve)
+    for step in wind_steps(90)[45:]:
+        gust = 1.4 * step.values["wind_speed"] + 0.5
+        forecast = forecaster.advance(step.time, {**step.values, "wind_gust": gust})
+    snapshot.update(forecast=forecast.to_dict(), steps=forecaster.recent_steps())
+    snapshot.update(distribution=forecaster.distribution, power_curve=curve)
+    return snapshot["forecast"]
 
 
 def get(port, path, method="GET"):

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.edge.outputs.page.conftest import add_weather
+from tests.edge.outputs.page.conftest import add_answers, add_weather
 from tests.support.broker import TIMEOUT
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -39,8 +39,8 @@ def test_it_fits_the_screen_and_needs_nothing_from_outside(site, tab, width):
     tab.set_viewport_size({"width": width, "height": 800})
     tab.goto(site.url)
     assert tab.inner_text(".now strong") == "7.5 m/s"
-    assert tab.locator("tbody tr").count() == 6
-    assert "the model is unsure" in tab.inner_text("tbody tr:last-child")
+    assert tab.locator("td.time").count() == 6
+    assert tab.inner_text("tbody:last-child th") == "From climatology: the model is unsure"
     assert tab.locator("circle.fallback").count() == 2
     assert tab.locator("path.band").bounding_box()["height"] > 50
     assert tab.get_attribute("path.measured", "d").count("M") == 3  # Gaps stay gaps.
@@ -53,7 +53,7 @@ def test_two_days_with_a_weather_model_fit_a_phone(site, tab):
     add_weather(site.snapshot, silent=True)
     tab.set_viewport_size({"width": 360, "height": 800})
     tab.goto(site.url)
-    assert tab.locator("tbody tr").count() == 48
+    assert tab.locator("td.time").count() == 48
     assert tab.eval_on_selector_all("html, section", TOO_WIDE) == 0
     chart, line = (tab.locator(name).bounding_box() for name in (".chart", "path.weather"))
     assert line["y"] > chart["y"] and line["width"] > chart["width"] / 3
@@ -61,6 +61,24 @@ def test_two_days_with_a_weather_model_fit_a_phone(site, tab):
         found = [element.bounding_box() for element in tab.locator(name).all()]
         boxes = sorted((box["x"], box["width"]) for box in found)
         assert all(x + width <= after for (x, width), (after, _) in zip(boxes, boxes[1:]))
+
+
+def test_every_figure_of_a_large_turbine_fits_and_the_bands_are_nested(site, tab):
+    add_weather(site.snapshot)
+    add_answers(site.snapshot, 2050, horizon=48, thresholds=(3, 12.5, 20))
+    for entry in site.snapshot["forecast"]["forecast"]:
+        entry["weather_speed"] = 12.3
+    tab.goto(site.url)
+    for width in (320, 500, 760, 1280):
+        tab.set_viewport_size({"width": width, "height": 800})
+        assert tab.eval_on_selector_all("html, section", TOO_WIDE) == 0
+    boxes = [band.bounding_box() for band in tab.locator("path.band").all()]
+    (top, middle, inner), heights = [box["y"] for box in boxes], [box["height"] for box in boxes]
+    assert top < middle < inner and heights == sorted(heights, reverse=True)
+    assert (
+        tab.locator("path.gust").bounding_box()["y"]
+        >= tab.locator("figure").bounding_box()["y"] - 4
+    )
 
 
 def test_names_stay_text(site, tab):

@@ -56,7 +56,9 @@ def test_the_time_given_is_that_of_the_run_drawn(snapshot):
 def test_a_fallback_is_the_weather_model_as_far_as_its_run_reaches(snapshot):
     add_weather(snapshot, horizon=6, reach=4, silent=True)
     page = view.render(snapshot)
-    assert re.findall(r"<td>([a-z ]+)<small>", page) == ["weather model"] * 4 + ["climatology"] * 2
+    groups = re.findall(r"<tbody>.*?>From (.*?):(.*?)</tbody>", page)
+    sizes = [(source, rows.count("<tr>")) for source, rows in groups]
+    assert sizes == [("the weather model", 4), ("climatology", 2)]
     assert len(re.findall(r'<circle[^>]*"weather-fallback"', page)) == 4
 
 
@@ -64,7 +66,7 @@ def test_a_long_table_gives_each_day_and_reason_once(snapshot):
     add_weather(snapshot, silent=True)
     page = view.render(snapshot)
     days = re.findall(r'<small class="whole">(\d\d \w+)<', page)
-    assert len(days) == len(set(days)) >= 2 and page.count("no recent wind") == 1
+    assert len(days) == len(set(days)) >= 2 and page.count("weather model: no recent wind") == 1
 
 
 def test_the_credit_stays_text_and_links_only_to_the_web(snapshot):
@@ -84,7 +86,8 @@ def test_with_the_forecasters_own_messages_through_a_silence(snapshot):
     snapshot.update(forecast=forecast.to_dict(), steps=forecaster.recent_steps())
     snapshot["health"].update(step_seconds=3600, forecaster=forecaster.health())
     page = view.render(snapshot)
-    assert page.count("<td>weather model") == 24 and "it has cut the forecast" in page
+    assert page.count("<tbody>") == 1 and "From the weather model" in page
+    assert "it has cut the forecast" in page
     assert "windcast_weather_gain_ratio{" in metrics.render(snapshot)
 
 
