@@ -39,6 +39,7 @@ nav:
       - reference/weather-services.md
       - reference/messages.md
       - reference/status-page.md
+      - reference/modbus.md
       - reference/python.md
       - reference/wind-files.md
       - reference/faults.md

@@ -2,7 +2,8 @@
 
 system   the user, the state folder, the service's sandbox and the clock
 model    the bundle, its channels and the backend
-links    the sensors, the broker and the page's port
+links    the sensors and the broker
+ports    the page's port and the Modbus server's
 weather  the [weather] table's feed
 """
 

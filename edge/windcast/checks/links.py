@@ -1,4 +1,4 @@
-"""Sensors, the broker and the status page. What a running daemon holds is left to it."""
+"""The sensors and the broker. What a running daemon holds is left to it."""
 
 from typing import Any, Dict, Iterator, Optional
 
@@ -31,11 +31,3 @@ def check_links(config: Config, health: Optional[Dict[str, Any]]) -> Iterator[Fi
     else:
         client = BrokerClient(config.broker, {})
         yield attempt("broker", client.probe, config.broker.address + " accepts the connection")
-    if config.page is not None and health is None:
-        from windcast.outputs.page import Page
-
-        page = Page(config.page, dict)
-        finding = attempt("page", page.start, "its port is free")
-        if finding.result == OK:
-            page.stop()
-        yield finding

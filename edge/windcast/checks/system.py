@@ -25,7 +25,7 @@ _TIME_ERROR = 5  # What adjtimex(2) returns while the clock is not synchronised.
 
 def become_service_user(config_path: Path) -> Optional[Finding]:
     """Root would pass every test of permissions, and leave files that the service cannot use."""
-    if os.geteuid() != 0 or not _is_for_service(config_path):
+    if os.geteuid() != 0 or not is_for_service(config_path):
         return None
     try:
         user = pwd.getpwnam(SERVICE_USER)
@@ -77,7 +77,7 @@ def _check_step_logs(folder: Path) -> Iterator[Finding]:
 
 def check_sandbox(config: Config) -> Iterator[Finding]:
     """What works from a shell and fails under the unit. A drop-in may allow it, so only warn."""
-    if not _is_for_service(config.path):
+    if not is_for_service(config.path):
         return
     name = config.path.stem
     allowed = Path("/var/lib/windcast" + ("" if name == "windcast" else "-" + name))
@@ -117,7 +117,7 @@ def _is_synchronised() -> bool:
     return sys.platform != "linux" or ctypes.CDLL(None).adjtimex(timex) != _TIME_ERROR
 
 
-def _is_for_service(config_path: Path) -> bool:
+def is_for_service(config_path: Path) -> bool:
     return Path(os.path.abspath(str(config_path))).parent == SERVICE_FOLDER
 
 

@@ -7,6 +7,7 @@ from typing import Iterator
 from windcast.checks import FAILED, OK, Finding, system
 from windcast.checks.links import check_links
 from windcast.checks.model import check_model
+from windcast.checks.ports import check_ports
 from windcast.commands.config_argument import add_config_argument
 from windcast.daemon.config import load_config
 from windcast.daemon.system.status_socket import ask_health
@@ -40,6 +41,7 @@ def _findings(path: Path) -> Iterator[Finding]:
     yield from system.check_sandbox(config)
     yield from check_model(config, health)
     yield from check_links(config, health)
+    yield from check_ports(config, health)
     if config.weather is not None:
         from windcast.checks.weather import check_weather
 

@@ -5,4 +5,5 @@ settings, validation       strict reading of TOML tables, and of numbers that we
 files, names               whole writes and bounded reads; a site's name in a path or a topic
 encoding, platforms, tls   locales, operating systems, and certificates that are rejected
 wakeup, web                waking a thread; an HTTP request that is bounded in size and time
+modbus                     the frames that the Modbus sensor and the Modbus server share
 """

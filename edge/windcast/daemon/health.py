@@ -75,11 +75,13 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
             "jumps": live.clock.jumps if live else 0,
         },
         "broker": daemon.outputs.output.status(),
+        "modbus_server": daemon.outputs.modbus.status(),
         "storage": daemon.storage.status(),
         "update": daemon.models.update_status(),
         "weather": daemon.weather.status() if daemon.weather else None,
     }
-    found = [*_problems(facts, last), daemon.models.error, daemon.outputs.page_error, *faults]
+    ports = [daemon.outputs.page.problem(), daemon.outputs.modbus.problem()]
+    found = [*_problems(facts, last), daemon.models.error, *ports, *faults]
     if daemon.weather is not None:
         found += daemon.weather.problems(live.forecaster if live else None, facts["forecaster"])
     problems = [problem for problem in found if problem]

@@ -23,6 +23,7 @@ from windcast.daemon.system.notify import Notifier
 from windcast.daemon.system.status_socket import StatusSocket
 from windcast.errors import ConfigError, WindcastError
 from windcast.forecast.forecaster import Forecaster
+from windcast.outputs.latest import LatestForecast
 from windcast.updates.service.switching import ModelSwitch
 
 if TYPE_CHECKING:
@@ -64,7 +65,8 @@ class Daemon:
         self._wakeup = Wakeup()
         self.inbox = Inbox(config.clock == "readings", self._wakeup.set)
         self.models = ModelSwitch(self._wakeup.set)
-        self.outputs = Outputs(opener, self._wakeup.set)
+        latest = LatestForecast(now, config.clock == "readings")
+        self.outputs = Outputs(opener, self._wakeup.set, latest)
         self._trimmed_at = -math.inf
         self._notifier = Notifier(os.environ)
         self._stopping = self._reloading = False
@@ -102,7 +104,7 @@ class Daemon:
             self.sensors = SensorThreads(self.config, self.inbox, self._monotonic)
             parts.callback(lambda: self.sensors.stop())  # A reload may have replaced them.
             self._report(self._now())
-            self.outputs.show_page(self.config)
+            self.outputs.listen(self.config)
             status = StatusSocket(self.config.state_dir, lambda: self.outputs.health)
             parts.enter_context(closing(status))
             self._notifier.ready()
@@ -136,7 +138,7 @@ class Daemon:
             self.weather.before_step(live.forecaster, live.pending[0].step.time)
         issued = live.issue()
         if issued.closed.publish:
-            self.outputs.send_forecast(issued.message())
+            self.outputs.send_forecast(issued.message(), live.forecaster)
         if issued.closed.trusted:
             self.models.observe(live.forecaster.recent_steps(), issued.forecast)
         self.storage.record(issued.closed, live.forecaster.grid)
@@ -164,7 +166,7 @@ class Daemon:
                 continue
             at_once = live.issue_at_once()
             if at_once is not None:
-                self.outputs.send_forecast(at_once.to_dict())
+                self.outputs.send_forecast(at_once.to_dict(), live.forecaster)
             # Only with nothing pending do the clock and the forecaster stand at the same step.
             self.storage.save_if_due(live, now.monotonic)
             if not (self.inbox.lossless and len(self.inbox)):
@@ -245,7 +247,7 @@ class Daemon:
         if self.inbox.dropped > self._dropped:
             self._dropped, self._flooded_at = self.inbox.dropped, now.monotonic
             log.warning("readings come faster than they can be used; %d dropped", self._dropped)
-        self.outputs.retry_page(self.config, now.monotonic)
+        self.outputs.retry_ports(now.monotonic)
         flooded = now.monotonic - self._flooded_at < FLOOD_MEMORY_SECONDS
         faults = [
             "a sensor floods the daemon, and readings are dropped" if flooded else None,
@@ -290,7 +292,7 @@ class Daemon:
             if (new.sensor_tables, new.broker) != (old.sensor_tables, old.broker):
                 self.sensors.stop()
                 self.sensors = SensorThreads(new, self.inbox, self._monotonic)
-            self.outputs.show_page(new)
+            self.outputs.listen(new)
             log.info("reloaded %s", new.path)
         self._notifier.ready()
 

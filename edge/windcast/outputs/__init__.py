@@ -3,5 +3,8 @@
 base                      what the daemon asks of an output
 mqtt, home_assistant      to a broker, with Home Assistant's discovery if it is asked for
 json_lines, line_writer   to standard output, without waiting for its reader
-page                      to a browser, /healthz and /metrics
+page                      to a browser, /forecast, /healthz and /metrics
+modbus                    to a PLC, as registers
+latest                    the forecast that those two give, and whether it has expired
+listening                 the server that both are built on
 """

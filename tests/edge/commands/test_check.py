@@ -1,3 +1,4 @@
+import errno
 import os
 import re
 import socket
@@ -12,9 +13,10 @@ from tests.support.gpu import GENERATIONS, StandIns
 from tests.support.linux import MadeUpSystem
 from windcast.backends import auto
 from windcast.backends.catalogue import missing_software
-from windcast.checks import system
+from windcast.checks import ports, system
 from windcast.cli import main
 from windcast.daemon.system.status_socket import StatusSocket
+from windcast.outputs.modbus import ModbusSettings
 
 
 @pytest.fixture
@@ -171,3 +173,34 @@ def test_paths_that_the_units_sandbox_would_block(name, state, bundle, warnings)
     for runs, more in ((None, 0), ("/srv/runs.csv", 0), ("/tmp/runs.csv", 1)):
         config.weather = runs and SimpleNamespace(file=Path(runs))
         assert len(list(system.check_sandbox(config))) == warnings + more
+
+
+def test_the_page_and_the_modbus_server_cannot_share_a_port(check):
+    tables = "[page]\nport = {0}\n[modbus_server]\nport = {0}".format(free_port())
+    status, lines = check(tables=tables)
+    assert status == 1 and lines["page"].startswith("ok")
+    assert re.match(r"FAILED.*in use; in \[modbus_server\]", lines["modbus"])
+
+
+def test_the_modbus_port_of_a_running_daemon_is_left_to_it():
+    config = SimpleNamespace(page=None, modbus_server=ModbusSettings(port=free_port()))
+    held = {**config.modbus_server._asdict(), "error": None}
+    [finding] = ports.check_ports(config, {"modbus_server": held})
+    assert finding.result == "ok" and "running daemon" in finding.text
+    [finding] = ports.check_ports(config, {"modbus_server": {**held, "error": "in use"}})
+    assert finding == ("FAILED", "modbus", "in use")
+    assert list(ports.check_ports(config, {})) == [("ok", "modbus", "its port is free")]
+
+
+@pytest.mark.parametrize(("folder", "result"), [("/etc/windcast", "warning"), ("/srv", "FAILED")])
+def test_a_low_port_names_the_right_that_it_needs(folder, result, monkeypatch):
+    def refuse(_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr("socketserver.TCPServer.server_bind", refuse)
+    path, address = Path(folder, "windcast.toml"), ModbusSettings(port=502)
+    [finding] = ports.check_ports(
+        SimpleNamespace(page=None, modbus_server=address, path=path), None
+    )
+    assert finding.result == result
+    assert "from 1024 up, or give the service CAP_NET_BIND_SERVICE" in finding.text

@@ -18,6 +18,7 @@ ODD_VALUES = ['"\\u0000"', "9" * 400, "-1", "nan", "inf", '""', "[]", "{}", "197
 ODD_VALUES += [f'"{"9" * 300}"', f'"{"x" * 5000}"']
 KEYS = ["bundle", "max_width", "save_interval", "history_size", "backend", "update", "sensor"]
 KEYS += ["page.host", "page.port", "mqtt.port", "mqtt.username", "mqtt.ca_file"]
+KEYS += ["modbus_server.port"]
 
 
 def reload_with(sim, line):

@@ -1,19 +1,17 @@
 """Requests to bytes, and bytes to the reply that belongs to them. No I/O."""
 
-import struct
 from abc import ABC, abstractmethod
 from typing import Optional
 
+from windcast.common import modbus
 from windcast.sensors.decoders.checksums import crc16
 from windcast.sensors.modbus.registers import Request
 from windcast.sensors.tally import Rejected
 
-_ERROR_BIT = 0x80
-_LONGEST_FRAME = 260
 _REFUSALS = {
-    1: "the device refuses this function",
-    2: "the device refuses this address",
-    3: "the device refuses this request",
+    modbus.ILLEGAL_FUNCTION: "the device refuses this function",
+    modbus.ILLEGAL_ADDRESS: "the device refuses this address",
+    modbus.ILLEGAL_VALUE: "the device refuses this request",
     4: "the device reports a failure",
     6: "the device is busy",
     10: "the gateway has no path to the device",
@@ -31,16 +29,16 @@ class Framing(ABC):
 
     def ask(self, request: Request) -> bytes:
         self._request = request
-        return self._wrap(struct.pack(">BBHH", *request))
+        return self._wrap(modbus.READ_REQUEST.pack(*request))
 
     def feed(self, chunk: bytes) -> Optional[bytes]:
         """The registers' bytes once the reply is whole. Raises Rejected if it is a refusal."""
         self._buffer += chunk
         reply = self._unwrap()
         if reply is None:
-            self._buffer = self._buffer[-_LONGEST_FRAME:]
+            self._buffer = self._buffer[-modbus.LONGEST_FRAME :]
             return None
-        if reply[1] & _ERROR_BIT:
+        if reply[1] & modbus.ERROR_BIT:
             raise Rejected(_REFUSALS.get(reply[2], "the device reports an error"))
         return reply[3:]
 
@@ -50,7 +48,7 @@ class Framing(ABC):
         head = self._buffer[start : start + 3]
         if head == bytes([unit_id, function, 2 * words]):
             return 3 + 2 * words
-        return 3 if head[:2] == bytes([unit_id, function | _ERROR_BIT]) else None
+        return 3 if head[:2] == bytes([unit_id, function | modbus.ERROR_BIT]) else None
 
     @abstractmethod
     def _wrap(self, message: bytes) -> bytes: ...
@@ -103,4 +101,4 @@ class TcpFraming(Framing):
         return None
 
     def _header(self, length: int) -> bytes:
-        return struct.pack(">HHH", self._transaction, 0, length)
+        return modbus.TCP_HEADER.pack(self._transaction, 0, length)

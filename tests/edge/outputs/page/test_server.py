@@ -12,8 +12,8 @@ from tests.support.daemon import DaemonProcess
 from tests.support.sensors import Adapter, nmea
 from windcast.common.settings import Table
 from windcast.errors import WindcastError
+from windcast.outputs.listening import MAX_CONNECTIONS
 from windcast.outputs.page import Page, PageSettings
-from windcast.outputs.page.server import MAX_CONNECTIONS
 
 
 def test_the_default_is_loopback():
@@ -79,7 +79,9 @@ def test_prometheus_reads_the_metrics_whatever_the_names(site):
     assert values["windcast_sensor_rejected_total", "bad checksum"] == 3
 
 
-def test_idle_visitors_are_limited_in_number_and_do_not_hold_up_a_stop(site):
+def test_idle_visitors_are_limited_in_number_and_do_not_hold_up_a_stop(site, monkeypatch):
+    monkeypatch.setattr("windcast.outputs.page.server._Handler.timeout", None)
+
     def answers():
         with suppress(OSError):
             return site.get("/healthz")[0] == 200
@@ -96,9 +98,7 @@ def test_idle_visitors_are_limited_in_number_and_do_not_hold_up_a_stop(site):
         idle = visit(visitors)
         wait_until(answers)
         site.page.stop()
-        idle.setblocking(False)
-        with pytest.raises(BlockingIOError):  # Still open, so the stop did not wait for it.
-            idle.recv(1)
+        assert idle.recv(1) == b""  # With no timeout, only the stop can have closed it.
 
 
 def test_the_real_daemon_serves_its_page(tmp_path):
@@ -117,12 +117,13 @@ def test_the_real_daemon_serves_its_page(tmp_path):
 
         daemon.wait_for_health()
         wait_until(shows_the_wind)
+        assert get(port, "/")[1].count('class="band"') == 3  # It has been given the distribution.
         assert json.loads(get(port, "/healthz")[1])["site"] == "roof"
         assert 'windcast_forecast_fallback{site="roof",ahead="6"}' in get(port, "/metrics")[1]
         assert daemon.stop() == 0
 
 
 def test_the_last_gust_stands_beside_the_wind(site):
-    assert "gust" not in site.get("/")[1]
+    assert "gusting" not in site.get("/")[1]
     site.snapshot["steps"][-1].values["wind_gust"] = 11.26
     assert "from 275°, gusting to 11.3 m/s" in site.get("/")[1]
