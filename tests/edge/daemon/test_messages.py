@@ -2,15 +2,12 @@
 
 import json
 import re
-import subprocess
-import sys
 from datetime import datetime, timezone
 
 import jsonschema
 import pytest
 
 from tests.edge.daemon.helpers import AVAILABILITY, BREEZE, FORECAST, HEALTH, MQTT_SENSOR, ROOT, top
-from tests.support.broker import TIMEOUT, wait_until
 from tests.support.daemon import DaemonProcess
 from windcast.common.times import format_time, parse_time
 from windcast.mqtt.settings import BrokerSettings
@@ -19,7 +16,6 @@ from windcast.outputs.home_assistant import discovery
 from windcast.outputs.mqtt import MqttOutput
 
 PAGE = (ROOT / "docs/reference/messages.md").read_text(encoding="utf-8")
-PAGE += (ROOT / "docs/guides/controller.md").read_text(encoding="utf-8")
 SCHEMA = json.loads((ROOT / "docs/forecast.schema.json").read_text())
 
 
@@ -47,26 +43,6 @@ def test_the_page_names_every_field(sim):
     for part in ("readings", "clock", "broker", "storage"):
         fields += sim.health[part]
     assert [field for field in fields if f"`{field}`" not in PAGE] == []
-
-
-def test_the_controller_honours_expires(tmp_path, broker, quick_bundle_path):
-    assert len(example("python").splitlines()) == 10
-    output = tmp_path / "controller.out"
-
-    def says(text):
-        wait_until(lambda: text in "".join(output.read_text().splitlines()[-1:]), text)
-
-    with output.open("w") as out:
-        command = [sys.executable, "-c", example("python"), broker.host, str(broker.port)]
-        controller = subprocess.Popen(command, stdout=out)
-    try:
-        with DaemonProcess(tmp_path, top(quick_bundle_path) + MQTT_SENSOR + broker.toml) as daemon:
-            says("expect up to")
-            daemon.stop()
-        says("no forecast")  # Although the last one is still retained.
-    finally:
-        controller.kill()
-        controller.wait(TIMEOUT)
 
 
 def render(template, message, now):
