@@ -105,15 +105,15 @@ class Side:
         self, outlooks: list[Outlook | None], winds: list[float], storms: list[float]
     ) -> None:
         self.outlooks, self._winds, self._storms = outlooks, winds, storms
-        self._runs: dict[Limits, np.ndarray] = {}
+        self._runs: dict[tuple[Limits, int], np.ndarray] = {}
 
     def best_limits(self, wind: Wind, prices: Prices, steps: int) -> Limits:
         """For the first `steps`. The two pairs hardly interact, so each is searched in turn."""
 
         def earned(limits: Limits) -> float:
-            if limits not in self._runs:
-                self._runs[limits] = run(self.outlooks[:steps], limits)
-            return float(wind.earnings(self._runs[limits], prices).sum())
+            if (limits, steps) not in self._runs:
+                self._runs[limits, steps] = run(self.outlooks[:steps], limits)
+            return float(wind.earnings(self._runs[limits, steps], prices).sum())
 
         middle = self._winds[len(self._winds) // 2]
         # Highest first, so that a series with no storm gets the limits that park least.
