@@ -20,6 +20,7 @@ from windcast_trainer.parallel.workers import Deadline
 from windcast_trainer.pipeline import test as trainers_test
 from windcast_trainer.reports import backtest as reports_backtest
 from windcast_trainer.series import Series
+from windcast_trainer.settings import Settings
 
 FIRST = 400
 
@@ -113,7 +114,8 @@ def remembered(monkeypatch):
 
 def test_the_trainers_test_remembers_every_earlier_row_and_records_little(remembered):
     series = wind(450)
-    scores = trainers_test.test(make_bundle(), series, FIRST, Deadline(math.inf))
+    tested = trainers_test.test(make_bundle(), series, FIRST, (), Settings("a"), Deadline(math.inf))
+    scores = tested.backtest.scores()
     assert remembered == series.times.tolist()
     assert scores["origins"] == 49 and len(json.dumps(scores)) < 2500
 

@@ -70,3 +70,4 @@ def test_one_spell_counts_as_one_piece_of_evidence():
     assert (only.stated, only.happened) == pytest.approx((0.5, 2 / 3))
     assert only.margin == pytest.approx(2.898 * np.sqrt(2 / 9 / 17), rel=0.001)
     assert reliability.finding([only]).startswith("only one range")
+    assert reliability.finding([only, only._replace(happened=0.5)]).startswith("it is too early")

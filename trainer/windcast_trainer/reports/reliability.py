@@ -86,6 +86,8 @@ def finding(bins: list[Bin]) -> str:
         return f"some chances were too {'high' if worst.stated > worst.happened else 'low'}: {case}"
     if len(bins) == 1:
         return f"only one range of chances came up often enough to check: {case}"
+    if worst.gap > NOTICEABLE_GAP:
+        return f"it is too early to say. At worst, {case} That may still be luck."
     return f"no chance that could be checked was clearly off. At worst, {case}"
 
 
