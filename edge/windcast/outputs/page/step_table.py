@@ -43,7 +43,7 @@ def step_table(forecast: Dict[str, Any], curve: Optional[PowerCurve]) -> List[Ma
         tag("tr", *(tag("td", cells[ahead] or "–", class_=kind) for kind, _, _, cells in columns))
         for ahead in range(len(steps))
     ]
-    groups = []
+    groups: List[Markup] = []
     for source, group in groupby(zip(steps, rows), lambda pair: _source(pair[0])):
         own = [row for _, row in group]
         title = tag("tr", tag("th", source, colspan=len(columns), scope="rowgroup"))
