@@ -75,7 +75,9 @@ class BrokerClient:
         will: Optional[Message] = None,
         client_id: Optional[str] = None,
         tried: Optional[threading.Event] = None,
+        must_subscribe: bool = True,
     ) -> None:
+        """Without `must_subscribe`, a refused subscription is logged, and the connection serves."""
         self.settings = settings
         self.tried = tried or threading.Event()
         """Set once the first attempt to connect and subscribe has ended, well or badly."""
@@ -85,6 +87,7 @@ class BrokerClient:
         self.connections = 0
         self.handler_errors = 0
         self._subscriptions = dict(subscriptions or {})
+        self._must_subscribe = must_subscribe
         self._outgoing = outgoing
         self._will = will
         self._client_id = client_id or "windcast" + os.urandom(7).hex()
@@ -199,8 +202,11 @@ class BrokerClient:
     def _on_subscribe(self, _client: Any, _data: Any, _mid: int, results: Any, *_: Any) -> None:
         for topic, result in zip(self._subscriptions, results):
             if getattr(result, "value", result) >= 128:
-                self._refusal = f"refuses a subscription to {topic}; check its access rules"
-                return
+                refusal = f"refuses a subscription to {topic}; check its access rules"
+                if self._must_subscribe:
+                    self._refusal = refusal
+                    return
+                log.warning("the broker at %s %s", self.settings.address, refusal)
         self._ready()
 
     def _ready(self) -> None:

@@ -3,29 +3,115 @@
 import hashlib
 import math
 import re
-from typing import Dict, Optional
+from typing import Container, Dict, Iterator, NamedTuple, Optional, Sequence, Set, Tuple
 
 from windcast.forecast.message import VALID_STEPS
+from windcast.mqtt.client import Message
 from windcast.mqtt.topics import Topics
-from windcast.outputs.base import Json
+from windcast.outputs.base import Json, encode, threshold_name
 from windcast.version import __version__
 
 # No device class: Home Assistant turns a `wind_speed` into km/h or mph, and discovery has no key
 # to suggest another unit.
 _SPEED = {"unit_of_measurement": "m/s", "icon": "mdi:weather-windy"}
-# object id: name, the value within the message's list `forecast`, and further keys.
+# Nothing has a state class, which is for what is measured at present, not for a forecast.
+_POWER = {"unit_of_measurement": "kW", "device_class": "power"}
+_ENERGY = {"unit_of_measurement": "kWh", "device_class": "energy"}
+_CHANCE = {"unit_of_measurement": "%", "icon": "mdi:percent"}
+# The class `wind_direction` would add nothing, and releases that lack it would refuse the entity.
+_DIRECTION = {"unit_of_measurement": "°", "icon": "mdi:compass-outline"}
+
+_NEXT = "value_json.forecast[0]"
+_CHANCE_KEYS = {"p_above": "wind", "p_gust_above": "gust"}
+
+
+class _Entity(NamedTuple):
+    name: str
+    value: str
+    """A template's expression."""
+    extra: Json
+    field: Optional[str] = None
+    """What the message or its first step must have for there to be a value. None: always."""
+
+
+def _optional(name: str, field: str, extra: Json, within: str = _NEXT) -> _Entity:
+    return _Entity(name, f"{within}.get('{field}')", extra, field)
+
+
+# By object id. Home Assistant shows a value of None as unknown.
 _ENTITIES = {
-    "speed": ("Wind forecast", "[0].speed", _SPEED),
-    "lower": ("Wind forecast lower bound", "[0].lower", _SPEED),
-    "upper": ("Wind forecast upper bound", "[0].upper", _SPEED),
-    "speed_horizon": ("Wind forecast at the horizon", "[-1].speed", _SPEED),
-    "source": ("Forecast source", "[0].source", {"entity_category": "diagnostic"}),
+    "speed": _Entity("Wind forecast", _NEXT + ".speed", _SPEED),
+    "lower": _Entity("Wind forecast lower bound", _NEXT + ".lower", _SPEED),
+    "upper": _Entity("Wind forecast upper bound", _NEXT + ".upper", _SPEED),
+    "speed_horizon": _Entity(
+        "Wind forecast at the horizon", "value_json.forecast[-1].speed", _SPEED
+    ),
+    "source": _Entity("Forecast source", _NEXT + ".source", {"entity_category": "diagnostic"}),
+    "direction": _optional("Wind direction forecast", "direction", _DIRECTION),
+    "gust": _optional("Gust forecast", "gust", _SPEED),
+    "gust_upper": _optional("Gust forecast upper bound", "gust_upper", _SPEED),
+    "power": _optional("Power at the forecast wind", "power_kw", _POWER),
+    "power_mean": _optional("Expected power", "power_mean_kw", _POWER),
+    "power_lower": _optional("Power lower bound", "power_lower_kw", _POWER),
+    "power_upper": _optional("Power upper bound", "power_upper_kw", _POWER),
+    "energy": _optional("Energy to come", "energy_kwh", _ENERGY, "value_json"),
+    "energy_lower": _optional("Energy lower bound", "energy_lower_kwh", _ENERGY, "value_json"),
+    "energy_upper": _optional("Energy upper bound", "energy_upper_kwh", _ENERGY, "value_json"),
 }
 
 
-def discovery(site: str, step_seconds: Optional[int], topics: Topics) -> Dict[str, Json]:
-    """Each entity's configuration, by its topic. With no bundle, so no step, only the status."""
-    entities = _forecast_entities(step_seconds, topics) if step_seconds else {}
+class Discovery:
+    """Keeps the entities that the broker retains in step with what the forecasts hold.
+
+    An entity comes with its first value, and stays. A chance goes when its threshold does. The
+    broker knows which were announced before a restart, so `hear` must be subscribed to `pattern`.
+    """
+
+    def __init__(self, site: str) -> None:
+        self.pattern = _topic(site, "+")
+        self._site = site
+        self._heard: Set[str] = set()
+        self._sent: Dict[str, bytes] = {}
+
+    def hear(self, message: Message) -> None:
+        """Called on the client's thread, so the set is replaced, never changed."""
+        if message.payload:
+            self._heard = self._heard | {message.topic}
+
+    def changes(self, step_seconds: Optional[int], forecast: Optional[Json]) -> Iterator[Message]:
+        """What is to be published now, given the last forecast."""
+        known = self._heard.union(self._sent)
+        entities = discovery(self._site, step_seconds, Topics.of(self._site), forecast, known)
+        wanted = {topic: encode(entity) for topic, entity in entities.items()}
+        if step_seconds and forecast:  # Only a forecast tells the thresholds.
+            for topic in sorted(known - set(wanted)):
+                if topic.split("/")[-2].startswith(tuple(_CHANCE_KEYS)):
+                    wanted[topic] = b""  # Deletes the entity, and the retained message.
+        for topic, payload in wanted.items():
+            if payload != self._sent.get(topic):
+                self._sent[topic] = payload
+                yield Message(topic, payload, True)
+
+
+def discovery(
+    site: str,
+    step_seconds: Optional[int],
+    topics: Topics,
+    forecast: Optional[Json] = None,
+    known: Container[str] = (),
+) -> Dict[str, Json]:
+    """Each entity's configuration, by its topic. With no bundle, so no step, only the status.
+
+    An entity for which `forecast` has no value is left out, unless its topic is `known`.
+    """
+    fields = {*forecast, *forecast["forecast"][0]} if forecast else set()
+    chances = _chances(forecast.get("thresholds", ()) if forecast else ())
+    offered = {
+        key: entity
+        for key, entity in (*_ENTITIES.items(), *chances)
+        if entity.field is None or entity.field in fields or _topic(site, key) in known
+    }
+    entities = _forecast_entities(offered, step_seconds, topics) if step_seconds else {}
     entities["status"] = {
         "name": "Status",
         "state_topic": topics.health,
@@ -33,19 +119,28 @@ def discovery(site: str, step_seconds: Optional[int], topics: Topics) -> Dict[st
         "entity_category": "diagnostic",
         "availability_topic": topics.availability,
     }
-    node = "windcast_" + _node_id(site)
+    node = _node_id(site)
     device = {"identifiers": [node], "name": "windcast " + site, "sw_version": __version__}
     return {
-        f"homeassistant/sensor/{node}/{key}/config": {
-            **entity,
-            "device": device,
-            "unique_id": f"{node}_{key}",
-        }
+        _topic(site, key): {**entity, "device": device, "unique_id": f"{node}_{key}"}
         for key, entity in entities.items()
     }
 
 
-def _forecast_entities(step_seconds: int, topics: Topics) -> Dict[str, Json]:
+def _chances(thresholds: Sequence[float]) -> Iterator[Tuple[str, _Entity]]:
+    """Named and looked up by speed, not by place, so that none ever shows another's chance."""
+    for speed in map(threshold_name, thresholds):
+        for field, what in _CHANCE_KEYS.items():
+            chance = f"{_NEXT}.{field}[value_json.thresholds.index({speed})]"
+            given = f"'{field}' in {_NEXT} and {speed} in value_json.thresholds"
+            value = f"((100 * {chance}) | round(1) if {given} else None)"
+            entity = _Entity(f"Chance of {what} above {speed} m/s", value, _CHANCE, field)
+            yield f"{field}_{speed.replace('.', '_')}", entity
+
+
+def _forecast_entities(
+    offered: Dict[str, _Entity], step_seconds: int, topics: Topics
+) -> Dict[str, Json]:
     # Home Assistant runs a template only when a message arrives, and counts `expire_after` (whole
     # seconds) from then, however old the message is. So a forecast is shown only if it will last
     # that long. A little over a step bridges the wait for the next one, and turns few away.
@@ -58,15 +153,15 @@ def _forecast_entities(step_seconds: int, topics: Topics) -> Dict[str, Json]:
     ]
     entities: Dict[str, Json] = {
         key: {
-            "name": name,
+            "name": entity.name,
             "state_topic": topics.forecast,
-            "value_template": _template("value_json.forecast" + value, lasts, "None"),
+            "value_template": _template(entity.value, lasts, "None"),
             "expire_after": shown,
             "availability": availability,
             "availability_mode": "all",
-            **extra,
+            **entity.extra,
         }
-        for key, (name, value, extra) in _ENTITIES.items()
+        for key, entity in offered.items()
     }
     entities["speed"]["json_attributes_topic"] = topics.forecast
     return entities
@@ -76,7 +171,12 @@ def _template(value: str, condition: str, otherwise: str) -> str:
     return "{{ " + f"{value} if {condition} else {otherwise}" + " }}"
 
 
+def _topic(site: str, key: str) -> str:
+    return f"homeassistant/sensor/{_node_id(site)}/{key}/config"
+
+
 def _node_id(site: str) -> str:
     """Only letters, digits, _ and - are allowed. A hash keeps apart the names that lose some."""
     plain = re.sub(r"[^A-Za-z0-9_-]", "_", site)
-    return plain if plain == site else f"{plain}_{hashlib.sha256(site.encode()).hexdigest()[:8]}"
+    suffix = "" if plain == site else "_" + hashlib.sha256(site.encode()).hexdigest()[:8]
+    return f"windcast_{plain}{suffix}"

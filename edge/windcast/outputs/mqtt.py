@@ -3,13 +3,14 @@
 import hashlib
 import threading
 import time
-from typing import Callable, Dict, Optional
+from typing import Callable, Optional
 
 from windcast.mqtt.client import BrokerClient, Message
 from windcast.mqtt.outbox import Outbox
 from windcast.mqtt.settings import BrokerSettings
 from windcast.mqtt.topics import Topics
 from windcast.outputs.base import Backlog, Json, Output, encode
+from windcast.outputs.home_assistant import Discovery
 
 SENSOR_WAIT_SECONDS = 15.0
 """How long `online` waits for a sensor to subscribe, which is more than its pause between tries."""
@@ -28,8 +29,8 @@ class MqttOutput(Output):
         """`identity` is the same at every start of one daemon, and differs between daemons."""
         self.outbox = Outbox(wake)
         self._topics = Topics.of(site)
-        self._home_assistant = home_assistant
-        self._entities: Dict[str, Json] = {}
+        self._discovery = Discovery(site) if home_assistant else None
+        self._forecast: Optional[Json] = None
         self._announced = 0
         self._waiting_since: Optional[float] = None
         self._offline = Message(self._topics.availability, b"offline", True)
@@ -37,7 +38,12 @@ class MqttOutput(Output):
         # Otherwise that one's will could arrive later, and overwrite `online`.
         digest = hashlib.sha256(f"{site}\n{identity}".encode(errors="replace")).hexdigest()
         self._client = BrokerClient(
-            settings, outgoing=self.outbox, will=self._offline, client_id="windcast" + digest[:14]
+            settings,
+            {self._discovery.pattern: self._discovery.hear} if self._discovery else None,
+            outgoing=self.outbox,
+            will=self._offline,
+            client_id="windcast" + digest[:14],
+            must_subscribe=False,
         )
         self._stop = threading.Event()
         self._thread = threading.Thread(
@@ -48,20 +54,17 @@ class MqttOutput(Output):
         self._thread.start()
 
     def send_forecast(self, message: Json) -> None:
+        self._forecast = message
         self.outbox.push(_retained(self._topics.forecast, message))
 
     def send_health(self, health: Json) -> None:
         self.outbox.stand(_retained(self._topics.health, health))
-        if self._home_assistant:
-            from windcast.outputs.home_assistant import discovery
-
-            entities = discovery(health["site"], health["step_seconds"], self._topics)
-            for topic, entity in entities.items():
-                if entity != self._entities.get(topic):
-                    self.outbox.stand(_retained(topic, entity))
-            self._entities = entities
+        if self._discovery is not None:
+            for message in self._discovery.changes(health["step_seconds"], self._forecast):
+                self.outbox.stand(message)
 
     def take_over(self, backlog: Backlog, last: Optional[Json]) -> None:
+        self._forecast = last
         self.outbox.dropped += backlog.dropped
         for payload in backlog.payloads:
             self.outbox.push(Message(self._topics.forecast, payload, True))
