@@ -81,7 +81,7 @@ class EnergyForecast:
             if not 0 < ahead < self._horizon:
                 del self._waiting[origin]
             if ahead == self._horizon and figures[3] <= MAX_MISSING * self._horizon:
-                self._learn(*figures[:3], curve.rated_kw * self._horizon)
+                self._learn(figures[0], figures[1], figures[2], curve.rated_kw * self._horizon)
 
     def _learn(self, lower: float, upper: float, observed: float, most: float) -> None:
         """Adaptive conformal inference, as for the interval of the speed."""

@@ -25,7 +25,7 @@ GROUPS = [
     Group("weather", 2, 0.15),
     Group("errors", 3, 0.08),
     Group("strength", 3, 0.1),
-    Group("model", 4, 0.06),
+    Group("model", 3, 0.06),
     Group("hour", 4, 0.03),
     *(group._replace(prior=0.02) for group in mos.GROUPS[1:]),
 ]
@@ -222,7 +222,10 @@ class WithWeather:
 
 
 def _inputs(plain: Choices, now: float, outlook: Outlook, certainty: float) -> np.ndarray:
-    """[horizon, inputs] in the order of GROUPS, most of them in m/s."""
+    """[horizon, inputs] in the order of GROUPS, most of them in m/s.
+
+    None is constant. The bias is the first stage's, and a bundle would otherwise ship it twice.
+    """
     assert plain.model is not None
     speeds, usual = plain.model.speed, plain.climate.speed
     difference, errors = certainty * (outlook.speeds - speeds), certainty * outlook.errors
@@ -234,9 +237,9 @@ def _inputs(plain: Choices, now: float, outlook: Outlook, certainty: float) -> n
     inputs[:, 0], inputs[:, 1:5] = difference, errors
     inputs[:, 5], inputs[:, 6:8] = growth * errors[0], strength[:, None] * errors[2:]
     inputs[:, 8], inputs[:, 9] = speeds - now, (speeds - usual) / 2
-    inputs[:, 10:12] = 2 * (speeds[0] - now), 1
-    inputs[:, 12:14], inputs[:, 14:16] = hours * difference[:, None], hours * errors[0]
-    inputs[:, 16:] = outlook.terms.inputs[:, mos.GROUPS[0].width :]
+    inputs[:, 10] = 2 * (speeds[0] - now)
+    inputs[:, 11:13], inputs[:, 13:15] = hours * difference[:, None], hours * errors[0]
+    inputs[:, 15:] = outlook.terms.inputs[:, mos.GROUPS[0].width :]
     return inputs
 
 
