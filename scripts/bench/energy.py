@@ -2,9 +2,9 @@
 
     python -m scripts.bench.energy [FILE...]
 
-Each file is canonical CSV with `power`; the default is the shipped sample. The curve is fitted to the
-first half. The starter is switched on in the middle, and the second half is scored, wherever the
-origin and all six steps have both a speed and a power.
+Each file is canonical CSV with `power`; the default is the shipped sample. The curve is fitted to
+the first half. The starter is switched on in the middle, and the second half is scored, wherever
+the origin and all six steps have both a speed and a power.
 """
 
 import argparse
@@ -37,8 +37,12 @@ def row_of(path: Path) -> list[object]:
     bundle, hours = starter_bundle("site", *series.grid), series.step_seconds / HOUR_SECONDS
     readings = (Reading(step.values, step.time) for step in series.steps())
     figures = [
-        (one.energy_kwh, one.energy_lower_kwh, one.energy_upper_kwh)
-        + (hours * sum(step.power_kw or 0 for step in one.steps),)
+        (
+            one.energy_kwh,
+            one.energy_lower_kwh,
+            one.energy_upper_kwh,
+            hours * sum(step.power_kw or 0 for step in one.steps),
+        )
         for one in Replay(Forecaster(bundle, power_curve=curve)).run(readings)
     ]
     powers = np.where(np.isnan(series.speed), np.nan, [*map(curve.power, series.speed)])

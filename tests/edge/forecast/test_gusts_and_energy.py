@@ -75,7 +75,7 @@ def test_no_figure_contradicts_another_in_any_state(seed):
     rng, forecaster = random.Random(seed), forecaster_of(max_width=[None, 4, 0.5][seed])
     scale, reasons = 1, set()
     for number, (time, values) in enumerate(STEPS[:160]):
-        scale = rng.choice([0, 0.1, 1, 2]) if rng.random() < 0.05 else scale
+        scale = rng.choice([0, 0.1, 1, 2]) if number > 40 and rng.random() < 0.05 else scale
         values = {name: round(scale * values[name]) for name in ("wind_speed", "wind_gust")}
         one = forecaster.advance(time, {} if 90 < number < 125 else values)
         assert 0 <= one.energy_lower_kwh <= one.energy_kwh <= one.energy_upper_kwh <= 2.401

@@ -216,7 +216,7 @@ def test_the_public_form_takes_datetimes_and_names_what_is_wrong():
     forecaster, now = Forecaster(make_bundle()), datetime(2024, 1, 1, tzinfo=timezone.utc)
     rows = {now + timedelta(hours=n): {"wind_speed": 9.0} for n in range(4)}
     for issued, bad, cause in [
-        (datetime(2024, 1, 1), rows, "zone"),
+        (now.replace(tzinfo=None), rows, "zone"),
         (now, {now: {"wind_speed": float("nan")}}, "no row"),
         (now, {now: {"wind_speed": "9"}}, "numbers"),
     ]:
