@@ -32,7 +32,8 @@ class Sensor(ABC):
 
     @abstractmethod
     def status(self) -> Dict[str, Any]:
-        """For health: `connected`, `stale`, `readings`, `rejected` (by reason) and `error`."""
+        """For health: `connected`, `stale`, `heard`, `readings`, `rejected` (by reason), `error`
+        and `problems` (sentences with a remedy, which do not name the sensor)."""
 
     @abstractmethod
     def probe(self) -> None:

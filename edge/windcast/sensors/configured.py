@@ -5,7 +5,7 @@ import threading
 import time
 from abc import abstractmethod
 from contextlib import closing
-from typing import Any, Dict, Iterable, Optional
+from typing import Any, Dict, Iterable, List, Optional
 
 from windcast.channels import WIND_SPEED, Reading, quantity_of
 from windcast.common.settings import Table
@@ -41,10 +41,19 @@ class ConfiguredSensor(Sensor):
             "stale": silence > self._stale_after,
             "age_seconds": round(silence, 1) if self._readings else None,
             "readings": self._readings,
+            "heard": self.tally.heard,
             "rejected": dict(self.tally.rejected),
             "ignored": dict(self.tally.ignored),
             "error": self._error,
+            "problems": self._problems(),
         }
+
+    def _problems(self) -> List[str]:
+        """What is wrong now although readings may come: sentences with the remedy, unnamed.
+
+        Called from other threads than the sensor's own.
+        """
+        return []
 
     def deliver(self, reading: Reading, emit: Emit) -> None:
         if reading.values:

@@ -36,6 +36,7 @@ class StreamSensor(WiredSensor):
         """Decode recorded bytes as if the transport had brought them."""
         splitter = LineSplitter(self.tally)
         for chunk in chunks:
+            self.tally.heard += len(chunk)
             self._take(splitter.feed(chunk), emit)
         self._take(splitter.feed(b"\n"), emit)
 
@@ -44,6 +45,7 @@ class StreamSensor(WiredSensor):
         # Joined in mid-line, "12.5,270" would read as "2.5,270". Silence marks a clean start.
         if self._transport.trickles and not self._decoder.framed:
             first = self._transport.read(WAIT_SECONDS)
+            self.tally.heard += len(first)
             if first:
                 splitter.skip_line()
                 self._take(splitter.feed(first), emit)
@@ -56,6 +58,7 @@ class StreamSensor(WiredSensor):
                     next_poll = time.monotonic() + self._interval
                 wait = min(wait, max(0.0, next_poll - time.monotonic()))
             chunk = self._transport.read(wait)
+            self.tally.heard += len(chunk)
             self._take(splitter.feed(chunk), emit)
             if self._transport.trickles and 0 < len(chunk) < GATHER_BYTES:
                 time.sleep(GATHER_SECONDS)

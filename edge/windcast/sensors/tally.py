@@ -17,6 +17,8 @@ class Tally:
         self._name = name
         self.quiet = False
         """Unless set, rejections are logged: the first of each kind, the tenth, and so on."""
+        self.heard = 0
+        """Bytes or messages received, understood or not: 0 tells silence from nonsense."""
         self.rejected: Dict[str, int] = {}
         self.ignored: Dict[str, int] = {}
 

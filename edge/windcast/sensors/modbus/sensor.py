@@ -101,7 +101,9 @@ class ModbusSensor(WiredSensor):
     def _arrivals(self, seconds: float, stop: threading.Event) -> Iterator[bytes]:
         deadline = time.monotonic() + seconds
         while seconds > 0 and not stop.is_set():
-            yield self._transport.read(min(seconds, WAIT_SECONDS))
+            chunk = self._transport.read(min(seconds, WAIT_SECONDS))
+            self.tally.heard += len(chunk)
+            yield chunk
             seconds = deadline - time.monotonic()
 
     def _failure(self, cause: str) -> TransportError:
