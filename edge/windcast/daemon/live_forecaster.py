@@ -4,7 +4,7 @@ A LiveForecaster has no clock, thread or file of its own.
 """
 
 from collections import Counter, deque
-from typing import Any, Deque, Dict, Iterable, List, NamedTuple, Optional
+from typing import Any, Deque, Dict, Iterable, List, NamedTuple, Optional, Sequence
 
 from windcast.channels import is_channel
 from windcast.common.validation import number, numbers
@@ -87,6 +87,28 @@ class LiveForecaster:
 
     def refuses(self, sensor_number: int) -> bool:
         return self._refusals.get(sensor_number, 0) >= REFUSALS_IN_A_ROW
+
+    def configure(self, sensors: Sequence[Any]) -> None:
+        """Take the configured sensors, in the order of their numbers."""
+
+    def source_facts(self, sensor_number: int) -> Dict[str, Any]:
+        """For that sensor's entry in health."""
+        return {
+            "stuck": [],
+            "sparse": False,
+            "stamp_offset_seconds": None,
+            "rejected_now": {},
+            "wind_age_seconds": None,
+            "channel_times": {},
+        }
+
+    def wind_now(self) -> Optional[Dict[str, float]]:
+        """The site's latest usable wind."""
+        return None
+
+    def next_due(self) -> Optional[float]:
+        """When the next forecast is due, in Unix seconds."""
+        return self.clock.open_step()[0]
 
     def issue(self) -> Issued:
         """Forecast from the oldest pending step."""
