@@ -7,6 +7,7 @@ calibration   a reading -> the same with the installation's corrections
 stream, modbus, mqtt   the three kinds of sensor; `stream` is a transport with a decoder
 base, configured       what the daemon asks of a sensor, and what the three kinds share
 fields, presets        other programs' keys and units -> channels
+listening, advice      a few seconds of what sensors send; why one gives no wind, and the remedy
 tally                  counts of what a sensor sent that gave no value
 """
 
