@@ -9,12 +9,18 @@ import sys
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections import Counter
 from typing import Any, Dict, NamedTuple, Optional, Tuple
 
 from windcast.common.settings import Table
 from windcast.errors import WindcastError
 
 MAX_CONNECTIONS = 16
+PAUSE_SECONDS = 0.01
+"""After each new connection and each Modbus reply, so that no client keeps the interpreter busy.
+
+It also gives a newcomer the time to be served before later ones can take its place.
+"""
 
 Address = Tuple[str, int]
 
@@ -45,7 +51,7 @@ class BoundedServer(socketserver.ThreadingMixIn, socketserver.TCPServer):
 
     allow_reuse_address = True
     daemon_threads = True
-    request_queue_size = MAX_CONNECTIONS
+    request_queue_size = 8 * MAX_CONNECTIONS
 
     def __init__(self, address: Address, handler: Any, seconds: float) -> None:
         """A new connection may last for `seconds`, unless its handler calls `allow`."""
@@ -55,8 +61,15 @@ class BoundedServer(socketserver.ThreadingMixIn, socketserver.TCPServer):
         self._seconds = seconds
         super().__init__(tuple(address), handler)  # type: ignore[arg-type]
 
-    def make_room(self, host: str) -> None:
-        """All places are taken, and `host` wants one. It is turned away unless one is dropped."""
+    def _make_room(self, host: str) -> None:
+        """The newcomer always wins, or clients that are slow or gone could lock everyone out.
+
+        The host with the most connections pays, with the one that has been silent for longest.
+        Bytes that trickle in do not count as being heard from.
+        """
+        held = Counter([host, *(client.host for client in self.clients.values())])
+        ranks = {key: (-held[client.host], client.heard_at) for key, client in self.clients.items()}
+        self.drop(min(ranks, key=ranks.__getitem__))
 
     def allow(self, connection: socket.socket, seconds: float) -> None:
         """The client has been heard from, and may stay for this long from now."""
@@ -75,17 +88,17 @@ class BoundedServer(socketserver.ThreadingMixIn, socketserver.TCPServer):
         host, now = client_address[0], time.monotonic()
         with self.lock:
             if len(self.clients) >= MAX_CONNECTIONS:
-                self.make_room(host)
-            if len(self.clients) < MAX_CONNECTIONS:
-                self.clients[request] = Client(host, now, now + self._seconds)
-            return request in self.clients
+                self._make_room(host)
+            self.clients[request] = Client(host, now, now + self._seconds)
+        return True
 
     def service_actions(self) -> None:
-        """Called twice a second at least."""
+        """Called after each new connection, and twice a second at least."""
         with self.lock:
             for connection, client in list(self.clients.items()):
                 if client.deadline <= time.monotonic():
                     self.drop(connection)
+        time.sleep(PAUSE_SECONDS)
 
     def shutdown_request(self, request: Any) -> None:
         with self.lock:

@@ -3,13 +3,12 @@
 import socket
 import socketserver
 import time
-from collections import Counter
 from typing import Callable, NamedTuple
 
 from windcast.common.modbus import LONGEST_FRAME
 from windcast.common.settings import Table
 from windcast.outputs.latest import Answer
-from windcast.outputs.listening import Address, BoundedServer, Listener, read_address
+from windcast.outputs.listening import PAUSE_SECONDS, Address, BoundedServer, Listener, read_address
 from windcast.outputs.modbus.framing import NotModbusError, reply_to, split_frame
 from windcast.outputs.modbus.registers import Registers
 
@@ -17,8 +16,6 @@ IDLE_SECONDS = 900
 """Long enough for a PLC that asks once in each ten-minute step."""
 REQUEST_SECONDS = 10
 """From a request's first byte until its reply has been sent."""
-PAUSE_SECONDS = 0.01
-"""After each reply and each new connection, so that no client keeps the interpreter busy."""
 
 
 class ModbusSettings(NamedTuple):
@@ -49,19 +46,6 @@ class _Server(BoundedServer):
     def __init__(self, address: Address, registers: Callable[[], bytes]) -> None:
         self.registers = registers
         super().__init__(address, _Handler, IDLE_SECONDS)
-
-    def make_room(self, host: str) -> None:
-        """A PLC that restarts leaves its old connection open, so the newcomer must win.
-
-        The host with the most connections pays, with the one that has been silent for longest.
-        """
-        held = Counter([host, *(client.host for client in self.clients.values())])
-        ranks = {key: (-held[client.host], client.heard_at) for key, client in self.clients.items()}
-        self.drop(min(ranks, key=ranks.__getitem__))
-
-    def service_actions(self) -> None:
-        super().service_actions()
-        time.sleep(PAUSE_SECONDS)
 
 
 class _Handler(socketserver.BaseRequestHandler):

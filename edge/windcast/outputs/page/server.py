@@ -1,5 +1,6 @@
 """A small HTTP server that shows the daemon's latest snapshot, and can change nothing."""
 
+import threading
 from http.server import BaseHTTPRequestHandler
 from typing import Any, Callable, NamedTuple
 
@@ -8,8 +9,9 @@ from windcast.outputs.listening import Address, BoundedServer, Listener, read_ad
 from windcast.outputs.page.routes import ROUTES, Response
 from windcast.outputs.page.snapshot import Snapshot
 
-IDLE_SECONDS = 10
-REQUEST_SECONDS = 60
+REQUEST_SECONDS = 10
+"""From a connection's start until the whole answer has been sent."""
+COSTLY_PATHS = ("/", "/metrics")
 
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -44,12 +46,12 @@ class Page(Listener):
 class _Server(BoundedServer):
     def __init__(self, address: Address, snapshot: Callable[[], Snapshot]) -> None:
         self.snapshot = snapshot
+        self.drawing = threading.Lock()
         super().__init__(address, _Handler, REQUEST_SECONDS)
 
 
 class _Handler(BaseHTTPRequestHandler):
     server: _Server
-    timeout = IDLE_SECONDS
 
     def do_GET(self) -> None:
         self.wfile.write(self._begin())
@@ -63,11 +65,21 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, *_: Any, **__: Any) -> None:
         """A scrape every few seconds for years has no place in the journal."""
 
+    def _respond(self) -> Response:
+        path = self.path.partition("?")[0]
+        if path not in ROUTES:
+            return Response("text/plain", "There are /, /forecast, /healthz and /metrics.\n", 404)
+        if path not in COSTLY_PATHS:
+            return ROUTES[path](self.server.snapshot())
+        # One at a time, so that a crowd leaves the interpreter to the loop and the other paths.
+        with self.server.drawing:
+            if self.request not in self.server.clients:
+                raise ConnectionAbortedError("it was dropped while it waited")
+            return ROUTES[path](self.server.snapshot())
+
     def _begin(self) -> bytes:
         """Send the headers, and return the body."""
-        route = ROUTES.get(self.path.partition("?")[0])
-        missing = Response("text/plain", "There are /, /forecast, /healthz and /metrics.\n", 404)
-        response = route(self.server.snapshot()) if route else missing
+        response = self._respond()
         body = response.text.encode("utf-8", "replace")
         self.send_response(response.status)
         self.send_header("Content-Type", response.kind + "; charset=utf-8")
