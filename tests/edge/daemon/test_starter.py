@@ -21,6 +21,13 @@ UPDATE = '[update]\nurl = "www"\ntrust = "maker.pub"\ninterval = "0.1s"\n'
 SPEEDS = [step.values["wind_speed"] for step in wind_steps(300)]
 
 
+def page_of(sim):
+    latest = sim.daemon.outputs.latest
+    return render(
+        {"health": sim.health, "forecast": sim.forecasts[-1], "steps": [], "latest": latest}
+    )
+
+
 def blow(sim, speeds):
     for speed in speeds:
         sim.run(600, {"wind_speed": speed}, every=600)
@@ -73,7 +80,7 @@ def test_a_windy_mast_with_only_wind_speed_is_well_and_says_how_much_it_has_seen
         assert sim.health["status"] == "ok" and "degraded" not in message
         assert message["history_seconds"] == 300 * 600
         jsonschema.validate(message, json.loads((ROOT / "docs/forecast.schema.json").read_text()))
-        page = render({"health": sim.health, "forecast": message, "steps": []})
+        page = page_of(sim)
         assert "which has seen 2 d of this site" in page
 
 
@@ -88,7 +95,7 @@ def test_a_reload_changes_the_horizon(tmp_path, keys, update):
             blow(sim, SPEEDS[8:12])
             message = sim.forecasts[-1]
             assert message["forecast"][0]["source"] == "model"
-            page = render({"health": sim.health, "forecast": message, "steps": []})
+            page = page_of(sim)
             assert page.count("<tr>") == 1 + horizon
 
 

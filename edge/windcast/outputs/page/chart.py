@@ -5,34 +5,27 @@ part, so they keep their size on a phone.
 """
 
 import math
-import time
 from typing import Any, Dict, Iterator, List, Optional, Sequence, Tuple
 
 import numpy as np
 
 from windcast.channels import WIND_GUST, WIND_SPEED
-from windcast.common.times import DAY_SECONDS, parse_time
+from windcast.common.times import parse_time
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.message import MODEL
 from windcast.forecast.steps import Step
 from windcast.outputs.page.markup import Markup, tag
+from windcast.outputs.page.times import DAY, clock_pattern, local
 from windcast.outputs.page.weather import rests_on_weather
 
-HISTORY_HORIZONS = 4
+HISTORY_HORIZONS = 2
+"""This leaves the forecast a third of the chart, which on a phone just holds its labels."""
 MAX_DOTS = 12
 """A forecast of more steps gets half of the chart, and only so many dots, to fit a phone."""
 INNER_BANDS = (0.75, 0.5)
 """The shares of the distribution that are drawn inside the interval, from the widest."""
 
 Point = Tuple[float, float]
-
-
-def clock_time(seconds: float, step_seconds: int, span: float = 0) -> str:
-    """In UTC, as finely as the step needs, and with the day where times `span` apart need it."""
-    pattern = "%H:%M:%S" if step_seconds % 60 else "%H:%M"
-    if step_seconds >= 3600 or span >= DAY_SECONDS:
-        pattern = "%d %b " + pattern
-    return time.strftime(pattern, time.gmtime(seconds))
 
 
 def dot_kind(step: Dict[str, Any]) -> str:
@@ -60,21 +53,29 @@ def _bands(
 
 class Chart:
     def __init__(
-        self, steps: Sequence[Step], forecast: Dict[str, Any], distribution: Optional[Distribution]
+        self,
+        steps: Sequence[Step],
+        step_seconds: int,
+        forecast: Optional[Dict[str, Any]] = None,
+        distribution: Optional[Distribution] = None,
     ) -> None:
-        self._ahead = forecast["forecast"]
-        self._step = forecast["step_seconds"]
-        self._origin = parse_time(forecast["origin"])
-        self._end = parse_time(self._ahead[-1]["time"])
-        self._is_long = len(self._ahead) > MAX_DOTS
-        horizons = 1 if self._is_long else HISTORY_HORIZONS
-        self._start = self._origin - horizons * (self._end - self._origin)
+        """Without a forecast it draws all the steps, of which there must be one at least."""
+        self._ahead = forecast["forecast"] if forecast else []
+        self._step = step_seconds
+        if forecast:
+            self._origin = parse_time(forecast["origin"])
+            self._end = parse_time(self._ahead[-1]["time"])
+            horizons = 1 if len(self._ahead) > MAX_DOTS else HISTORY_HORIZONS
+            self._start = self._origin - horizons * (self._end - self._origin)
+        else:
+            self._origin = self._end = steps[-1].time
+            self._start = min(steps[0].time, self._end - step_seconds)
         past = [step for step in steps if self._start <= step.time <= self._origin]
         self._measured = _points(past, WIND_SPEED)
         self._weather, self._gusts = self._forecast("weather_speed"), self._forecast("gust")
         if self._gusts:
             self._gusts = _points(past, WIND_GUST) + self._gusts
-        self.bands = _bands(forecast, distribution)
+        self.bands = _bands(forecast, distribution) if forecast else {}
         speeds = [speed for _, speed in self._measured + self._weather + self._gusts]
         highest = max([1.0, *speeds, *(step["upper"] for step in self._ahead)])
         self._tick = next((t for t in (0.5, 1, 2, 5, 10, 20) if highest <= 5 * t), 50)
@@ -91,12 +92,15 @@ class Chart:
                 for kind, points in drawn.items()
                 if points
             ),
-            tag("path", d=self._path(self._from_origin(speeds)), class_="forecast"),
+            tag("path", d=self._path(self._from_origin(speeds)), class_="forecast")
+            if speeds
+            else None,
             viewBox="0 0 100 100",
             preserveAspectRatio="none",
         )
-        label = "Wind speed in m/s, as measured and as forecast. The table gives the figures."
-        parts = [*self._axes(), lines, *self._dots()]
+        label = "Wind speed in m/s, as measured"
+        label += " and as forecast. The table gives the figures." if speeds else "."
+        parts = [*self._axes(), *self._time_labels(), lines, *self._dots()]
         return tag("svg", *parts, class_="chart", role="img", aria_label=label)
 
     def _axes(self) -> Iterator[Markup]:
@@ -106,16 +110,17 @@ class Chart:
             yield tag("text", f"{number * self._tick:g}", x=-6, y=y, dy=4, text_anchor="end")
         x = f"{self._x(self._origin)}%"
         yield tag("line", x1=x, x2=x, y1=0, y2="100%", class_="origin")
-        middle = (self._start + self._origin) / 2
-        third = (self._end, "end", "time") if self._is_long else (middle, "middle", "time minor")
-        marks = (self._start, "start", "time"), (self._origin, "middle", "time"), third
-        for moment, anchor, kind in marks:
-            label = clock_time(moment, self._step, self._end - self._start)
-            x = f"{self._x(moment)}%"
-            yield tag("text", label, x=x, y="100%", dy=18, text_anchor=anchor, class_=kind)
+
+    def _time_labels(self) -> Iterator[Markup]:
+        """The day has a line of its own, so that a label is as narrow as it can be."""
+        anchors = {self._origin: "middle", self._start: "start", self._end: "end"}
+        for moment, anchor in sorted(anchors.items()):
+            place = {"x": f"{self._x(moment)}%", "y": "100%", "text_anchor": anchor}
+            yield local(moment, clock_pattern(self._step), "text", dy=18, class_="time", **place)
+            yield local(moment, DAY, "text", dy=34, class_="date", **place)
 
     def _dots(self) -> Iterator[Markup]:
-        stride = math.ceil(len(self._ahead) / MAX_DOTS)
+        stride = max(math.ceil(len(self._ahead) / MAX_DOTS), 1)
         for step in self._ahead[::-stride]:
             x, y = self._x(parse_time(step["time"])), self._y(step["speed"])
             yield tag("circle", cx=f"{x}%", cy=f"{y}%", r=3.5, class_=dot_kind(step))

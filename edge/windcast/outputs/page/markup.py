@@ -1,5 +1,6 @@
 """Building HTML so that text stays text unless it is marked otherwise."""
 
+import re
 from html import escape
 from typing import Any, Iterable, Optional, Sequence
 
@@ -15,10 +16,11 @@ def join(parts: Iterable[Any]) -> Markup:
 
 
 def tag(name: str, *children: Any, **attributes: Any) -> Markup:
-    """`class_` is written class, and `aria_label` aria-label."""
+    """`class_` is written class, and `aria_label` aria-label. None is left out."""
     written = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"'
         for key, value in attributes.items()
+        if value is not None
     )
     return Markup(f"<{name}{written}>{join(children)}</{name}>")
 
@@ -30,8 +32,10 @@ def link(text: str, url: Optional[str]) -> Markup:
     return join([text])
 
 
-def date(stamp: str) -> str:
-    return stamp.replace("T", " ").replace("Z", " UTC")
+def with_code(text: str) -> Markup:
+    """Messages set commands and keys between backticks."""
+    parts = re.split("`([^`]*)`", text)
+    return join(tag("code", part) if number % 2 else part for number, part in enumerate(parts))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> Markup:

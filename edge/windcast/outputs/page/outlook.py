@@ -5,9 +5,9 @@ from typing import Any, Dict, Iterator, List, Optional, Sequence, Tuple
 from windcast.common.quantities import format_duration
 from windcast.common.times import parse_time
 from windcast.forecast.power import PowerCurve
-from windcast.outputs.page.chart import clock_time
 from windcast.outputs.page.markup import Markup, join, table, tag
 from windcast.outputs.page.snapshot import Snapshot
+from windcast.outputs.page.times import ZONE, clock_pattern, local
 from windcast.outputs.page.units import Unit, percent
 
 
@@ -20,8 +20,8 @@ def energy(forecast: Dict[str, Any]) -> List[Markup]:
     )
     steps, step_seconds = forecast["forecast"], forecast["step_seconds"]
     span = len(steps) * step_seconds
-    end = clock_time(parse_time(steps[-1]["time"]), step_seconds, span)
-    when = tag("span", f"over {format_duration(span)}, until {end} UTC", class_="quiet")
+    end = local(parse_time(steps[-1]["time"]), f"{clock_pattern(step_seconds, span)} {ZONE}")
+    when = tag("span", f"over {format_duration(span)}, until ", end, class_="quiet")
     likely = f"{100 * forecast['coverage']:g} % likely to be "
     bounds = tag("span", f"from {lower} to {upper} {unit.name}.", class_="whole")
     return [
@@ -35,8 +35,8 @@ def chances(snapshot: Snapshot) -> List[Markup]:
     """Three columns whatever the horizon: the next step, the last, and the likeliest."""
     forecast = snapshot["forecast"]
     steps, step_seconds = forecast["forecast"], forecast["step_seconds"]
-    span = len(steps) * step_seconds
-    times = [clock_time(parse_time(step["time"]), step_seconds, span) for step in steps]
+    pattern = clock_pattern(step_seconds, len(steps) * step_seconds)
+    times = [local(parse_time(step["time"]), pattern) for step in steps]
     rows = []
     for label, by_step in _events(snapshot):
         highest = max(by_step)

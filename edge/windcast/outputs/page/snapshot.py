@@ -1,14 +1,17 @@
-"""What the daemon hands to the page, and the two judgements that the page adds to it."""
+"""What the daemon hands to the page, and whether the loop that made it still turns."""
 
 import time
-from typing import Any, Dict
+from typing import Any, Dict, Optional
 
 from windcast.common.times import parse_time
 
-FROZEN_SECONDS = 120
+OLD_SECONDS, FROZEN_SECONDS = 15, 120
+"""The loop reports every second. The page tells of a delay sooner than /healthz, whose word may
+get the daemon restarted."""
 
 Snapshot = Dict[str, Any]
-"""`health` (the health message), `forecast` (the last message, or None) and `steps`.
+"""`health` (the health message), `forecast` (the last message, or None), `steps`, `latest` (the
+LatestForecast, which judges expiry) and `reported_at` (when it was made, by `time.monotonic`).
 
 Where they are at hand, also the `distribution` and the `power_curve` behind that message.
 """
@@ -16,17 +19,22 @@ Where they are at hand, also the `distribution` and the `power_curve` behind tha
 Health = Dict[str, Any]
 
 
+def snapshot_age(snapshot: Snapshot) -> float:
+    """In seconds. Not by the wall clock, which can be set at any moment."""
+    now = time.monotonic()
+    return float(now - snapshot.get("reported_at", now))
+
+
+def present(health: Health) -> Optional[float]:
+    """In Unix seconds. In a back-test, the present is the readings' time."""
+    stamp = health["time"] if health["clock"]["source"] == "system" else health["origin"]
+    return parse_time(stamp) if stamp else None
+
+
 def current_health(snapshot: Snapshot) -> Health:
     """The page has its own threads, so it could go on saying "ok" for a loop that hangs."""
     health = snapshot["health"]
-    if time.time() - parse_time(health["time"]) < FROZEN_SECONDS:
+    if snapshot_age(snapshot) < FROZEN_SECONDS:
         return health
     problem = f"the daemon has not reported since {health['time']}; restart it"
     return {**health, "status": "degraded", "problems": [problem, *health["problems"]]}
-
-
-def has_expired(snapshot: Snapshot) -> bool:
-    """A back-test's forecasts are about its readings' time, not about ours."""
-    forecast = snapshot["forecast"]
-    live = snapshot["health"]["clock"]["source"] == "system"
-    return bool(forecast) and live and time.time() >= parse_time(forecast["expires"])

@@ -6,14 +6,17 @@ from typing import Any, Dict, List, Optional
 from windcast.common.times import parse_time
 from windcast.forecast.message import MODEL, MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 from windcast.forecast.power import PowerCurve
-from windcast.outputs.page.chart import clock_time
 from windcast.outputs.page.markup import Markup, join, tag
+from windcast.outputs.page.times import DAY, ZONE, clock_pattern, in_utc, local
 from windcast.outputs.page.units import Unit
 from windcast.outputs.page.weather import rests_on_weather
 
+USUAL_WIND = "the site's usual wind"
+"""Climatology, in an owner's words."""
+
 _REASONS = {
     WIDE_INTERVAL: "the model is unsure",
-    NO_DATA: "no recent wind",
+    NO_DATA: "no wind has been measured lately",
     MODEL_ERROR: "the model failed",
 }
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
@@ -28,7 +31,7 @@ def step_table(forecast: Dict[str, Any], curve: Optional[PowerCurve]) -> List[Ma
     largest = curve.rated_kw if curve else max(step.get("power_upper_kw", 0) for step in steps)
     unit = Unit.suiting(largest, "W")
     columns = [
-        ("time", "Time", "UTC", _times(forecast)),
+        ("time", "Time", local(parse_time(steps[0]["time"]), ZONE), _times(forecast)),
         ("speed", "Wind", "m/s", [_speed(step) for step in steps]),
         ("gusts", "Gust", "m/s", [_gust(step) for step in steps]),
         ("direction", "From", None, [_direction(step) for step in steps]),
@@ -62,14 +65,14 @@ def _cell(text: Any, note: Optional[str]) -> Markup:
 
 
 def _times(forecast: Dict[str, Any]) -> List[Optional[Markup]]:
-    """With each day only at its first step."""
+    """Each day shows only at its first step. page.js finds those again in the viewer's zone."""
     ends = [parse_time(step["time"]) for step in forecast["forecast"]]
-    times = [clock_time(end, forecast["step_seconds"]) for end in ends]
-    days, _, hours = zip(*(time.rpartition(" ") for time in times))
-    return [
-        _cell(hour, None if day == before else day)
-        for hour, day, before in zip(hours, days, (None, *days))
-    ]
+    days = [in_utc(end, DAY) for end in ends]
+    cells: List[Optional[Markup]] = []
+    for end, day, before in zip(ends, days, [None, *days]):
+        note = local(end, DAY, "small", class_="day", hidden="" if day == before else None)
+        cells.append(join([local(end, clock_pattern(forecast["step_seconds"])), note]))
+    return cells
 
 
 def _speed(step: Entry) -> Optional[Markup]:
@@ -103,5 +106,5 @@ def _weather_speed(step: Entry) -> Optional[Markup]:
 def _source(step: Entry) -> str:
     if step["source"] == MODEL:
         return "From the model"
-    source = "the weather model" if rests_on_weather(step) else "climatology"
+    source = "the weather model" if rests_on_weather(step) else USUAL_WIND
     return f"From {source}: {_REASONS.get(step['reason'], step['reason'])}"

@@ -3,15 +3,17 @@
 from functools import lru_cache
 from pathlib import Path
 from string import Template
-from typing import Any, Dict, List, Optional
+from typing import Any, Dict, Iterator, List, Optional, Sequence, Tuple
 
-from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.quantities import format_roughly
-from windcast.outputs.page import outlook, weather
-from windcast.outputs.page.chart import Chart, dot_kind
-from windcast.outputs.page.markup import Markup, date, join, tag
-from windcast.outputs.page.snapshot import Health, Snapshot, current_health, has_expired
+from windcast.common.times import parse_time
+from windcast.outputs.latest import UNTRUSTED_CLOCK, VALID
+from windcast.outputs.page import outlook, sensors, weather, wind
+from windcast.outputs.page.markup import Markup, join, tag
+from windcast.outputs.page.problems import problem_items
+from windcast.outputs.page.snapshot import OLD_SECONDS, Health, Snapshot, snapshot_age
 from windcast.outputs.page.step_table import step_table
+from windcast.outputs.page.times import DAY, ZONE, local
 
 NO_SAFETY_SYSTEM = (
     "This is no safety system. Wind and gusts can exceed any figure here, so the turbine needs "
@@ -25,69 +27,83 @@ def asset(name: str) -> str:
 
 
 def render(snapshot: Snapshot) -> str:
-    health, forecast = current_health(snapshot), snapshot["forecast"]
-    status = tag("span", health["status"], class_="badge " + health["status"])
-    problems = [tag("li", problem) for problem in health["problems"]]
-    if has_expired(snapshot):
-        problems.insert(0, tag("li", "the forecast below has expired; do not act on it"))
+    health, forecast = snapshot["health"], snapshot["forecast"]
+    delay = snapshot_age(snapshot)
+    is_current = delay < OLD_SECONDS
+    validity = snapshot["latest"].ask().status if forecast else VALID
+    has_expired = validity != VALID
+    problems = problem_items([*_own_problems(health, delay, validity), *health["problems"]])
+    badge = _badge(health, bool(problems)) if is_current else tag("span", "unknown", class_="badge")
     of_weather = weather.paragraphs(health, forecast)
-    parts = [
-        tag("header", tag("h1", health["site"]), status),
+    main = tag(
+        "main",
+        tag("header", tag("h1", health["site"]), badge),
         tag("ul", *problems, class_="problems") if problems else None,
-        _section("Wind", *_wind(snapshot), weather.credit(health), class_="wide"),
-        *(_ahead(snapshot) if forecast else []),
+        _wind(snapshot, has_expired),
+        *(_ahead(snapshot, has_expired) if forecast else []),
         tag(
             "div",
-            _section("Weather model", *of_weather, class_="weather") if of_weather else None,
-            _section("Sensors", *map(_sensor, health["sensors"])),
+            _section("Weather model", *of_weather, kind="weather") if of_weather else None,
+            _section("Sensors", *(sensors.card(s, health, delay) for s in health["sensors"])),
             _section("Recent accuracy", _accuracy(health["forecaster"])),
         ),
         _footer(health),
-    ]
-    return Template(asset("page.html")).substitute(site=join([health["site"]]), main=join(parts))
+        id="windcast",
+        class_=None if is_current else "old",
+    )
+    return Template(asset("page.html")).substitute(site=join([health["site"]]), main=main)
 
 
-def _section(title: str, *children: Any, **attributes: str) -> Markup:
-    return tag("section", tag("h2", title), *children, **attributes)
+def _own_problems(health: Health, delay: float, validity: str) -> Iterator[str]:
+    """Those that health does not list."""
+    if delay >= OLD_SECONDS:
+        idle = format_roughly(delay)
+        yield f"What you see is old. windcast has done nothing for {idle} and may need a restart."
+    health_names_it = validity == UNTRUSTED_CLOCK and not health["clock"]["trusted"]
+    if validity != VALID and not health_names_it:
+        yield "The forecast below has expired; do not act on it."
+    lacking = sensors.summary(health)
+    if lacking and not health["problems"]:
+        yield lacking
 
 
-def _ahead(snapshot: Snapshot) -> List[Markup]:
+def _badge(health: Health, has_problems: bool) -> Markup:
+    status = "degraded" if health["status"] == "ok" and has_problems else health["status"]
+    text = "needs attention" if status == "degraded" else status
+    return tag("span", text, class_="badge " + status)
+
+
+def _section(title: str, *children: Any, kind: str = "", has_expired: bool = False) -> Markup:
+    heading = tag("h2", title + (" (expired)" if has_expired else ""))
+    classes = (kind + (" expired" if has_expired else "")).strip()
+    return tag("section", heading, *children, class_=classes or None, data_key=title)
+
+
+def _wind(snapshot: Snapshot, has_expired: bool) -> Markup:
+    health, figure = snapshot["health"], wind.figure(snapshot)
+    return _section(
+        "Wind",
+        wind.headline(snapshot),
+        wind.due(health, bool(snapshot["forecast"])),
+        tag("div", *figure, class_="drawing expired" if has_expired else "drawing"),
+        tag("p", NO_SAFETY_SYSTEM, class_="quiet") if snapshot["forecast"] else None,
+        weather.credit(health),
+        kind="wide",
+    )
+
+
+def _ahead(snapshot: Snapshot, has_expired: bool) -> List[Markup]:
     forecast = snapshot["forecast"]
-    answers = {"Energy to come": outlook.energy(forecast), "Chances": outlook.chances(snapshot)}
     steps = step_table(forecast, snapshot.get("power_curve"))
-    return [
-        *(_section(title, *parts, class_="wide") for title, parts in answers.items() if parts),
-        _section("Forecast", *steps, _history(forecast)),
+    sections: List[Tuple[str, Sequence[Optional[Markup]], str]] = [
+        ("Energy to come", outlook.energy(forecast), "wide"),
+        ("Chances", outlook.chances(snapshot), "wide"),
+        ("Forecast", [*steps, _history(forecast)], ""),
     ]
-
-
-def _wind(snapshot: Snapshot) -> List[Markup]:
-    forecast, steps = snapshot["forecast"], snapshot["steps"]
-    if not forecast:
-        return [tag("p", "No forecast yet. The first comes at the end of a step.")]
-    values = steps[-1].values if steps else {}
-    now = tag("strong", f"{values[WIND_SPEED]:.1f} m/s" if WIND_SPEED in values else "No reading")
-    direction = f" from {round(values[WIND_DIRECTION]) % 360}°" if WIND_DIRECTION in values else ""
-    gust = f", gusting to {values[WIND_GUST]:.1f} m/s" if WIND_GUST in values else ""
-    when = tag("span", "in the step to " + date(forecast["origin"]), class_="quiet")
-    chart = Chart(steps, forecast, snapshot.get("distribution"))
-    keys = {"measured": "measured, m/s", "forecast": "forecast"}
-    for depth, share in reversed(list(enumerate(chart.bands, 1))):
-        keys[f"band depth-{depth}"] = f"{100 * share:g} % likely"
-    if any("gust" in step for step in forecast["forecast"]):
-        keys["gust"] = "gusts"
-    if any(dot_kind(step) == "fallback" for step in forecast["forecast"]):
-        keys["fallback"] = "climatology"
-    if any("weather_speed" in step for step in forecast["forecast"]):
-        keys["weather"] = "weather model, uncorrected"
-    if any(map(weather.rests_on_weather, forecast["forecast"])):
-        keys["weather-fallback"] = "weather model, corrected for the site"
-    legend = (tag("li", text, class_=kind) for kind, text in keys.items())
     return [
-        tag("p", now, direction, gust, " ", when, class_="now"),
-        tag("figure", chart.svg()),
-        tag("ul", *legend, class_="legend"),
-        tag("p", NO_SAFETY_SYSTEM, class_="quiet"),
+        _section(title, *parts, kind=kind, has_expired=has_expired)
+        for title, parts, kind in sections
+        if parts
     ]
 
 
@@ -99,40 +115,24 @@ def _history(forecast: Dict[str, Any]) -> Optional[Markup]:
     return tag("p", text, class_="quiet")
 
 
-def _sensor(sensor: Dict[str, Any]) -> Markup:
-    if not sensor["connected"] or sensor["stale"]:
-        state, kind = "stale" if sensor["connected"] else "disconnected", "degraded"
-    else:
-        state, kind = ("reading", "ok") if sensor["readings"] else ("waiting", "waiting")
-    facts = f"Readings: {sensor['readings']:,}"
-    if sensor["age_seconds"] is not None:
-        facts += f", the last {format_roughly(sensor['age_seconds'])} ago"
-    rejected = ", ".join(f"{reason} ({count:,})" for reason, count in sensor["rejected"].items())
-    return tag(
-        "div",
-        tag("header", tag("h3", sensor["name"]), tag("span", state, class_="badge " + kind)),
-        tag("small", facts),
-        tag("small", "Rejected: " + rejected) if rejected else None,
-        class_="sensor",
-    )
-
-
 def _accuracy(scores: Optional[Dict[str, Any]]) -> Markup:
     if not scores or scores["rmse"] is None:
         return tag("p", "No forecast has been scored yet.")
     figures = {
-        "Error (RMSE)": f"{scores['rmse']:.2f} m/s",
-        "Error of persistence": f"{scores['persistence_rmse']:.2f} m/s",
-        "Within the interval": f"{100 * scores['coverage']:.0f} %",
+        "Typical error (RMSE)": f"{scores['rmse']:.2f} m/s",
+        "Error of assuming no change": f"{scores['persistence_rmse']:.2f} m/s",
+        "Wind within the range given": f"{100 * scores['coverage']:.0f} %",
         "Forecasts scored": f"{scores['scored']:,}",
     }
-    return tag("dl", *(join([tag("dt", name), tag("dd", text)]) for name, text in figures.items()))
+    rows = (join([tag("dt", name), tag("dd", text)]) for name, text in figures.items())
+    return tag("dl", *rows)
 
 
 def _footer(health: Health) -> Markup:
     facts = [f"windcast {health['version']}", f"up {format_roughly(health['uptime_seconds'])}"]
     if health["model"]:
         facts.append(f"model {health['model']} on {health['backend']['name']}")
-    facts.append("as of " + date(health["time"]))
+    clock = local(parse_time(health["time"]), f"{DAY} %Y %H:%M:%S {ZONE}")
     links = (join([" · ", tag("a", name, href=name)]) for name in ("healthz", "metrics"))
-    return tag("footer", " · ".join(facts), *links, class_="quiet")
+    zone = join(["Time zone: ", tag("span", "UTC", class_="zone"), " · "])
+    return tag("footer", zone, " · ".join(facts), " · as of ", clock, *links, class_="quiet")

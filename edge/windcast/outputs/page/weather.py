@@ -5,8 +5,9 @@ from typing import Any, Dict, List, Optional
 from windcast.common.quantities import format_duration, format_roughly
 from windcast.common.times import DAY_SECONDS, parse_time
 from windcast.forecast.message import MODEL_ERROR, NO_DATA
-from windcast.outputs.page.markup import Markup, date, link, tag
-from windcast.outputs.page.snapshot import Health
+from windcast.outputs.page.markup import Markup, join, link, tag
+from windcast.outputs.page.snapshot import Health, present
+from windcast.outputs.page.times import date
 
 MIN_SCORED, MIN_SCORED_SECONDS = 30, 3 * DAY_SECONDS
 """Both must be reached: the errors of one day's forecasts are much alike, however many they are."""
@@ -26,10 +27,9 @@ def weather_scores(health: Health) -> Dict[str, Any]:
 
 
 def run_age(health: Health) -> Optional[float]:
-    """In seconds. In a back-test, the present is the readings' time."""
-    issued = weather_scores(health).get("issued")
-    now = health["time"] if health["clock"]["source"] == "system" else health["origin"]
-    return max(parse_time(now) - parse_time(issued), 0) if issued and now else None
+    """In seconds."""
+    issued, now = weather_scores(health).get("issued"), present(health)
+    return max(now - parse_time(issued), 0) if issued and now else None
 
 
 def rests_on_weather(step: Dict[str, Any]) -> bool:
@@ -87,13 +87,15 @@ def _worth(scores: Dict[str, Any], step_seconds: int) -> str:
     )
 
 
-def _run(health: Health, forecast: Optional[Dict[str, Any]]) -> str:
+def _run(health: Health, forecast: Optional[Dict[str, Any]]) -> Markup:
     """A run that came after the origin is not yet the one that the chart draws."""
     newest, age = weather_scores(health)["issued"], run_age(health)
     used = (forecast or {}).get("weather_issued")
     ago = "" if age is None else f", {format_roughly(age)} ago"
     if used:
-        return f"The forecast uses the run issued at {date(used)}{ago if used == newest else ''}."
+        issued = [date(parse_time(used)), ago if used == newest else None]
+        return join(["The forecast uses the run issued at ", *issued, "."])
     if newest:
-        return f"The forecast uses no run. The newest was issued at {date(newest)}{ago}."
-    return "The forecast uses no run."
+        issued = [date(parse_time(newest)), ago]
+        return join(["The forecast uses no run. The newest was issued at ", *issued, "."])
+    return join(["The forecast uses no run."])

@@ -1,4 +1,6 @@
+import html
 import math
+import re
 import time
 from http.client import HTTPConnection
 
@@ -11,7 +13,8 @@ from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.message import Forecast, ForecastStep
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.steps import Step
-from windcast.outputs.page import Page, PageSettings
+from windcast.outputs.latest import LatestForecast
+from windcast.outputs.page import Page, PageSettings, view
 from windcast.starter.bundle import starter_bundle
 
 
@@ -21,7 +24,7 @@ def make_snapshot():
     steps = [
         Step(origin - 600 * n, {"wind_speed": 7.5 + 2 * math.sin(n / 3), "wind_direction": 275})
         for n in range(40, -1, -1)
-        if n not in (12, 13, 15)
+        if n not in (5, 6, 8)
     ]
     ahead = [
         ForecastStep(
@@ -38,6 +41,8 @@ def make_snapshot():
         "age_seconds": 0.4,
         "readings": 86400,
         "rejected": {"bad checksum": 3},
+        "wind_age_seconds": 0.4,
+        "channel_times": {"wind_speed": time.time(), "wind_direction": time.time()},
     }
     scores = {"rmse": 0.91, "persistence_rmse": 0.98, "skill": 0.071, "coverage": 0.9}
     health = {
@@ -48,6 +53,9 @@ def make_snapshot():
         "version": "1.0",
         "uptime_seconds": 86400,
         "model": "3f9a1c2e",
+        "step_seconds": 600,
+        "wind": {"age_seconds": 0.4, "wind_speed": 7.5, "wind_direction": 275},
+        "next_forecast": format_time(origin + 600),
         "backend": {"name": "cpu"},
         "forecaster": {**scores, "scored": 138, "drift": False, "model_errors": 0},
         "sensors": [sensor],
@@ -56,7 +64,9 @@ def make_snapshot():
         "broker": {"connected": True, "queued": 0, "dropped": 0},
     }
     forecast = Forecast("roof", "3f9a1c2e", origin, 600, 0.9, ahead).to_dict()
-    return {"health": health, "forecast": forecast, "steps": steps}
+    latest = LatestForecast(lambda: (origin, 0), follows_readings=False)
+    latest.put(forecast)
+    return {"health": health, "forecast": forecast, "steps": steps, "latest": latest}
 
 
 def add_weather(snapshot, horizon=48, reach=40, silent=False):
@@ -105,6 +115,10 @@ def add_answers(snapshot, rated_kw, horizon=6, thresholds=()):
     snapshot.update(forecast=forecast.to_dict(), steps=forecaster.recent_steps())
     snapshot.update(distribution=forecaster.distribution, power_curve=curve)
     return snapshot["forecast"]
+
+
+def words(snapshot):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", view.render(snapshot))).split())
 
 
 def get(port, path, method="GET"):

@@ -1,12 +1,11 @@
 """The fan, gusts, chances, power and energy on the page and in the metrics."""
 
-import html
 import re
 
 import pytest
 
-from tests.edge.outputs.page.conftest import add_answers, make_snapshot
-from windcast.outputs.page import metrics, view
+from tests.edge.outputs.page.conftest import add_answers, make_snapshot, words
+from windcast.outputs.page import metrics
 from windcast.outputs.page.chart import Chart
 from windcast.outputs.page.units import Unit, percent
 
@@ -14,10 +13,6 @@ from windcast.outputs.page.units import Unit, percent
 @pytest.fixture
 def snapshot():
     return make_snapshot()
-
-
-def words(snapshot):
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", view.render(snapshot))).split())
 
 
 def test_what_is_absent_is_not_mentioned(snapshot):
@@ -29,13 +24,13 @@ def test_what_is_absent_is_not_mentioned(snapshot):
 
 def test_each_band_holds_its_share_and_none_is_wider_than_the_interval(snapshot):
     forecast, distribution = add_answers(snapshot, 5), snapshot["distribution"]
-    bands = Chart([], forecast, distribution).bands
+    bands = Chart([], 3600, forecast, distribution).bands
     assert list(bands) == [0.9, 0.75, 0.5]
     for share, ends in bands.items():
         above_lower, above_upper = distribution.chances_above(ends[0])[0]
         assert above_lower - above_upper == pytest.approx(share, abs=0.01)
-    assert list(Chart([], {**forecast, "coverage": 0.6}, distribution).bands) == [0.6, 0.5]
-    assert list(Chart([], forecast, None).bands) == [0.9]
+    assert list(Chart([], 3600, {**forecast, "coverage": 0.6}, distribution).bands) == [0.6, 0.5]
+    assert list(Chart([], 3600, forecast).bands) == [0.9]
 
 
 def test_a_small_turbine_in_watts_with_the_chances_of_starting_and_stopping(snapshot):

@@ -1,6 +1,9 @@
 import json
 import socket
+import threading
+import time
 from contextlib import ExitStack, suppress
+from http.client import HTTPException
 from pathlib import Path
 
 import pytest
@@ -41,17 +44,12 @@ def test_healthz_follows_health(site):
 
 def test_a_loop_that_hangs_is_not_healthy(site):
     site.health["time"] = "2020-01-01T00:00:00Z"
+    site.snapshot["reported_at"] = time.monotonic()
+    assert site.get("/healthz")[0] == 200  # The wall clock has only been set.
+    site.snapshot["reported_at"] -= 121
     status, body = site.get("/healthz")
     assert (status, "has not reported since 2020" in body) == (503, True)
     assert 'windcast_healthy{site="roof"} 0\n' in site.get("/metrics")[1]
-
-
-def test_an_expired_forecast_is_marked_unless_this_is_a_back_test(site):
-    assert "expired" not in site.get("/")[1]
-    site.snapshot["forecast"]["expires"] = "2020-01-01T00:00:00Z"
-    assert "has expired" in site.get("/")[1]
-    site.health["clock"]["source"] = "readings"
-    assert "expired" not in site.get("/")[1]
 
 
 def test_a_new_device_without_a_bundle(site):
@@ -62,7 +60,7 @@ def test_a_new_device_without_a_bundle(site):
 
 
 def test_a_forecast_without_any_wind_behind_it(site):
-    site.snapshot["steps"] = []
+    site.snapshot["steps"], site.health["wind"] = [], None
     assert "No reading" in site.get("/")[1]
 
 
@@ -79,26 +77,60 @@ def test_prometheus_reads_the_metrics_whatever_the_names(site):
     assert values["windcast_sensor_rejected_total", "bad checksum"] == 3
 
 
-def test_idle_visitors_are_limited_in_number_and_do_not_hold_up_a_stop(site, monkeypatch):
-    monkeypatch.setattr("windcast.outputs.page.server._Handler.timeout", None)
+def visit(site, visitors):
+    return visitors.enter_context(socket.create_connection(("127.0.0.1", site.port), TIMEOUT))
 
-    def answers():
-        with suppress(OSError):
-            return site.get("/healthz")[0] == 200
 
-    def visit(visitors):
-        return visitors.enter_context(socket.create_connection(("127.0.0.1", site.port), TIMEOUT))
+def is_closed(connection):
+    with suppress(ConnectionError):
+        return connection.recv(1) == b""
+    return True
 
+
+@pytest.fixture
+def patient(monkeypatch):
+    """Name it before `site`. Then no connection can have been closed by its deadline."""
+    monkeypatch.setattr("windcast.outputs.page.server.REQUEST_SECONDS", 3600)
+
+
+def test_a_newcomer_takes_the_place_of_the_slowest_and_a_stop_waits_for_none(patient, site):
     with ExitStack() as visitors:
-        for _ in range(MAX_CONNECTIONS):
-            visit(visitors)
-        assert not answers()
-    wait_until(answers)
-    with ExitStack() as visitors:
-        idle = visit(visitors)
-        wait_until(answers)
+        slow = [visit(site, visitors) for _ in range(MAX_CONNECTIONS)]
+        for connection in reversed(slow):
+            connection.sendall(b"G")
+        assert [site.get(path)[0] for path in ("/healthz", "/forecast")] == [200, 200]
+        assert is_closed(slow[0])
+        slow[-1].sendall(b"ET /healthz HTTP/1.0\r\n\r\n")
+        assert slow[-1].recv(12) == b"HTTP/1.0 200"
         site.page.stop()
-        assert idle.recv(1) == b""  # With no timeout, only the stop can have closed it.
+        assert is_closed(slow[-2])
+
+
+def test_a_trickle_of_bytes_does_not_put_off_the_deadline(site, monkeypatch):
+    monkeypatch.setattr("windcast.outputs.page.server.REQUEST_SECONDS", 0.2)
+    site.page.stop()
+    site.page.start()
+    with ExitStack() as visitors, pytest.raises(ConnectionError):
+        slow = visit(site, visitors)
+        wait_until(lambda: slow.sendall(b"G"))
+
+
+def test_greedy_clients_leave_room_for_health_and_the_forecast(site):
+    def reload_for_ever():
+        while not done.is_set():
+            with suppress(OSError, HTTPException):
+                site.get("/")
+
+    done = threading.Event()
+    crowd = [threading.Thread(target=reload_for_ever) for _ in range(2 * MAX_CONNECTIONS)]
+    for thread in crowd:
+        thread.start()
+    try:
+        assert [site.get(path)[0] for path in ("/healthz", "/forecast") * 2] == [200] * 4
+    finally:
+        done.set()
+        for thread in crowd:
+            thread.join()
 
 
 def test_the_real_daemon_serves_its_page(tmp_path):
@@ -113,7 +145,8 @@ def test_the_real_daemon_serves_its_page(tmp_path):
 
         def shows_the_wind():
             adapter.send(nmea("WIMWV,275.0,R,6.4,M,A"))
-            return "6.4 m/s</strong> from 275°" in get(port, "/")[1]
+            page = get(port, "/")[1]
+            return "6.4 m/s</strong> from 275°" in page and 'class="band"' in page
 
         daemon.wait_for_health()
         wait_until(shows_the_wind)
@@ -125,5 +158,5 @@ def test_the_real_daemon_serves_its_page(tmp_path):
 
 def test_the_last_gust_stands_beside_the_wind(site):
     assert "gusting" not in site.get("/")[1]
-    site.snapshot["steps"][-1].values["wind_gust"] = 11.26
+    site.health["wind"]["wind_gust"] = 11.26
     assert "from 275°, gusting to 11.3 m/s" in site.get("/")[1]

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from tests.edge.outputs.page.conftest import add_weather, make_snapshot
+from tests.edge.outputs.page.conftest import words as text_of
 from tests.support.bundles import wind_steps
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.weather.runs import checked_run
@@ -46,9 +47,9 @@ def test_what_it_has_been_worth(snapshot, changes, words):
 
 def test_the_time_given_is_that_of_the_run_drawn(snapshot):
     add_weather(snapshot)
-    assert re.search(r"uses the run issued at [^<]* UTC, 5 h ago", view.render(snapshot))
+    assert re.search(r"uses the run issued at [^<]* UTC , 5 h ago", text_of(snapshot))
     snapshot["forecast"]["weather_issued"] = "2020-01-01T06:00:00Z"
-    assert "issued at 2020-01-01 06:00:00 UTC.<" in view.render(snapshot)
+    assert "issued at 01 Jan 06:00 UTC ." in text_of(snapshot)
     del snapshot["forecast"]["weather_issued"]
     assert "uses no run. The newest" in view.render(snapshot)
 
@@ -58,15 +59,15 @@ def test_a_fallback_is_the_weather_model_as_far_as_its_run_reaches(snapshot):
     page = view.render(snapshot)
     groups = re.findall(r"<tbody>.*?>From (.*?):(.*?)</tbody>", page)
     sizes = [(source, rows.count("<tr>")) for source, rows in groups]
-    assert sizes == [("the weather model", 4), ("climatology", 2)]
+    assert sizes == [("the weather model", 4), ("the site&#x27;s usual wind", 2)]
     assert len(re.findall(r'<circle[^>]*"weather-fallback"', page)) == 4
 
 
 def test_a_long_table_gives_each_day_and_reason_once(snapshot):
     add_weather(snapshot, silent=True)
     page = view.render(snapshot)
-    days = re.findall(r'<small class="whole">(\d\d \w+)<', page)
-    assert len(days) == len(set(days)) >= 2 and page.count("weather model: no recent wind") == 1
+    days = re.findall(r'class="day">(\d\d \w+)<', page)
+    assert len(days) == len(set(days)) >= 2 and page.count("weather model: no wind") == 1
 
 
 def test_the_credit_stays_text_and_links_only_to_the_web(snapshot):
