@@ -42,12 +42,16 @@ JSON = [
 ]
 SEEDS = {
     "nmea": [
+        b"$WIMWV,90,R,6.5,M,A*04$IIMWV,92,R,7.5,M,A$IIMWV,92,R,7.5,M,A",
         b"\\c:1700000060*58\\$WIMWV,275.0,R,6.4,M,A\n$IIVWR,85.0,L,12.4,N,6.4,M,23.0,K",
         b"$WIMDA,29.92,I,1.0132,B,12.5,C,,,71.0,,7.4,C,275.0,T,272.0,M,12.4,N,6.4,M",
         b"$WIXDR,A,275,D,1,S,4.1,M,0,S,6.4,M,1,S,8.9,M,2,C,9,C,AIR\n$WIMWD,1,T,,,2,N,,*42",
     ],
     "gill": [b"Q,229,002.74,M,00,", b"\x02Q,,000.04,M,00,\x032A"],
-    "vaisala": [b"0R0,Dm=275D,Sm=6.4M,Ta=1F,Pa=9I,Ua=3#", b"0r1,Dm=275D,Sm=6.4M,Sx=8.9MAow"],
+    "vaisala": [
+        b"0R0,Dm=275D,Sm=6.4M,Ta=1F,Pa=9I,Ua=3#",
+        b"0r1,Dm=275D,Sm=6.4M,Sx=8.9MAow1R1,Sm=1M",
+    ],
     "delimited": [b"time,wind_speed,n.power\n2015-12-01 10:00,6.4,-1e2"],
     "json": JSON,
     "mqtt": [*JSON, b"6.4"],
@@ -94,9 +98,10 @@ def modbus(data: bytes) -> None:
     for name in FORMATS:
         register = Register("wind_speed", table(address=0, format=name, unit="mph"), 1)
         for framing in (RtuFraming(), TcpFraming()):
-            framing.ask(register.request)
+            sent = framing.ask(register.request)
+            wire = sent[:2] + data[2:] if framing.numbered else data  # With the same number.
             with suppress(Rejected):
-                reply = framing.feed(data[:5]) or framing.feed(data[5:])
+                reply = framing.feed(wire[:5]) or framing.feed(wire[5:])
                 assert reply is None or math.isfinite(register.value(reply, None))
 
 

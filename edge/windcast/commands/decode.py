@@ -20,7 +20,7 @@ from windcast.common.quantities import parse_duration
 from windcast.common.settings import Table, load_table
 from windcast.common.times import format_time
 from windcast.errors import WindcastError
-from windcast.sensors.base import Sensor
+from windcast.sensors.base import PartlyWorks, Sensor
 from windcast.sensors.decoders import DECODERS
 from windcast.sensors.stream import StreamSensor
 from windcast.sensors.transports.base import CHUNK_BYTES
@@ -119,7 +119,10 @@ def _configured(args: argparse.Namespace, port: bool) -> Sensor:
 
 
 def _listen(sensor: Sensor, printer: _Printer, seconds: Optional[float]) -> None:
-    sensor.probe()
+    try:
+        sensor.probe()
+    except PartlyWorks as fault:
+        log.warning("%s", fault)
     stop = threading.Event()
     if seconds is None:
         log.info("listening to %s; press Ctrl-C to stop", sensor.name)
@@ -148,5 +151,7 @@ def _summarise(status: Dict[str, Any], wind_readings: int) -> None:
     for outcome in ("rejected", "ignored"):
         for reason, count in sorted(status[outcome].items(), key=lambda item: -item[1]):
             log.info("%s: %d, %s", outcome, count, reason)
+    for problem in status["problems"]:
+        log.warning("%s", problem)
     if not status["readings"] and status["rejected"]:
         log.info("nothing was understood; check the protocol, the baud rate and the field map")

@@ -92,7 +92,7 @@ def load_config(path: Path) -> Config:
         power_curve=configured_curve(table),
         save_interval=table.duration("save_interval", "10min"),
         history_size=table.size("history_size", "50MB"),
-        sensors=[sensors.build(sensor, broker) for sensor in table.tables("sensor")],
+        sensors=sensors.build_all(table.tables("sensor"), broker),
         sensor_tables=table.value("sensor", (list,), "a list of tables", []),
         broker=broker,
         home_assistant=mqtt.flag("home_assistant", False) if mqtt else False,

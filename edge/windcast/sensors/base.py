@@ -5,8 +5,13 @@ from abc import ABC, abstractmethod
 from typing import Any, Callable, Dict, FrozenSet
 
 from windcast.channels import Reading
+from windcast.errors import WindcastError
 
 Emit = Callable[[Reading], None]
+
+
+class PartlyWorks(WindcastError):  # noqa: N818
+    """From `probe`: some channels do not come, but the sensor is worth running for the rest."""
 
 
 class Sensor(ABC):
@@ -17,10 +22,17 @@ class Sensor(ABC):
     """Every channel that this sensor could deliver, as it is configured."""
     derived_gusts: FrozenSet[str] = frozenset()
     """Those of `channels` that it does not report, and that come only of quick readings."""
+    hold_seconds = 0.0
+    """For how long a value stands, if the sensor sends only on change."""
 
     def __init__(self) -> None:
         self.tried = threading.Event()
         """Set once the first attempt to open or subscribe has ended, well or badly."""
+
+    @property
+    def lost_connections(self) -> int:
+        """It changes whenever a connection is lost, or the first cannot be made."""
+        return 0
 
     def can_deliver(self, channel: str) -> bool:
         """Like `in channels`, but true too of neighbours that the messages themselves name."""

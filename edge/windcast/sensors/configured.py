@@ -1,6 +1,7 @@
 """What every kind of sensor shares: its name, its calibration and its account of itself."""
 
 import logging
+import math
 import threading
 import time
 from abc import abstractmethod
@@ -15,11 +16,14 @@ from windcast.sensors.base import Emit, Sensor
 from windcast.sensors.calibration import Calibration
 from windcast.sensors.tally import Tally
 from windcast.sensors.transports.base import Transport, TransportError
+from windcast.sensors.transports.sharing import Link
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_SECONDS = 0.25
 LONGEST_RETRY_SECONDS = 10.0
+LATE_TIMEOUTS = 3
+"""A reply that does not say what it answers is waited for this many timeouts more."""
 
 
 class ConfiguredSensor(Sensor):
@@ -29,7 +33,13 @@ class ConfiguredSensor(Sensor):
         self.tally = Tally(self.name)
         self._calibration = Calibration(table)
         self._stale_after = table.duration("stale_after", stale_after)
+        if table.has("hold"):
+            self.hold_seconds = table.duration("hold")
+            if not table.has("stale_after"):
+                self._stale_after = max(self._stale_after, self.hold_seconds)
+        self._type = table.text("type", "").lower()
         self._connected = False
+        self._traffic = (0, -math.inf)
         self._error: Optional[str] = None
         self._readings = 0
         self._last_heard = time.monotonic()
@@ -37,8 +47,12 @@ class ConfiguredSensor(Sensor):
     def status(self) -> Dict[str, Any]:
         silence = time.monotonic() - self._last_heard
         return {
+            "type": self._type,
             "connected": self._connected,
             "stale": silence > self._stale_after,
+            "stale_after_seconds": self._stale_after,
+            "traffic": self._has_traffic(),
+            "all_rejected": self.tally.all_rejected,
             "age_seconds": round(silence, 1) if self._readings else None,
             "readings": self._readings,
             "heard": self.tally.heard,
@@ -48,23 +62,33 @@ class ConfiguredSensor(Sensor):
             "problems": self._problems(),
         }
 
+    def _has_traffic(self) -> bool:
+        """Whether anything at all has come within half of `stale_after`, as far as seen."""
+        now = time.monotonic()
+        if self.tally.heard != self._traffic[0]:
+            self._traffic = (self.tally.heard, now)
+        return now - self._traffic[1] < self._stale_after / 2
+
     def _problems(self) -> List[str]:
         """What is wrong now although readings may come: sentences with the remedy, unnamed.
 
         Called from other threads than the sensor's own.
         """
-        return []
+        return self._calibration.problems()
 
     def deliver(self, reading: Reading, emit: Emit) -> None:
         if reading.values:
             self._readings += 1
+            self.tally.accept()
             self._error = None
             self._last_heard = time.monotonic()
-            emit(self._calibration.apply(reading))
+            calibrated = self._calibration.apply(reading)
+            if calibrated.values:  # A yaw alone leaves none.
+                emit(calibrated)
 
     def _offer(self, channels: Iterable[str], interval: Optional[float] = None) -> None:
         """`interval` is the time between its readings, in seconds, where that is known."""
-        own = frozenset(map(self._calibration.rename, channels))
+        own = self._calibration.expect(channels)
         if interval is None or interval < GUST_SECONDS - JITTER_SECONDS:
             speeds = (channel for channel in own if quantity_of(channel) == WIND_SPEED)
             self.derived_gusts = frozenset(map(gust_of, speeds)) - own
@@ -79,7 +103,12 @@ class WiredSensor(ConfiguredSensor):
 
     def __init__(self, table: Table, transport: Transport) -> None:
         super().__init__(table, transport.label, stale_after="2min")
-        self._transport = transport
+        self.link = Link(transport)
+        self._lost_connections = 0
+
+    @property
+    def lost_connections(self) -> int:
+        return self._lost_connections
 
     def run(self, emit: Emit, stop: threading.Event) -> None:
         pause = FIRST_RETRY_SECONDS
@@ -87,8 +116,8 @@ class WiredSensor(ConfiguredSensor):
         while not stop.is_set():
             readings_before = self._readings
             try:
-                with closing(self._transport):
-                    self._transport.open(stop)
+                with closing(self.link):
+                    self.link.open(stop)
                     self._connected = True
                     if self.open_is_enough:
                         self._error = None
@@ -98,6 +127,7 @@ class WiredSensor(ConfiguredSensor):
                 self._error = str(error)
             finally:
                 self._connected = False
+                self._lost_connections += 1
                 self.tried.set()
             if self._readings > readings_before:
                 pause, logged = FIRST_RETRY_SECONDS, None
@@ -108,8 +138,8 @@ class WiredSensor(ConfiguredSensor):
             pause = min(2 * pause, LONGEST_RETRY_SECONDS)
 
     def probe(self) -> None:
-        with closing(self._transport):
-            self._transport.open(threading.Event())
+        with closing(self.link):
+            self.link.open(threading.Event())
 
     @abstractmethod
     def _listen(self, emit: Emit, stop: threading.Event) -> None:

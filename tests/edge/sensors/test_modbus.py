@@ -5,12 +5,13 @@ import struct
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pytest
 
 from tests.support.broker import TIMEOUT, free_port, wait_until
 from tests.support.sensors import Adapter, make_sensor, running
+from tests.support.wires import serving
 from windcast.common.settings import Table
 from windcast.errors import WindcastError
 from windcast.sensors.decoders.checksums import crc16
@@ -48,24 +49,6 @@ REGISTERS = {
     "flagged.wind_speed": {**SPEED, "status_address": 505},
     "absent.wind_speed": {**SPEED, "address": 9},
 }
-
-
-@contextmanager
-def serving(step):
-    """Calls `step` over and over on a thread, standing in for a device or a cable."""
-    stop = threading.Event()
-
-    def serve():
-        while not stop.is_set():
-            step()
-
-    thread = threading.Thread(target=serve, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join(TIMEOUT)
 
 
 def received(*descriptors):

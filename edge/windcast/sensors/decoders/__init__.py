@@ -4,6 +4,7 @@ lines                bytes -> lines
 base                 what a sensor asks of a decoder
 nmea, gill, vaisala, delimited, json_lines   a line -> a reading
 nmea_xdr, one_source   parts of `nmea`: its transducers, and a value that several sentences carry
+addresses            which of several instruments on a line sent a frame
 checksums, scalars   checks and numbers that several protocols share
 """
 

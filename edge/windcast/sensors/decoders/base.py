@@ -1,13 +1,15 @@
 """What a sensor asks of a decoder, and what the instruments' protocols have in common."""
 
 from abc import ABC, abstractmethod
-from typing import Dict, FrozenSet
+from typing import Dict, FrozenSet, List, Optional, Pattern, Sequence
 
 from windcast import channels
 from windcast.channels import Reading, Values
 from windcast.common.settings import Table
 from windcast.common.units import Unit, find_unit
+from windcast.sensors.decoders.addresses import Addresses
 from windcast.sensors.decoders.scalars import convert, to_number
+from windcast.sensors.directions import fold
 from windcast.sensors.tally import Rejected, Tally
 from windcast.sensors.transports.base import Habits
 
@@ -31,6 +33,10 @@ class Decoder(ABC):
     letters: Letters
     framed = True
     """Whether the tail of a line can be told from a whole one."""
+    frame_end: Optional[Pattern[bytes]] = None
+    """Matches up to the end of a frame, for senders that put no line end after it."""
+    addresses: Sequence[Addresses] = ()
+    """The ways in which its frames say which instrument sent them."""
 
     def __init__(self, table: Table, tally: Tally) -> None:
         self.tally = tally
@@ -42,6 +48,9 @@ class Decoder(ABC):
         except Rejected as reason:
             self.tally.reject(str(reason))
             return NOTHING
+
+    def problems(self) -> List[str]:
+        return [problem for addresses in self.addresses for problem in addresses.problems()]
 
     def names_neighbours(self, channel: str) -> bool:
         """Whether lines could bring this channel although it is not among `channels`."""
@@ -62,7 +71,8 @@ class Decoder(ABC):
         if letter not in self.letters[channel]:
             return self._blank(channel, "has an unknown unit")
         if channel == channels.WIND_DIRECTION:
-            return {channel: number % 360} if 0 <= number <= 360 else self._blank(channel)
+            angle = fold(number)
+            return self._blank(channel) if angle is None else {channel: angle % 360}
         if channel in (channels.WIND_SPEED, channels.WIND_GUST) and number < 0:
             return self._blank(channel)
         return {channel: convert(number, self.letters[channel][letter])}

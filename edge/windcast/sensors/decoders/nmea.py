@@ -16,6 +16,7 @@ from windcast.channels import (
 from windcast.common.settings import Table
 from windcast.sensors.calibration import direction_offset
 from windcast.sensors.decoders import nmea_xdr
+from windcast.sensors.decoders.addresses import Addresses
 from windcast.sensors.decoders.base import NOTHING, Decoder, unit_letters
 from windcast.sensors.decoders.checksums import xor_matches
 from windcast.sensors.decoders.one_source import OneSource
@@ -31,6 +32,7 @@ WIND = (WIND_SPEED, WIND_GUST, WIND_DIRECTION)
 _ADDRESS = re.compile(r"[A-Z0-9]{4,10}")
 _TAG_BLOCK = re.compile(rb"\\([^\\*]*)\*(\w\w)\\$")
 _TAG_TIME = re.compile(rb"(?:^|,)c:([^,]*)")
+_TAG_SOURCE = re.compile(rb"\\(?:[^\\*]*,)?s:([^\\*,]*)[^\\]*\\$")
 _GOOD_STATUS = ("A", "00", "60", "")  # Gill may put its own codes here; converters put nothing.
 _MOST_FIELDS = 20
 
@@ -38,10 +40,16 @@ _MOST_FIELDS = 20
 class NmeaDecoder(Decoder):
     habits = Habits(baud=4800, tcp_port=10110)
     letters = unit_letters(**SPELLINGS)
+    # Without a checksum, only MWV can be seen to be whole: it ends with its status.
+    frame_end = re.compile(
+        rb"[$!][^$!*\\\n]{0,1000}\*[0-9A-Fa-f]{2}|\$\w\wMWV(?:,[\w.+-]{0,20}){4},[AV](?=\$)"
+    )
 
     def __init__(self, table: Table, tally: Tally) -> None:
         super().__init__(table, tally)
-        self._talker = table.text("talker", "").upper()
+        self._talkers = Addresses("talker", table.text("talker", "").upper(), tally)
+        self._tags = Addresses("tag_source", table.text("tag_source", ""), tally)
+        self.addresses = [self._talkers, self._tags]
         self._only = table.choice("sentence", RANKING) if table.has("sentence") else None
         if self._only not in (None, "xdr"):
             self.channels -= {WIND_GUST}
@@ -74,8 +82,12 @@ class NmeaDecoder(Decoder):
         kind = address[2:].lower()
         if kind not in self._parsers:
             return self._ignore("other sentence")
-        if self._talker not in ("", address[:2]):
-            return self._ignore("other talker")
+        if b"$" in before:
+            self.tally.reject("cut short")
+        tagged = _TAG_SOURCE.search(before)
+        talker, tag = address[:2], tagged.group(1).decode("latin-1") if tagged else ""
+        if not (self._talkers.wanted(talker) and self._tags.wanted(tag)):
+            return NOTHING
         # Old instruments send no checksum. From one that does, a line without was cut short.
         if star:
             self._checksummed.add(address)
@@ -92,6 +104,8 @@ class NmeaDecoder(Decoder):
         chosen = self._choose(source, values)
         if not chosen:
             return self._ignore("carried by another sentence" if values else "no values")
+        self._talkers.note(talker, chosen, source)
+        self._tags.note(tag, chosen, source)
         return Reading(chosen, time)
 
     def _choose(self, source: str, values: Values) -> Values:

@@ -1,5 +1,6 @@
 """Requests to bytes, and bytes to the reply that belongs to them. No I/O."""
 
+import itertools
 from abc import ABC, abstractmethod
 from typing import Optional
 
@@ -17,6 +18,9 @@ _REFUSALS = {
     10: "the gateway has no path to the device",
     11: "the gateway gets no answer from the device",
 }
+
+_TRANSACTIONS = itertools.count()
+"""One count for all sensors, since several may ask over one connection."""
 
 
 class Framing(ABC):
@@ -89,7 +93,7 @@ class TcpFraming(Framing):
 
     def _wrap(self, message: bytes) -> bytes:
         self._buffer = b""
-        self._transaction = self._transaction % 0xFFFF + 1
+        self._transaction = next(_TRANSACTIONS) % 0xFFFF + 1
         return self._header(len(message)) + message
 
     def _unwrap(self) -> Optional[bytes]:

@@ -2,6 +2,7 @@
 
 base                    what a sensor asks of a transport
 serial_port, tcp, udp   the transports
+sharing                 one open port for several sensors, which take turns to ask
 port_faults             why a serial port is absent or held
 """
 

@@ -5,7 +5,7 @@ import select
 import threading
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from typing import Any, NamedTuple, Optional
+from typing import Any, FrozenSet, NamedTuple, Optional
 
 from windcast.errors import WindcastError
 
@@ -34,9 +34,33 @@ class Transport(ABC):
     can_write = True
     trickles = False
     """Whether bytes come a few at a time, and opening may join a line that is under way."""
+    sender = ""
+    """The IP address that the last chunk came from, where that can vary."""
+    settings = ""
+    """In words, what all who share the port must agree on."""
+    places: FrozenSet[Any] = frozenset()
+    """Where its name led when `locate` was last called."""
 
     _handle: Any = None
     """While open, something with `fileno` and `close`."""
+
+    def locate(self) -> None:
+        """Follow its name to the device, so that two names for one are known as such."""
+        self.places = frozenset([self.label])
+        with suppress(OSError, ValueError):  # Opening will say what is wrong.
+            self.places |= self._places()
+
+    def same_port(self, other: "Transport") -> bool:
+        return type(other) is type(self) and bool(self.places & other.places)
+
+    def conflict_with(self, other: "Transport") -> Optional[str]:
+        """Why two transports to the same port cannot share it, with the remedy."""
+        if self.settings == other.settings:
+            return None
+        return (
+            f"{self.label} ({self.settings}) is also another sensor's port, as {other.label} "
+            f"({other.settings}); give both sensors the same settings, or a port each"
+        )
 
     def open(self, stop: threading.Event) -> None:
         try:
@@ -68,6 +92,9 @@ class Transport(ABC):
     def _failure(self, what: str, error: Exception) -> TransportError:
         cause = getattr(error, "strerror", None) or error
         return TransportError(f"{what} {self.label}: {cause}; {self._remedy_for(error)}")
+
+    def _places(self) -> FrozenSet[Any]:
+        return frozenset()
 
     def _remedy_for(self, error: Exception) -> str:
         return self.remedy

@@ -5,6 +5,7 @@ import os
 import re
 import termios
 import threading
+from typing import Any, FrozenSet
 
 import serial
 
@@ -29,6 +30,12 @@ class SerialPort(Transport):
         self._framing = table.text("framing", "8N1").upper()
         if not re.fullmatch("[78][NEO][12]", self._framing):
             raise table.error("framing", 'must give data bits, parity and stop bits, such as "8E1"')
+        self.settings = f"`baud` {self._baud}, `framing` {self._framing}"
+
+    def _places(self) -> FrozenSet[Any]:
+        path = os.path.realpath(self.label)
+        device_number = os.stat(path).st_rdev if os.path.exists(path) else 0
+        return frozenset([path, device_number] if device_number else [path])
 
     def _open(self, stop: threading.Event) -> None:
         bits, parity, stop_bits = self._framing[0], self._framing[1], self._framing[2]

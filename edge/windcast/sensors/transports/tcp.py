@@ -6,7 +6,7 @@ import socket
 import threading
 import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, FrozenSet
 
 from windcast.common.settings import Table
 from windcast.sensors.transports.base import CHUNK_BYTES, WAIT_SECONDS, Habits, Transport
@@ -22,6 +22,10 @@ class TcpClient(Transport):
     def __init__(self, table: Table, habits: Habits) -> None:
         self._address = (table.text("host"), table.integer("port", habits.tcp_port, 1, 65535))
         self.label = "tcp {}:{}".format(*self._address)
+
+    def _places(self) -> FrozenSet[Any]:
+        found = socket.getaddrinfo(*self._address, type=socket.SOCK_STREAM)
+        return frozenset(entry[4] for entry in found)
 
     def _open(self, stop: threading.Event) -> None:
         *others, last = socket.getaddrinfo(*self._address, type=socket.SOCK_STREAM)
