@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter, deque
-from typing import Callable, Deque, List, NamedTuple
+from typing import Callable, Deque, List, NamedTuple, Sequence
 
 from windcast.channels import Reading
 
@@ -16,6 +16,8 @@ class Arrival(NamedTuple):
     reading: Reading
     monotonic: float
     sensor_number: int
+    lost_connections: int = 0
+    """How many its sensor had lost by then."""
 
 
 class Inbox:
@@ -48,6 +50,17 @@ class Inbox:
             self._arrivals.append(arrival)
             if self.lossless and len(self._arrivals) == 1:
                 self._wake()
+
+    def renumber(self, old_keys: Sequence[str], keys: Sequence[str]) -> None:
+        """While no sensor runs: their order has changed. The readings of one that is gone get a
+        number beyond all."""
+        numbers = {old: keys.index(key) for old, key in enumerate(old_keys) if key in keys}
+        with self._room:
+            self._arrivals = deque(
+                Arrival(reading, monotonic, numbers.get(old, len(keys) + old))
+                for reading, monotonic, old, _ in self._arrivals
+            )
+            self._waiting = Counter(arrival.sensor_number for arrival in self._arrivals)
 
     def take(self, most: int) -> List[Arrival]:
         with self._room:

@@ -1,4 +1,4 @@
-"""From readings to forecasts: checks, steps and the Forecaster, and the state of all three.
+"""From readings to forecasts: sources, clock and Forecaster, and the state of all three.
 
 A LiveForecaster has no clock, thread or file of its own.
 """
@@ -6,22 +6,23 @@ A LiveForecaster has no clock, thread or file of its own.
 from collections import Counter, deque
 from typing import Any, Deque, Dict, Iterable, List, NamedTuple, Optional, Sequence
 
-from windcast.channels import is_channel
-from windcast.common.validation import number, numbers
+from windcast.channels import WIND_SPEED, is_channel
+from windcast.common.validation import number
 from windcast.daemon.clocks import CLOCKS, Clock, Closed, StampError
 from windcast.daemon.inbox import Arrival
+from windcast.daemon.sources.identity import sensor_keys
+from windcast.daemon.sources.joining import Sources
+from windcast.daemon.sources.source import REFUSALS_IN_A_ROW
 from windcast.daemon.storage.state import State
 from windcast.forecast import migration
 from windcast.forecast.forecaster import Forecaster
-from windcast.forecast.gusts import GustMeter
 from windcast.forecast.history import steps_from_json
 from windcast.forecast.message import Forecast
-from windcast.forecast.quality import ReadingCheck
 from windcast.forecast.steps import Average, Grid, Step, regrid
+from windcast.sensors.base import Sensor
 
-_KEYS = ("clock", "grid", "last_step", "open_step", "open_sums", "check", "forecaster", "open_more")
-REFUSALS_IN_A_ROW = 3
-"""This many refused stamps from one sensor are no accident, and health reports them."""
+_RELEASED_KEYS = ("clock", "grid", "last_step", "open_step", "open_sums", "check", "forecaster")
+_KEYS = (*_RELEASED_KEYS, "open_more", "sources")
 
 
 class Issued(NamedTuple):
@@ -40,18 +41,22 @@ class LiveForecaster:
     def __init__(self, forecaster: Forecaster, clock_name: str) -> None:
         self.forecaster = forecaster
         self.clock: Clock = CLOCKS[clock_name](forecaster.grid, None)
-        self.check = ReadingCheck()
         self.counts: Counter[str] = Counter()
         self.pending: Deque[Closed] = deque()
         """Steps that have closed and await `issue`."""
         self._clock_name = clock_name
-        self._gusts = GustMeter()
-        self._refusals: Dict[int, int] = {}
         self._before_setback: Optional[List[Step]] = None
         self._released: Optional[State] = None
         """The forecaster's state as release 0.1.0 would read it."""
         self._has_learned = self._has_new_grid = False
-        self._accepted_at_issue, self._readings_per_step = 0, 1
+
+    @property
+    def sources(self) -> Sources:
+        return self.clock.sources
+
+    def configure(self, sensors: Sequence[Sensor], keys: Sequence[str] = ()) -> None:
+        """After `restore`: the running sensors in the order of their numbers, and their keys."""
+        self.sources.configure(sensors, keys or sensor_keys(sensors))
 
     def swap(self, forecaster: Forecaster) -> None:
         """Go on with another model, with the site's memory and, where they fit its step, the
@@ -60,9 +65,9 @@ class LiveForecaster:
         forecaster.restore(self.forecaster.state())
         self.forecaster = forecaster
         if forecaster.grid != old.grid:
-            self.clock = CLOCKS[self._clock_name](forecaster.grid, old.last)
+            self.clock = CLOCKS[self._clock_name](forecaster.grid, old.last, old.sources)
             self.clock.jumps = old.jumps
-            self._reopen(self.clock, old.grid, steps, *old.open_step())
+            self._reopen(self.clock, old.grid, steps, old.open_step())
             self.pending.clear()
             self._before_setback = None
 
@@ -70,54 +75,43 @@ class LiveForecaster:
         """Go on with a forecaster of the same bundle, which has seen a longer past."""
         self.forecaster, last = taught, taught.last_time
         if last is not None and (self.clock.last is None or self.clock.last < last):
-            self.clock = CLOCKS[self._clock_name](taught.grid, last)
+            self.clock = CLOCKS[self._clock_name](taught.grid, last, self.sources)
+            self.sources.discard()
 
     def accept(self, arrival: Arrival) -> None:
+        source = self.sources[arrival.sensor_number]
         try:
             time = self.clock.place(arrival.reading.time, arrival.monotonic)
         except StampError as error:
             self.counts[str(error)] += 1
-            self._refusals[arrival.sensor_number] = self._refusals.get(arrival.sensor_number, 0) + 1
+            source.refused_stamps, source.stamp_offset = source.refused_stamps + 1, error.offset
             return
-        self._refusals[arrival.sensor_number] = 0
+        source.refused_stamps, source.stamp_offset = 0, None
         self.counts["accepted"] += 1
-        values = self.check.clean(arrival.reading.values, time)
-        values = self._gusts.with_gusts(values, time)
-        self.pending.extend(self.clock.add(time, values, self.check.spike))
+        if source.held.seconds:
+            source.follow_connection(arrival.lost_connections, min(time, self.sources.now or time))
+        self.pending.extend(self.clock.add(time, arrival.reading.values, arrival.sensor_number))
 
     def refuses(self, sensor_number: int) -> bool:
-        return self._refusals.get(sensor_number, 0) >= REFUSALS_IN_A_ROW
-
-    def configure(self, sensors: Sequence[Any]) -> None:
-        """Take the configured sensors, in the order of their numbers."""
+        return self.sources[sensor_number].refused_stamps >= REFUSALS_IN_A_ROW
 
     def source_facts(self, sensor_number: int) -> Dict[str, Any]:
         """For that sensor's entry in health."""
-        return {
-            "stuck": [],
-            "sparse": False,
-            "stamp_offset_seconds": None,
-            "rejected_now": {},
-            "wind_age_seconds": None,
-            "channel_times": {},
-        }
+        return self.sources.facts(sensor_number)
 
     def wind_now(self) -> Optional[Dict[str, float]]:
-        """The site's latest usable wind."""
-        return None
+        """The site's latest usable wind, with its `time` in Unix seconds and `age_seconds`."""
+        return self.sources.wind_now()
 
     def next_due(self) -> Optional[float]:
         """When the next forecast is due, in Unix seconds."""
-        return self.clock.open_step()[0]
+        return self.clock.next_due()
 
     def issue(self) -> Issued:
         """Forecast from the oldest pending step."""
-        closed = self.pending.popleft()
+        closed, self._has_new_grid = self.pending.popleft(), False
         self._follow_clock(closed)
-        accepted, self._has_new_grid = self.counts["accepted"], False
-        self._readings_per_step = max(accepted - self._accepted_at_issue, 1)
-        self._accepted_at_issue = accepted
-        return Issued(closed, self.forecaster.advance(*closed.step))
+        return Issued(closed, self._with_losses(self.forecaster.advance(*closed.step)))
 
     def issue_at_once(self) -> Optional[Forecast]:
         """Once after a change to a longer step, whose first might not close for an hour: the
@@ -125,27 +119,23 @@ class LiveForecaster:
         if not self._has_new_grid or self.pending:
             return None
         self._has_new_grid = False
-        last, step = self.forecaster.last_time, self.clock.open_step()[0]
+        last, step = self.forecaster.last_time, self.clock.open_step()
         is_current = last is not None and step == last + self.clock.grid.step_seconds
-        return self.forecaster.forecast() if is_current else None
+        return self._with_losses(self.forecaster.forecast()) if is_current else None
 
     def state(self, forecaster_state: State, stopping: bool = False) -> State:
         """All but the `forecaster_state` that is given, in the form that release 0.1.0 reads."""
-        step, average = self.clock.open_step()
         # After a kill the open step may long have been issued, and must not be issued again.
-        if not (stopping or self._clock_name == "readings"):
-            step, average = None, Average()
-        sums = migration.without_gusts(average.sums)
-        gusts = {name: average.sums[name] for name in average.sums if name not in sums}
+        step = self.clock.open_step() if stopping or self._clock_name == "readings" else None
         history = self._before_setback or self.forecaster.recent_steps()
         return {
             "clock": self._clock_name,
             "grid": list(self.clock.grid),
             "last_step": self.clock.last,
             "open_step": step,
-            "open_sums": sums,
-            "open_more": {"sums": gusts, "spike": average.spike},  # That release passes it over.
-            "check": migration.without_gusts(self.check.state()),
+            "open_sums": migration.without_gusts(self.sources.pooled().sums) if step else {},
+            "check": migration.without_gusts(self.sources.pooled_check()),
+            "sources": self.sources.state(step is not None),  # That release passes it over.
             "forecaster": migration.for_way_back(forecaster_state, history, self._released),
         }
 
@@ -164,13 +154,12 @@ class LiveForecaster:
             raise ValueError(f"it has version {released['version']!r}")
         grid, steps = Grid(*state["grid"]), steps_from_json(released["history"])
         same_clock = state["clock"] == self._clock_name
-        clock, check = CLOCKS[self._clock_name](self.forecaster.grid, None), ReadingCheck()
+        sources = _sources_of(state) if same_clock else None
+        clock = CLOCKS[self._clock_name](self.forecaster.grid, None, sources)
         if same_clock:
-            check.restore(state["check"])
             if state["last_step"] is not None:
                 clock.last = int(number(state["last_step"]))
-            step = state["open_step"] and int(number(state["open_step"]))
-            self._reopen(clock, grid, steps, step, _average_of(state))
+            self._reopen(clock, grid, steps, state["open_step"] and int(number(state["open_step"])))
         if not self._has_learned:
             self.forecaster.restore(released)
         elif released["site"] == self.forecaster.bundle.site:
@@ -180,19 +169,26 @@ class LiveForecaster:
                 self.forecaster.restart(whole)
         if not same_clock:
             self.forecaster.restart()
-        self.clock, self.check, self._released = clock, check, released
+        self.clock, self._released = clock, released
 
-    def _reopen(
-        self, clock: Clock, old: Grid, steps: List[Step], step: Optional[int], average: Average
-    ) -> None:
+    def _reopen(self, clock: Clock, old: Grid, steps: List[Step], step: Optional[int]) -> None:
         """Give `clock` the open `step` of the `old` grid, after those `steps`."""
-        grid = clock.grid
+        grid, earlier = clock.grid, Average()
         self._has_new_grid = grid != old
         if step is None or not grid.is_made_of(old):
-            return
-        if steps and grid.step_of(steps[-1].time) == grid.step_of(step):
-            average.include(regrid(steps, old, grid)[1], self._readings_per_step)
-        clock.reopen(grid.step_of(step), average)
+            clock.sources.discard()
+        else:
+            if steps and grid.step_of(steps[-1].time) == grid.step_of(step):
+                earlier = regrid(steps, old, grid)[1]
+            clock.reopen(grid.step_of(step))
+        if grid != old:
+            clock.sources.regrid(grid.step_seconds, earlier)
+
+    def _with_losses(self, forecast: Forecast) -> Forecast:
+        """A channel that these sensors have never given is no loss."""
+        missing = set(self.forecaster.required).difference(self.forecaster.last_values)
+        is_lost = WIND_SPEED in missing or any(map(self.sources.has_delivered, missing))
+        return forecast._replace(degraded=is_lost)
 
     def _follow_clock(self, closed: Closed) -> None:
         """Keep the history from before the clock went back, in case the clock is put right."""
@@ -208,12 +204,15 @@ class LiveForecaster:
             self.forecaster.restart()
 
 
-def _average_of(state: State) -> Average:
-    more, average = state.get("open_more", {"sums": {}, "spike": None}), Average()
-    sums = {**state["open_sums"], **more["sums"]}
-    average.sums = {name: numbers(three, 3) for name, three in sums.items()}
-    average.spike = None if more["spike"] is None else number(more["spike"])
-    return average
+def _sources_of(state: State) -> Sources:
+    sources = Sources(Grid(*state["grid"]).step_seconds)
+    more = state.get("open_more", {"sums": {}, "spike": None})
+    pooled = Average.restored({**more, "sums": {**state["open_sums"], **more["sums"]}})
+    if "sources" in state:
+        sources.restore(state["sources"])
+    else:
+        sources.restore_pooled(state["check"], pooled)
+    return sources
 
 
 def _require_known(channels: List[str], state: State, keys: Iterable[str]) -> None:

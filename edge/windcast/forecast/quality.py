@@ -32,6 +32,8 @@ SPIKE_SECONDS = HOUR_SECONDS
 NEVER = -1e18
 ICED_HOURS = 3
 FREEZING = 1.0
+STILL = 1.0
+"""In m/s. Cups at rest read less: zero, or their calibration's offset."""
 BREEZE = 5.0
 """A cup anemometer does not come to a dead stop from this speed within one step."""
 
@@ -81,29 +83,30 @@ class ReadingCheck:
     A jump is a spike until the next reading confirms it, so a real one costs a single reading.
     """
 
-    def __init__(self) -> None:
-        self.rejected: Dict[str, int] = Counter()
-        """Counts by channel and cause, such as "wind_speed spike"."""
+    def __init__(self, rejected: Optional[Dict[str, int]] = None) -> None:
+        self.rejected: Dict[str, int] = Counter() if rejected is None else rejected
+        """Counts by channel and cause, such as "wind_speed spike". Checks may share a Counter."""
+        self.causes: Dict[str, str] = {}
+        """By channel: why its value in the last reading was blanked."""
         self.spike: Optional[float] = None
         """The site's wind speed in the last reading, if that was blanked as a spike."""
         self._tracks: Dict[str, _Track] = {}
 
     def clean(self, values: Dict[str, Any], time: float) -> Values:
-        good, self.spike = {}, None
+        good, self.causes, self.spike = {}, {}, None
         for channel, given in values.items():
             track = self._tracks.get(channel) or self._new_track(channel)
             if track is None or given is None:
                 continue
             value = given if type(given) is float else _as_number(given)
             if value is None:
-                self.rejected[channel + " not_a_number"] += 1
+                self._reject(channel, "not_a_number")
             elif not track.limits.low <= value <= track.limits.high:
                 if value == value:  # NaN only says that the value is missing.
-                    cause = " missing_code" if value in MISSING_CODES else " range"
-                    self.rejected[channel + cause] += 1
+                    self._reject(channel, "missing_code" if value in MISSING_CODES else "range")
             elif abs(value - track.accepted) > track.limits.jump and _is_spike(track, value, time):
                 track.suspect, track.suspect_time = value, time
-                self.rejected[channel + " spike"] += 1
+                self._reject(channel, "spike")
                 if channel == WIND_SPEED:
                     self.spike = value
             else:
@@ -127,6 +130,10 @@ class ReadingCheck:
                 saved, 4
             )
             self._tracks[channel] = track
+
+    def _reject(self, channel: str, cause: str) -> None:
+        self.causes[channel] = cause
+        self.rejected[f"{channel} {cause}"] += 1
 
     def _new_track(self, channel: str) -> Optional[_Track]:
         if not is_channel(channel) or len(self._tracks) >= MAX_CHANNELS:
@@ -169,7 +176,8 @@ class StuckCheck:
         """The channels that were blanked in the last step."""
         self._step_seconds = step_seconds
 
-    def clean(self, values: Values) -> Values:
+    def clean(self, values: Values, around: Optional[Values] = None) -> Values:
+        """`around` has the wind and temperature, where other sensors know them too."""
         self.stuck = []
         for channel, value in values.items():
             held, steps, before = self.runs.get(channel) or (value, 0, 0.0)
@@ -177,7 +185,7 @@ class StuckCheck:
                 self.runs[channel] = (value, 1, held)
                 continue
             self.runs[channel] = (value, steps + 1, before)
-            if steps >= 2 and self._is_stuck(channel, values):
+            if steps >= 2 and self._is_stuck(channel, around or values):
                 self.stuck.append(channel)
                 self.rejected[channel + " stuck"] += 1
         good = dict(values)
@@ -190,7 +198,7 @@ class StuckCheck:
     def standstill(self, values: Values) -> Tuple[Optional[float], float]:
         """If the site's cups stand still in the step just cleaned, whose `values` these were:
         what they read, and for how long over the time after which that is left out as stuck."""
-        if values.get(WIND_SPEED, 1) >= 1:
+        if values.get(WIND_SPEED, STILL) >= STILL:
             return None, 0.0
         value, steps, before = self.runs[WIND_SPEED]
         hours = _standstill_hours(value, before, values.get(TEMPERATURE))
@@ -202,11 +210,11 @@ class StuckCheck:
         hours = steps * self._step_seconds / HOUR_SECONDS
         quantity = quantity_of(channel)
         station = channel[: -len(quantity)]
-        if quantity == WIND_SPEED and value < 1:
+        if quantity == WIND_SPEED and value < STILL:
             return hours >= _standstill_hours(value, before, values.get(station + TEMPERATURE))
         if (
             quantity in (WIND_DIRECTION, WIND_GUST)
-            and values.get(station + WIND_SPEED, math.inf) < 1
+            and values.get(station + WIND_SPEED, math.inf) < STILL
         ):
             return False
         return hours >= LIMITS[quantity].stuck_hours and steps >= LIMITS[quantity].stuck_steps

@@ -1,9 +1,10 @@
 """The grid of steps, and the averaging of readings into them."""
 
 import math
-from typing import Dict, Iterator, List, NamedTuple, Optional, Sequence, Tuple
+from typing import Any, Dict, Iterator, List, NamedTuple, Optional, Sequence, Tuple
 
 from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED, Values, quantity_of
+from windcast.common.validation import number, numbers
 
 MAX_EMPTY_STEPS = 10_000
 """A longer gap is skipped beyond this many steps, so one wrong year cannot stall the stream."""
@@ -41,23 +42,33 @@ class AveragedStep(NamedTuple):
 class Average:
     """The mean of the readings of one step, but a vector mean of directions and the top gust."""
 
-    def __init__(self) -> None:
-        self.sums: Dict[str, List[float]] = {}
+    def __init__(self, sums: Optional[Dict[str, List[float]]] = None) -> None:
+        self.sums = sums or {}
+        """By channel: the weight, and the sum of the values or those of sines and cosines."""
         self.spike: Optional[float] = None
 
-    def add(self, values: Values, spike: Optional[float] = None) -> None:
+    @classmethod
+    def restored(cls, state: Dict[str, Any]) -> "Average":
+        average = cls({channel: numbers(three, 3) for channel, three in state["sums"].items()})
+        average.spike = None if state["spike"] is None else number(state["spike"])
+        return average
+
+    def state(self) -> Dict[str, Any]:
+        return {"sums": self.sums, "spike": self.spike}
+
+    def add(self, values: Values, spike: Optional[float] = None, weight: float = 1) -> None:
         if spike is not None:
             self.spike = spike
         for channel, value in values.items():
             sums = self.sums.setdefault(channel, [0.0, 0.0, 0.0])
-            sums[0] += 1
+            sums[0] += weight
             if quantity_of(channel) == WIND_DIRECTION:
-                sums[1] += math.sin(math.radians(value))
-                sums[2] += math.cos(math.radians(value))
+                sums[1] += weight * math.sin(math.radians(value))
+                sums[2] += weight * math.cos(math.radians(value))
             elif quantity_of(channel) == WIND_GUST:
                 sums[:2] = 1, max(sums[1], value)
             else:
-                sums[1] += value
+                sums[1] += weight * value
 
     def values(self) -> Values:
         means = {}
