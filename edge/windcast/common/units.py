@@ -1,5 +1,6 @@
 """Units as instruments and files spell them, and their conversion to canonical ones."""
 
+import math
 import re
 from typing import Dict, NamedTuple
 
@@ -26,7 +27,10 @@ _SPELLINGS: Dict[str, Dict[str, Unit]] = {
         "ft/s fps": Unit(0.3048),
         "0.1m/s": Unit(0.1),
     },
-    channels.WIND_DIRECTION: {"degrees degree deg degt °": Unit(1)},
+    channels.WIND_DIRECTION: {
+        "degrees degree deg degt °": Unit(1),
+        "radians radian rad": Unit(180 / math.pi),
+    },
     channels.TEMPERATURE: {
         "C °c degc celsius": Unit(1),
         "F °f degf fahrenheit": Unit(5 / 9, -160 / 9),
@@ -43,7 +47,7 @@ _SPELLINGS: Dict[str, Dict[str, Unit]] = {
         "atm": Unit(1013.25),
         "0.1hPa": Unit(0.1),
     },
-    channels.HUMIDITY: {"% percent %rh": Unit(1)},
+    channels.HUMIDITY: {"% percent %rh": Unit(1), "ratio": Unit(100)},
     channels.POWER: {"kW": Unit(1), "W": Unit(0.001), "MW": Unit(1000)},
 }
 _SPELLINGS[channels.WIND_GUST] = _SPELLINGS[channels.WIND_SPEED]

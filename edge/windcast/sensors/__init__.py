@@ -44,8 +44,9 @@ def build(table: Table, broker: Optional["BrokerSettings"]) -> Sensor:
 
 def build_all(tables: List[Table], broker: Optional["BrokerSettings"]) -> List[Sensor]:
     """The sensors of one configuration, which share any port that several of them name."""
-    from windcast.sensors.together import share_ports  # Late, like the sensors themselves.
+    from windcast.sensors.together import share_ports, share_yaws  # Late, like the sensors.
 
     built = [build(table, broker) for table in tables]
     share_ports(built, tables)
+    share_yaws(built, tables)
     return built

@@ -31,7 +31,7 @@ class ConfiguredSensor(Sensor):
         super().__init__()
         self.name = table.text("name", source)
         self.tally = Tally(self.name)
-        self._calibration = Calibration(table)
+        self.calibration = Calibration(table)
         self._stale_after = table.duration("stale_after", stale_after)
         if table.has("hold"):
             self.hold_seconds = table.duration("hold")
@@ -74,7 +74,7 @@ class ConfiguredSensor(Sensor):
 
         Called from other threads than the sensor's own.
         """
-        return self._calibration.problems()
+        return self.calibration.problems()
 
     def deliver(self, reading: Reading, emit: Emit) -> None:
         if reading.values:
@@ -82,13 +82,13 @@ class ConfiguredSensor(Sensor):
             self.tally.accept()
             self._error = None
             self._last_heard = time.monotonic()
-            calibrated = self._calibration.apply(reading)
+            calibrated = self.calibration.apply(reading)
             if calibrated.values:  # A yaw alone leaves none.
                 emit(calibrated)
 
     def _offer(self, channels: Iterable[str], interval: Optional[float] = None) -> None:
         """`interval` is the time between its readings, in seconds, where that is known."""
-        own = self._calibration.expect(channels)
+        own = self.calibration.expect(channels)
         if interval is None or interval < GUST_SECONDS - JITTER_SECONDS:
             speeds = (channel for channel in own if quantity_of(channel) == WIND_SPEED)
             self.derived_gusts = frozenset(map(gust_of, speeds)) - own

@@ -1,43 +1,44 @@
-"""From a record with somebody else's keys and units to a reading."""
+"""From a message with somebody else's keys and units to a reading."""
 
-import json
 import re
+from contextlib import suppress
 from typing import Any, Dict, List, Optional
 
 from windcast import channels
 from windcast.channels import Reading, Values, is_channel, quantity_of
 from windcast.common.settings import Table
 from windcast.common.units import Unit, find_unit, speed_of
-from windcast.sensors.decoders.scalars import convert, to_number, to_time
+from windcast.errors import WindcastError
+from windcast.sensors.calibration import direction_offset
+from windcast.sensors.decoders.one_source import OneSource
+from windcast.sensors.decoders.scalars import convert, to_number
+from windcast.sensors.directions import YAW, turn
+from windcast.sensors.payloads import ABSENT, BARE, Record, find, split_topic
 from windcast.sensors.presets import PRESETS, Preset
+from windcast.sensors.senders import Senders
+from windcast.sensors.stamps import Stamps
 from windcast.sensors.tally import Rejected, Tally
 
 MAX_CHANNELS = 256
 MAX_CHANNEL_LENGTH = 100
 TIME = "time"
 
-Record = Dict[str, Any]
+Keys = Dict[str, Optional[Unit]]
+"""The keys that may carry one channel, best first, each with its unit if that is known."""
 
-_ABSENT = object()
 _CANONICAL = Preset({channel: {channel: unit} for channel, unit in channels.UNITS.items()}, TIME)
 _ONE_UNIT = (channels.WIND_DIRECTION, channels.HUMIDITY)
-_ZONELESS = re.compile(r"[0-9-]{10}[T ][0-9:.]+")
-
-
-def parse_object(payload: bytes) -> Record:
-    try:
-        record = json.loads(payload.decode("utf-8-sig", "replace"))
-    except (ValueError, RecursionError):
-        record = None
-    if not isinstance(record, dict):
-        raise Rejected("not a JSON object")
-    return record
+_UNNAMED = (
+    "bare numbers arrive, but nothing says what they measure; add their channel and unit, such as "
+    '`channel = "wind_speed"` and `unit = "m/s"`, or name each topic in `fields`'
+)
 
 
 def read_unit(table: Table, key: str, channel: str) -> Unit:
-    """The declared unit of a channel. It may be left out where there is only one."""
-    default = channels.UNITS[quantity_of(channel)] if quantity_of(channel) in _ONE_UNIT else None
-    return table.convert(key, lambda text: find_unit(channel, text), table.text(key, default))
+    """The declared unit of a channel. It may be left out where one is usual."""
+    quantity = channels.WIND_DIRECTION if channel == YAW else quantity_of(channel)
+    default = channels.UNITS[quantity] if quantity in _ONE_UNIT else None
+    return table.convert(key, lambda text: find_unit(quantity, text), table.text(key, default))
 
 
 def read_invalid(table: Table) -> List[float]:
@@ -50,34 +51,35 @@ def read_invalid(table: Table) -> List[float]:
 
 
 def check_channel(table: Table, name: str) -> None:
-    if not is_channel(name):
-        known = ", ".join(channels.UNITS)
+    if not is_channel(name) and name != YAW:
+        known = ", ".join([*channels.UNITS, YAW])
         raise table.error(
             name, f'is no channel; use one of {known}, or "north.wind_speed" in quotes'
         )
 
 
 class FieldMap:
-    """Reads `preset`, `fields`, `units`, `match` and `invalid`. Without them, canonical names."""
+    """Reads `preset`, `fields`, `units`, `channel`, `unit`, `match`, `invalid` and the keys of
+    `Stamps`. Without them, canonical names."""
 
-    def __init__(self, table: Table, tally: Tally) -> None:
+    def __init__(self, table: Table, tally: Tally, chosen: bool = False) -> None:
+        """`chosen` says that a radio's transmitter has been picked by other means than `match`."""
         self._tally = tally
         fields, units, match = (_optional(table, key) for key in ("fields", "units", "match"))
         mapped = [name for name in fields.names() if name != TIME]
         if table.has("preset"):
             preset = PRESETS[table.choice("preset", PRESETS)]
         else:
-            preset = Preset({}) if mapped else _CANONICAL
-        self.radio = preset.radio
-        self._canonical = preset is _CANONICAL
+            preset = Preset({}) if set(mapped) - {YAW} or table.has("channel") else _CANONICAL
+        self.preset = preset
         self._invalid = read_invalid(table)
         self._match = {key: str(match.value(key, (str, int), "text")) for key in match.names()}
-        if self.radio and not self._match:
+        if preset.radio and not (self._match or chosen):
             example = '{ model = "Fineoffset-WH24", id = 140 }'
             raise table.error("match", f"is missing; name your transmitter, such as {example}")
 
         self._time_key = _key(fields, TIME) if fields.has(TIME) else preset.time
-        self._keys = {
+        self._keys: Dict[str, Keys] = {
             channel: {key: self._unit(channel, unit, units) for key, unit in keys.items()}
             for channel, keys in preset.fields.items()
         }
@@ -85,79 +87,171 @@ class FieldMap:
             check_channel(fields, channel)
             unit = read_unit(units, _unit_key(units, channel), channel)
             self._keys[channel] = {_key(fields, channel): unit}
-        speed_units = self._keys.get(channels.WIND_SPEED)
-        if speed_units and not any(speed_units.values()) and not units.names():
+        if table.has("channel"):
+            channel = table.choice("channel", channels.UNITS)
+            where = (units, channel) if units.has(channel) else (table, "unit")
+            self._keys[channel] = dict.fromkeys([BARE, "value"], read_unit(*where, channel))
+        self._unit_keys = preset.unit_keys or {}
+        self.channels = frozenset(
+            name
+            for name, keys in self._keys.items()
+            if any(keys.values()) or name in self._unit_keys
+        )
+        if channels.WIND_SPEED in set(self._keys) - self.channels and not units.names():
             raise units.error(
                 channels.WIND_SPEED, "is missing; this source names no unit, so add it"
             )
         self._expected = [name for name in mapped if quantity_of(name) == channels.WIND_SPEED]
-        self.channels = frozenset(name for name, keys in self._keys.items() if any(keys.values()))
+        self._mark = 0.0 if channels.WIND_DIRECTION in mapped else direction_offset(table)
+        self._stamps = Stamps(table, preset.local_time)
+        self._dialect = preset.dialect()
+        self._best = OneSource([key for keys in self._keys.values() for key in keys])
+        self._senders = Senders()
+        self._understood = False
+        self._unclear: Dict[str, str] = {}
+        self.stamp: Optional[float] = None
+        """The last message's time by its sender's clock, even if that dates no reading."""
+
+    @property
+    def ignores_stamps(self) -> bool:
+        return self._stamps.ignored
 
     def names_neighbours(self, channel: str) -> bool:
-        return self._canonical and "." in channel and is_channel(channel) and channel.isprintable()
+        canonical = self.preset is _CANONICAL
+        return canonical and "." in channel and is_channel(channel) and channel.isprintable()
 
     def is_name(self, text: str) -> bool:
         """Whether a cell names a field, as in a header."""
         named = any(text in keys for keys in self._keys.values()) or self.names_neighbours(text)
         return named and not text.isdigit()
 
-    def stamp(self, record: Record) -> Optional[float]:
-        """The record's time by its sender's clock, in whatever zone that keeps."""
-        raw = _find(record, self._time_key) if self._time_key else None
-        return None if raw in (_ABSENT, None, "now") else to_time(raw)
+    def problems(self) -> List[str]:
+        return self._senders.problems() + list(self._unclear.copy().values())
 
-    def read(self, record: Record, whole: bool = True) -> Reading:
-        """`whole` is false where each message brings a single value."""
-        if any(str(_find(record, key)) != wanted for key, wanted in self._match.items()):
-            self._tally.ignore("does not match")
-            return Reading({})
-        time = self.stamp(record)
-        if self.radio and _ZONELESS.fullmatch(str(record.get(TIME))):
-            time = None
+    def read(self, message: Record, topic: str = "", wildcard: bool = False) -> Reading:
+        """`wildcard` says that the topic is not one that was named in full. Raises Rejected."""
         values: Values = {}
-        found = set()
-        for channel, keys in self._keys_for(record).items():
-            for key, unit in keys.items():
-                raw = _find(record, key)
-                if raw is not _ABSENT:
-                    found.add(channel)
-                    values.update(self._value(channel, raw, unit))
-                    break
-        if not found:
-            raise Rejected("no known field")
-        for channel in self._expected:
-            if whole and channel not in found:  # A source that changes its unit changes its key.
+        time = self.stamp = None
+        records = self._dialect.records(message, topic)
+        ours = [record for record in records if self._matches(record, topic)]
+        known = [(record, self._carriers(record)) for record in ours]
+        for record, carriers in known:
+            if carriers:
+                time = self._time(record)
+                found = self._values(record, carriers)
+                place = split_topic(topic)[0] if BARE in record else topic
+                self._senders.note(record, place if wildcard else "", found)
+                values.update(found)
+        present = {channel for _, carriers in known for channel in carriers}
+        if records and not ours:
+            self._tally.ignore("does not match")
+        elif not present:
+            self._unknown(message, wildcard, bool(records))
+        elif BARE not in message and not self.preset.chatty and YAW not in present:
+            # A source that changes its unit changes its key.
+            for channel in set(self._expected) - present:
                 self._tally.reject(f"{channel} is absent")
+        if values:
+            self._understood = True
+            self._unclear.pop(BARE, None)
         return Reading(values, time)
 
-    def _keys_for(self, record: Record) -> Dict[str, Dict[str, Optional[Unit]]]:
+    def _unknown(self, message: Record, wildcard: bool, of_use: bool) -> None:
+        if BARE in message and not (self._understood or self.preset.chatty or self.preset.radio):
+            with suppress(ValueError):
+                to_number(message[BARE])
+                self._unclear[BARE] = _UNNAMED
+        if BARE in message and wildcard:
+            self._tally.ignore("other topic")  # A wildcard brings those too.
+        elif self.preset.chatty or not of_use:
+            self._tally.ignore("other message")
+        else:
+            raise Rejected("no known field")
+
+    def _matches(self, record: Record, topic: str) -> bool:
+        if BARE in record and not any(map(self.is_name, record)):
+            return True  # It is counted as what it is: an unknown topic.
+        if BARE in record and self.preset.radio:
+            # rtl_433 puts the model, the channel and last the id in the topic.
+            levels = split_topic(topic)[0].split("/")
+            return all(
+                re.sub("[^A-Za-z0-9.-]", "_", wanted) in (levels[-1:] if key == "id" else levels)
+                for key, wanted in self._match.items()
+            )
+        return all(str(find(record, key)) == wanted for key, wanted in self._match.items())
+
+    def _time(self, record: Record) -> Optional[float]:
+        raw = find(record, self._time_key) if self._time_key else ABSENT
+        try:
+            self.stamp = None if raw is ABSENT else self._stamps.read(raw)
+        except Rejected:
+            if not self._stamps.ignored:
+                raise
+        return self.stamp if self._stamps.dates(raw) else None
+
+    def _carriers(self, record: Record) -> Dict[str, str]:
+        """By channel, the key that carries it in this record."""
         for key in record:
             if key not in self._keys and self.names_neighbours(key):
                 if len(self._keys) < MAX_CHANNELS and len(key) <= MAX_CHANNEL_LENGTH:
                     self._keys[key] = {key: Unit(1)}
                 else:
                     self._tally.reject("too many channels")
-        return self._keys
+        carriers = {}
+        for channel, keys in self._keys.items():
+            for key in keys:
+                raw = find(record, key)
+                if raw is not ABSENT:
+                    carriers[channel] = key
+                    if raw is not None or not self.preset.ranked:
+                        break
+        return carriers
 
-    def _value(self, channel: str, raw: Any, unit: Optional[Unit]) -> Values:
+    def _values(self, record: Record, carriers: Dict[str, str]) -> Values:
+        values = {}
+        for channel, key in carriers.items():
+            value = self._value(channel, find(record, key), self._unit_in(record, channel, key))
+            if value is None or (self.preset.ranked and not self._best.counts(channel, key)):
+                continue
+            if key in self.preset.bearings and self._mark and 0 <= value <= 360:
+                value = turn(value, -self._mark)  # The offset is about to be added to all alike.
+            values[channel] = value
+        return values
+
+    def _unit_in(self, record: Record, channel: str, key: str) -> Optional[Unit]:
+        """A unit that the message names wins, because it follows the sender's settings."""
+        if self._unit_keys.get(channel) not in record:
+            return self._keys[channel][key]
+        try:
+            return find_unit(channel, str(record[self._unit_keys[channel]]))
+        except WindcastError:
+            return None
+
+    def _value(self, channel: str, raw: Any, unit: Optional[Unit]) -> Optional[float]:
         if raw is None or raw == "":
-            return {}
+            return None
         try:
             number = to_number(raw)
         except ValueError:
             complaint = "is not a number"
         else:
             if unit and number not in self._invalid:
-                return {channel: convert(number, unit)}
+                self._unclear.pop(channel, None)
+                return convert(number, unit)
             complaint = "is marked invalid" if unit else "needs an entry in `units`"
+            if not unit and channel == channels.WIND_SPEED:
+                self._unclear[channel] = (
+                    "the wind speed comes without a known unit; add the one that the sender is "
+                    'set to, such as `units = { wind_speed = "km/h" }`'
+                )
         self._tally.reject(f"{quantity_of(channel)} {complaint}")
-        return {}
+        return None
 
     def _unit(self, channel: str, fixed: Optional[str], units: Table) -> Optional[Unit]:
         """A key that names its unit keeps it; `units` speaks for the others."""
         key = _unit_key(units, channel)
         declared = units.has(key)
-        if fixed and not (declared and self._canonical):
+        if fixed and not (declared and self.preset is _CANONICAL):
             return find_unit(channel, fixed)
         return read_unit(units, key, channel) if declared or channel in _ONE_UNIT else None
 
@@ -180,15 +274,3 @@ def _key(fields: Table, name: str) -> str:
     if isinstance(key, int) and key < 1:
         raise fields.error(name, "must be 1 or more: columns count from 1")
     return str(key)
-
-
-def _find(record: Record, key: str) -> Any:
-    """The value under a key, or under a path such as "wind.speed" or "obs.0.2"."""
-    if key in record or "." not in key:
-        return record.get(key, _ABSENT)
-    found: Any = record
-    for part in key.split("."):
-        if isinstance(found, list):
-            found = {str(place): item for place, item in enumerate(found)}
-        found = found.get(part, _ABSENT) if isinstance(found, dict) else _ABSENT
-    return found

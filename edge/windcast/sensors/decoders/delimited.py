@@ -7,6 +7,7 @@ from windcast.channels import Reading
 from windcast.common.settings import Table
 from windcast.sensors.decoders.base import NOTHING
 from windcast.sensors.decoders.json_lines import JsonDecoder
+from windcast.sensors.payloads import BARE
 from windcast.sensors.tally import Rejected, Tally
 
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
@@ -37,4 +38,6 @@ class DelimitedDecoder(JsonDecoder):
         cells = [c.replace(",", ".") if _DECIMAL_COMMA.fullmatch(c) else c for c in cells]
         record = {str(number): cell for number, cell in enumerate(cells, 1)}
         record.update(zip(self._header, cells))
+        if len(cells) == 1 and self._fields.is_name(BARE):
+            record[BARE] = cells[0]
         return self._fields.read(record)
