@@ -161,13 +161,16 @@ def test_polls_take_turns_and_a_reply_without_an_address_goes_to_who_asked(tmp_p
             line.send(b'{"wind_speed": %d}\n' % (4 if poll.startswith(b"A") else 8))
 
     with wire(kind, tmp_path) as line, serving(loggers):
-        keys = {"protocol": "json", "interval": "200ms", "timeout": "20s"}
-        a, b = make_sensors({**line.keys, **keys, "poll": "A"}, {**line.alias, **keys, "poll": "B"})
-        with running(a) as first:
-            first.wait_for(1)
-            with running(b) as second:
-                second.wait_for(3)
-                first.wait_for(3)
+        keys = {"protocol": "json", "interval": "10ms", "timeout": "20s"}
+        listener, a, b = make_sensors(
+            {**line.keys, "protocol": "json"},
+            {**line.keys, **keys, "poll": "A"},
+            {**line.alias, **keys, "poll": "B"},
+        )
+        with running(listener) as everything, running(a) as first, running(b) as second:
+            first.wait_for(2)
+            second.wait_for(2)
+            wait_until(lambda: {each["wind_speed"] for each in everything.wait_for(1)} == {4, 8})
     assert {reading.values["wind_speed"] for reading in first.readings} == {4}
     assert {reading.values["wind_speed"] for reading in second.readings} == {8}
     assert set(heard) == {b"A\r\n", b"B\r\n"}
