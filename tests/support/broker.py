@@ -13,6 +13,7 @@ import importlib.util
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -65,18 +66,22 @@ def free_port():
 class Broker:
     """Keeps nothing between `stop` and `start`, and comes back on the same port.
 
-    `login` is (user, password) and `tls` is (certificate file, key file); both need Mosquitto.
+    `login` is (user, password) and `tls` is (certificate file, key file). `rules` are the lines
+    of an access file. All three need Mosquitto.
     """
 
     host = "127.0.0.1"
 
-    def __init__(self, folder, login=None, tls=None):
-        if not MOSQUITTO and (login or tls or not importlib.util.find_spec("amqtt")):
+    def __init__(self, folder, login=None, tls=None, rules=None):
+        if not MOSQUITTO and (login or tls or rules or not importlib.util.find_spec("amqtt")):
             pytest.skip("needs Mosquitto")
         self.port = free_port()
         self.login, self.tls = login, tls
         self._folder = folder
         self._process = None
+        self._rules = folder / "broker.rules" if rules else None
+        if rules:
+            self.set_rules(rules)
 
     @property
     def settings(self):
@@ -105,6 +110,12 @@ class Broker:
         self.stop()
         self.start()
 
+    def set_rules(self, rules):
+        """A running broker takes them up without dropping its clients."""
+        self._rules.write_text("\n".join(rules) + "\n")
+        if self._process:
+            self._process.send_signal(signal.SIGHUP)
+
     def client(self, *topics):
         return Client(self, topics)
 
@@ -118,6 +129,8 @@ class Broker:
         lines = [f"user {getpass.getuser()}", f"listener {self.port} {self.host}"]
         if self.tls:
             lines += [f"certfile {self.tls[0]}", f"keyfile {self.tls[1]}"]
+        if self._rules:
+            lines.append(f"acl_file {self._rules}")
         if self.login:
             passwords = self._folder / "broker.passwords"
             passwords.touch(0o600)

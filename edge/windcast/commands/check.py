@@ -5,28 +5,46 @@ from pathlib import Path
 from typing import Iterator
 
 from windcast.checks import FAILED, OK, Finding, system
-from windcast.checks.links import check_links
+from windcast.checks.broker import check_broker
+from windcast.checks.links import check_sensors
 from windcast.checks.model import check_model
 from windcast.checks.ports import check_ports
 from windcast.commands.config_argument import add_config_argument
+from windcast.common.quantities import parse_duration
 from windcast.daemon.config import load_config
 from windcast.daemon.system.status_socket import ask_health
 from windcast.errors import WindcastError
 
+LISTEN_SECONDS = 5.0
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_argument(parser)
+    parser.add_argument(
+        "--listen",
+        type=_duration,
+        default=LISTEN_SECONDS,
+        metavar="DURATION",
+        help=f"how long to wait for a reading, such as 2min (default: {LISTEN_SECONDS:g}s)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     failed = False
-    for result, subject, text in _findings(args.config):
+    for result, subject, text in _findings(args.config, args.listen):
         print(f"{result:<9}{subject:<10}{' '.join(text.splitlines())}", flush=True)
         failed |= result == FAILED
     return int(failed)
 
 
-def _findings(path: Path) -> Iterator[Finding]:
+def _duration(text: str) -> float:
+    try:
+        return parse_duration(text)
+    except WindcastError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
+def _findings(path: Path, listen_seconds: float) -> Iterator[Finding]:
     user = system.become_service_user(path)
     if user:
         yield user
@@ -40,7 +58,8 @@ def _findings(path: Path) -> Iterator[Finding]:
     yield from system.check_state(config)
     yield from system.check_sandbox(config)
     yield from check_model(config, health)
-    yield from check_links(config, health)
+    yield from check_sensors(config, health, listen_seconds)
+    yield check_broker(config, health)
     yield from check_ports(config, health)
     if config.weather is not None:
         from windcast.checks.weather import check_weather

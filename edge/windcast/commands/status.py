@@ -10,6 +10,7 @@ from windcast.common.quantities import format_duration, format_roughly
 from windcast.common.settings import load_table
 from windcast.common.times import parse_time
 from windcast.daemon.system.status_socket import ask_health, state_dir_of
+from windcast.sensors.advice import wind_text
 
 STUCK_SECONDS = 60
 
@@ -51,6 +52,8 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
     if health["model"]:
         step, backend = format_duration(health["step_seconds"]), health["backend"]["name"]
         yield "model", f"{health['model']}, steps of {step}, backend {backend}"
+        if "wind" in health:  # A daemon of an earlier release has no such key.
+            yield "wind", _wind(health["wind"])
         yield "forecast", _forecast(health)
         yield "accuracy", _accuracy(health["forecaster"])
     for sensor in health["sensors"]:
@@ -64,6 +67,8 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
     if health["broker"]:
         broker = health["broker"]
         backlog = f"{broker['queued']} forecasts queued, {broker['dropped']} dropped"
+        if broker.get("confirmed") is False and not broker["discarded"]:
+            backlog += "; our messages are not heard back: if nobody gets them, check access rules"
         yield "broker", f"{_link(broker)}, {backlog}"
     if health.get("weather"):  # A daemon of an earlier release has no such key.
         yield from _weather(health["weather"], (health["forecaster"] or {}).get("weather"))
@@ -73,9 +78,16 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
         yield "update", f"{update['state']}, version {version}, last check {checked}"
 
 
+def _wind(wind: Optional[Json]) -> str:
+    if wind is None:
+        return "no usable reading yet"
+    return f"{wind_text(wind)}, {format_roughly(wind['age_seconds'])} ago"
+
+
 def _forecast(health: Json) -> str:
     if not health["origin"]:
-        return "none yet; the first comes at the end of this step"
+        due = health.get("next_forecast")
+        return "none yet; the first " + (f"is due at {due}" if due else "comes when a step ends")
     fallback = ", climatology for " + ", ".join(health["fallback"]) if health["fallback"] else ""
     return f"from {health['origin']}, expires {health['expires']}{fallback}"
 

@@ -7,12 +7,15 @@ loop                  the one thread that forecasts; `Daemon.turn` lists its sta
 
 sensor_threads    sensors -> readings
 inbox             readings that wait for the loop
-clocks            readings -> steps, by the system's time or by their own
+sources           each sensor's checks and means, and their joining into a step
+clocks            when steps close, by the system's time or by their own
 live_forecaster   steps -> forecasts
 weather           the [weather] table's feed -> the forecaster and the disk
 outputs           forecasts and health -> the broker or standard output, and the page
 ports             the page's server and the Modbus server, kept on their addresses
 storage           state and steps -> the disk
 health            the facts of all these parts, and which of them are problems
+sensor_problems   a sensor's facts -> what is wrong with it, and the remedy
+problem_log       problems -> the log, as they come and go
 system            systemd, the log, the heap and the status socket
 """

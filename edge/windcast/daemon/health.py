@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from typing import TYPE_CHECKING, Iterator, List, NamedTuple, Optional
+from typing import TYPE_CHECKING, Container, Iterator, List, NamedTuple, Optional
 
 from windcast.channels import WIND_SPEED
 from windcast.common.times import DAY_SECONDS, format_time
@@ -10,6 +10,7 @@ from windcast.daemon.config import Config
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.outputs import Outputs
+from windcast.daemon.sensor_problems import STANDSTILL, STUCK, Setting, sensor_problems
 from windcast.daemon.sensor_threads import SensorThreads
 from windcast.daemon.storage.saving import Storage
 from windcast.forecast.message import MODEL_ERROR, NO_DATA
@@ -21,12 +22,6 @@ if TYPE_CHECKING:
     from windcast.daemon.weather.intake import WeatherIntake
 
 SCHEMA = 1
-
-_STAMP_REMEDIES = {
-    "system": "its stamps are far from this device's clock; set whichever clock is wrong",
-    "readings": "its stamps are missing or older than the last step; stamp them, or for a new "
-    "back-test use an empty `state_dir`",
-}
 
 
 class Parts(NamedTuple):
@@ -47,6 +42,7 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
     bundle = live.forecaster.bundle if live else None
     last = daemon.outputs.forecast or {}
     counts = live.counts if live else Counter()
+    due = live.next_due() if live else None
     facts = {
         "site": daemon.site,
         "time": format_time(wall),
@@ -58,16 +54,22 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
         "origin": last.get("origin"),
         "expires": last.get("expires"),
         "fallback": sorted({s["reason"] for s in last.get("forecast", []) if "reason" in s}),
+        "next_forecast": None if due is None else format_time(due),
+        "wind": live.wind_now() if live else None,
         "backend": model.backend.status() if model else None,
         "forecaster": live.forecaster.health() if live else None,
         "sensors": [
-            {**sensor, "stamps_refused": live is not None and live.refuses(number)}
+            {
+                **sensor,
+                **(live.source_facts(number) if live else {}),
+                "stamps_refused": live is not None and live.refuses(number),
+            }
             for number, sensor in enumerate(daemon.sensors.status())
         ],
         "readings": {
             **{name: counts[name] for name in ("accepted", "late", "future", "unstamped")},
             "dropped": daemon.inbox.dropped,
-            "rejected": dict(live.check.rejected) if live else {},
+            "rejected": dict(live.sources.rejected) if live else {},
         },
         "clock": {
             "source": daemon.config.clock,
@@ -81,46 +83,54 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
         "weather": daemon.weather.status() if daemon.weather else None,
     }
     ports = [daemon.outputs.page.problem(), daemon.outputs.modbus.problem()]
-    found = [*_problems(facts, last), daemon.models.error, *ports, *faults]
+    found = [*_problems(facts, last, live.forecaster.channels if live else ())]
+    found += [daemon.models.error, *ports, *faults, daemon.outputs.output.problem()]
     if daemon.weather is not None:
         found += daemon.weather.problems(live.forecaster if live else None, facts["forecaster"])
-    problems = [problem for problem in found if problem]
+    problems = list(dict.fromkeys(problem for problem in found if problem))
     status = "waiting" if live is None else "degraded" if problems else "ok"
     return {"schema": SCHEMA, "status": status, "problems": problems, **facts}
+
+
+def logged_errors(daemon: Parts, health: Json, faults: List[Optional[str]]) -> List[Optional[str]]:
+    """Those among the problems that their own parts log."""
+    names = ("backend", "broker", "storage", "update", "weather")
+    errors = [part["error"] for part in (*health["sensors"], *map(health.get, names)) if part]
+    ports = [daemon.outputs.page.problem(), daemon.outputs.modbus.problem()]
+    return [*errors, *ports, *health["storage"]["notices"], daemon.models.error, *faults]
 
 
 def summary(health: Json) -> str:
     return ": ".join([health["status"], *health["problems"][:1]])
 
 
-def _problems(facts: Json, forecast: Json) -> Iterator[Optional[str]]:
+def _problems(facts: Json, forecast: Json, channels: Container[str]) -> Iterator[Optional[str]]:
     if facts["model"] is None:
         yield "there is no bundle yet; waiting for one from the [update] table's `url`"
     if not facts["clock"]["trusted"]:
         yield "the clock has gone back or was never set, so forecasts are marked expired; set it"
+    forecaster = facts["forecaster"] or {}
+    standstill = forecaster.get("doubt") == "standstill"
+    step = facts["step_seconds"] or 0
+    setting = Setting(facts["clock"]["source"], step, channels, facts["wind"], standstill)
+    named = set()
+    # A broker that is down is one cause, however many sensors depend on it.
+    errors = {(facts["broker"] or {}).get("error")}
     for sensor in facts["sensors"]:
-        if sensor["error"]:
-            yield f"{sensor['name']}: {sensor['error']}"
-        elif sensor.get("stale"):
-            yield f"{sensor['name']}: no readings are coming; check it with `windcast decode`"
-        elif sensor["stamps_refused"]:
-            yield f"{sensor['name']}: {_STAMP_REMEDIES[facts['clock']['source']]}"
+        if sensor["error"] and sensor.get("type") == "mqtt" and sensor["error"] in errors:
+            continue
+        errors.add(sensor["error"])
+        for problem in sensor_problems(sensor, setting):
+            named.add(problem)
+            yield f"{sensor['name']}: {problem}"
     basis = "rests on the weather model" if forecast.get("weather_issued") else "is climatology"
     if NO_DATA in facts["fallback"]:
         yield f"there is no recent wind reading, so the forecast {basis}"
     if MODEL_ERROR in facts["fallback"]:
         yield f"the model gave no usable answer, so the forecast {basis}"
-    forecaster = facts["forecaster"] or {}
-    standstill = forecaster.get("doubt") == "standstill"
-    if standstill:
-        yield (
-            "the anemometer has stood still for hours; that may be a calm, or it may be iced or "
-            "seized, so the interval covers both"
-        )
-    for channel in forecaster.get("stuck", []):
-        if not (standstill and channel == WIND_SPEED):
-            question = "is the sensor iced or broken?"
-            yield f"{channel} has not changed for hours and is left out; {question}"
+    stuck = [name for name in forecaster.get("stuck", []) if not standstill or name != WIND_SPEED]
+    unnamed = [*([STANDSTILL] if standstill else []), *(f"{name} {STUCK}" for name in stuck)]
+    yield from (problem for problem in unnamed if problem not in named)
     if forecaster.get("drift"):
         yield "the wind has drifted from what the model knows; check the sensor, or train again"
     for part in ("backend", "broker", "storage", "update"):

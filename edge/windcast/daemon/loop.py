@@ -8,14 +8,17 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, Callable, Iterator, Optional
 
 from windcast.channels import WIND_SPEED
+from windcast.common.times import format_time
 from windcast.common.wakeup import Wakeup
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import Config, load_config
-from windcast.daemon.health import Parts, describe, summary
+from windcast.daemon.health import Parts, describe, logged_errors, summary
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.outputs import OpenOutput, Outputs, open_output
+from windcast.daemon.problem_log import ProblemLog
 from windcast.daemon.sensor_threads import SensorThreads
+from windcast.daemon.sources.identity import sensor_keys
 from windcast.daemon.storage.saving import Storage
 from windcast.daemon.system.heap import trim_heap, use_one_heap
 from windcast.daemon.system.logs import LogGuard
@@ -23,6 +26,7 @@ from windcast.daemon.system.notify import Notifier
 from windcast.daemon.system.status_socket import StatusSocket
 from windcast.errors import ConfigError, WindcastError
 from windcast.forecast.forecaster import Forecaster
+from windcast.outputs.base import Json
 from windcast.outputs.latest import LatestForecast
 from windcast.updates.service.switching import ModelSwitch
 
@@ -61,6 +65,8 @@ class Daemon:
         self.live: Optional[LiveForecaster] = None
         """None on a new device, until its first bundle has come."""
         self.weather: Optional[WeatherIntake] = None
+        self._running = config.sensors, sensor_keys(config.sensors, config.sensor_tables)
+        """The sensors that run, and their keys. A reload that changes none keeps them."""
         self._now = now
         self._wakeup = Wakeup()
         self.inbox = Inbox(config.clock == "readings", self._wakeup.set)
@@ -74,6 +80,8 @@ class Daemon:
         self._started_at = self._monotonic()
         self._reported_at = self._flooded_at = -math.inf
         self._dropped = 0
+        self._problem_log = ProblemLog()
+        self._has_told_due = False
 
     def request_stop(self) -> None:
         """Safe in a signal handler or another thread, as is `request_reload`."""
@@ -124,6 +132,7 @@ class Daemon:
         now = self._now()
         pauses = [
             self._forecast(now),
+            self._watch_connections(),
             self._take_runs(),
             self._announce(),
             self._report_if_due(now),
@@ -138,10 +147,14 @@ class Daemon:
             self.weather.before_step(live.forecaster, live.pending[0].step.time)
         issued = live.issue()
         if issued.closed.publish:
-            self.outputs.send_forecast(issued.message(), live.forecaster)
+            self._publish(issued.message(), live)
         if issued.closed.trusted:
             self.models.observe(live.forecaster.recent_steps(), issued.forecast)
         self.storage.record(issued.closed, live.forecaster.grid)
+
+    def _publish(self, message: Json, live: LiveForecaster) -> None:
+        self.outputs.send_forecast(message, live.forecaster)
+        self.storage.last_forecast.keep(message)
 
     def _forecast(self, now: Instant) -> float:
         """Average the readings into steps, and take each that closes through `_step`.
@@ -154,6 +167,8 @@ class Daemon:
                 self.inbox.take(len(self.inbox))
             return math.inf
         live.clock.observe(now)
+        self.outputs.review_repeat(live.clock.trusted)
+        self._tell_when_due(live)
         if not self.inbox.lossless:
             for arrival in self.inbox.take(len(self.inbox)):
                 live.accept(arrival)
@@ -166,13 +181,26 @@ class Daemon:
                 continue
             at_once = live.issue_at_once()
             if at_once is not None:
-                self.outputs.send_forecast(at_once.to_dict(), live.forecaster)
+                self._publish(at_once.to_dict(), live)
             # Only with nothing pending do the clock and the forecaster stand at the same step.
             self.storage.save_if_due(live, now.monotonic)
             if not (self.inbox.lossless and len(self.inbox)):
                 return live.clock.seconds_to_close()
             live.accept(self.inbox.take(1)[0])
         return 0.0
+
+    def _tell_when_due(self, live: LiveForecaster) -> None:
+        due = None if self._has_told_due or self.inbox.lossless else live.next_due()
+        if due is not None:
+            self._has_told_due = True
+            if self.outputs.forecast is None:
+                log.info("the first forecast is due at %s", format_time(due))
+
+    def _watch_connections(self) -> float:
+        """Only after the readings that came before a loss."""
+        if self.live is not None and not (self.inbox.lossless and len(self.inbox)):
+            self.live.sources.watch_connections()
+        return math.inf
 
     def _take_runs(self) -> float:
         """After the steps, which a write to the log must not delay."""
@@ -228,13 +256,18 @@ class Daemon:
         return self.live.forecaster if self.live else None
 
     def _follow_models(self) -> None:
-        forecaster = self.models.poll()
+        forecaster, is_first = self.models.poll(), self.live is None
         if forecaster is not None and self.live is not None:
             self.live.swap(forecaster)
         elif forecaster is not None:
             self.live = LiveForecaster(forecaster, self.config.clock)
             self.storage.restore(self.live)
+            self.live.configure(*self._running)
         self.outputs.direct(self.config, self.site)
+        if is_first and self.live is not None:
+            last = self.storage.last_forecast.load(self.live, self._now().wall)
+            if last is not None:
+                self.outputs.repeat_forecast(last, self.live.forecaster)
 
     @property
     def site(self) -> str:
@@ -252,7 +285,6 @@ class Daemon:
         faults = [
             "a sensor floods the daemon, and readings are dropped" if flooded else None,
             self._reload_error,
-            self.outputs.output.problem(),
         ]
         parts = Parts(
             self.site,
@@ -266,6 +298,7 @@ class Daemon:
             self.weather,
         )
         health = describe(parts, now.wall, now.monotonic - self._started_at, faults)
+        self._problem_log.follow(health["problems"], logged_errors(parts, health, faults))
         steps = self.live.forecaster.recent_steps()[-PAGE_STEPS:] if self.live else []
         self.outputs.send_health(health, steps, now.monotonic)
         self._notifier.status(summary(health))
@@ -290,11 +323,19 @@ class Daemon:
             self.storage.configure(new)
             self._follow_weather()
             if (new.sensor_tables, new.broker) != (old.sensor_tables, old.broker):
-                self.sensors.stop()
-                self.sensors = SensorThreads(new, self.inbox, self._monotonic)
+                self._replace_sensors(new)
             self.outputs.listen(new)
             log.info("reloaded %s", new.path)
         self._notifier.ready()
+
+    def _replace_sensors(self, config: Config) -> None:
+        self.sensors.stop()
+        keys = sensor_keys(config.sensors, config.sensor_tables)
+        self.inbox.renumber(self._running[1], keys)
+        self._running = config.sensors, keys
+        if self.live is not None:
+            self.live.configure(*self._running)
+        self.sensors = SensorThreads(config, self.inbox, self._monotonic)
 
     def _check_config(self, config: Config) -> None:
         if WIND_SPEED not in config.channels:

@@ -2,10 +2,14 @@
 
 Each connection gets a new paho client, used on one thread only. So paho's own queue, which is
 unbounded, never outlives a connection, and no callback can race with a `publish`.
+
+A client that publishes speaks MQTT 5 where the broker does. Under 3.1.1, a broker acknowledges a
+message that its access rules discard just like any other.
 """
 
 import contextlib
 import logging
+import math
 import os
 import select
 import ssl
@@ -24,6 +28,9 @@ RETRY_SECONDS = (0.25, 5.0)
 """The first wait before connecting again, which doubles, and the longest."""
 MAX_IN_FLIGHT = 20
 _TURN_SECONDS = 0.9
+_FIRST_FAILURE_CODE = 128
+_BAD_LOGIN_CODES = (4, 5, 134, 135)
+_REFUSALS = {135: "not authorized", 144: "topic name invalid", 151: "quota exceeded"}
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +67,10 @@ class Outgoing(ABC):
     def delivered(self, message: Message) -> None:
         """The broker has acknowledged `message`."""
 
+    def refused(self, message: Message, reason: str) -> None:
+        """The broker has discarded `message`, and would do so again."""
+        self.delivered(message)
+
 
 class BrokerClient:
     """Stays connected, renews `subscriptions` on each connection, and sends from `outgoing`.
@@ -86,6 +97,8 @@ class BrokerClient:
         self.error: Optional[str] = None
         self.connections = 0
         self.handler_errors = 0
+        self.gives_reasons = outgoing is not None
+        """Whether it speaks MQTT 5, in which the broker says what it discards."""
         self._subscriptions = dict(subscriptions or {})
         self._must_subscribe = must_subscribe
         self._outgoing = outgoing
@@ -93,6 +106,9 @@ class BrokerClient:
         self._client_id = client_id or "windcast" + os.urandom(7).hex()
         self._in_flight: Dict[int, Message] = {}
         self._refusal: Optional[str] = None
+        self._window = MAX_IN_FLIGHT
+        self._may_be_older = False
+        self._reason_code = 0
 
     def run(self, stop: threading.Event) -> None:
         """Serve until `stop`, connecting again whenever the connection fails."""
@@ -115,13 +131,38 @@ class BrokerClient:
         """Connect, subscribe and leave. Raises BrokerError with the cause and the remedy."""
         self._serve(lambda: self.connected)
 
+    def visit(self, done: Callable[[], bool], seconds: float = ANSWER_SECONDS) -> bool:
+        """Like `probe`, but stay until `done`, or for `seconds`. Returns whether it was done."""
+        deadline = math.inf
+
+        def is_over() -> bool:
+            nonlocal deadline
+            if self.connected:
+                deadline = min(deadline, time.monotonic() + seconds)
+            return done() or time.monotonic() > deadline
+
+        self._serve(is_over)
+        return done()
+
     def _serve(self, done: Callable[[], bool]) -> None:
-        self._refusal = None
+        self.gives_reasons = self._outgoing is not None  # The broker may have been upgraded.
+        try:
+            self._serve_once(done)
+        except BrokerError:
+            # An older broker may refuse MQTT 5, or hang up, or say nothing.
+            if not (self.gives_reasons and self._may_be_older):
+                raise
+            self.gives_reasons = False
+            self._serve_once(done)
+
+    def _serve_once(self, done: Callable[[], bool]) -> None:
+        self._refusal, self._may_be_older = None, False
         self._in_flight = {}
         client = None
         try:
             client = self._make_client()
             client.connect(self.settings.host, self.settings.port, KEEPALIVE_SECONDS)
+            self._may_be_older = True
             deadline = time.monotonic() + ANSWER_SECONDS
             while not done():
                 alive = self._turn(client)
@@ -148,7 +189,7 @@ class BrokerClient:
         link = client.socket()
         watched: List[Any] = [link]
         if self._outgoing is not None and self.connected:
-            while len(self._in_flight) < MAX_IN_FLIGHT:
+            while len(self._in_flight) < self._window:
                 message = self._outgoing.take()
                 if message is None:
                     watched.append(self._outgoing)
@@ -172,7 +213,10 @@ class BrokerClient:
         version = (
             [module.CallbackAPIVersion.VERSION2] if hasattr(paho, "CallbackAPIVersion") else []
         )
-        client = module.Client(*version, client_id=self._client_id)
+        protocol = module.MQTTv5 if self.gives_reasons else module.MQTTv311
+        client = module.Client(*version, client_id=self._client_id, protocol=protocol)
+        if self.gives_reasons and not version:
+            self._catch_reason_codes(client)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_publish = self._on_publish
@@ -185,10 +229,26 @@ class BrokerClient:
             client.will_set(self._will.topic, self._will.payload, 1, self._will.retain)
         return client
 
-    def _on_connect(self, client: Any, _data: Any, _flags: Any, result: Any, *_: Any) -> None:
-        if result != 0:
+    def _catch_reason_codes(self, client: Any) -> None:
+        """paho 1.6 reads the reason code of an acknowledgement, but hands it to no callback."""
+        handle = client._handle_pubackcomp
+
+        def note_and_handle(command: str) -> Any:
+            code = client._in_packet["packet"][2:3]  # Success may be left out.
+            self._reason_code = code[0] if code else 0
+            return handle(command)
+
+        client._handle_pubackcomp = note_and_handle
+
+    def _on_connect(
+        self, client: Any, _data: Any, _flags: Any, result: Any, properties: Any = None
+    ) -> None:
+        code = getattr(result, "value", result)
+        self._may_be_older = code != 0 and code not in _BAD_LOGIN_CODES
+        self._window = min(MAX_IN_FLIGHT, getattr(properties, "ReceiveMaximum", MAX_IN_FLIGHT))
+        if code != 0:
             # paho 1.6 gives the codes of MQTT 3.1.1, and 2.x their equals in MQTT 5.
-            if getattr(result, "value", result) in (4, 5, 134, 135):
+            if code in _BAD_LOGIN_CODES:
                 self._refusal = "refuses the login; check `username` and `password`"
             else:
                 self._refusal = f"refuses the connection ({result}); see the broker's log"
@@ -201,7 +261,7 @@ class BrokerClient:
 
     def _on_subscribe(self, _client: Any, _data: Any, _mid: int, results: Any, *_: Any) -> None:
         for topic, result in zip(self._subscriptions, results):
-            if getattr(result, "value", result) >= 128:
+            if getattr(result, "value", result) >= _FIRST_FAILURE_CODE:
                 refusal = f"refuses a subscription to {topic}; check its access rules"
                 if self._must_subscribe:
                     self._refusal = refusal
@@ -218,9 +278,15 @@ class BrokerClient:
         self.connected, self.error = True, None
         self.tried.set()
 
-    def _on_publish(self, _client: Any, _data: Any, mid: int, *_: Any) -> None:
+    def _on_publish(self, _client: Any, _data: Any, mid: int, *reason: Any) -> None:
+        code = reason[0].value if reason else self._reason_code
+        self._reason_code = 0
         message = self._in_flight.pop(mid, None)
-        if message is not None and self._outgoing is not None:
+        if message is None or self._outgoing is None:
+            return
+        if code >= _FIRST_FAILURE_CODE:
+            self._outgoing.refused(message, _REFUSALS.get(code, f"code {code}"))
+        else:
             self._outgoing.delivered(message)
 
     def _on_message(self, _client: Any, _data: Any, received: Any) -> None:

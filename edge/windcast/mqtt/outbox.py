@@ -8,6 +8,9 @@ from windcast.common.wakeup import Wakeup
 from windcast.mqtt.client import Message, Outgoing
 from windcast.outputs.base import CAPACITY
 
+MAX_HANG_UPS = 3
+"""Connections in a row that may end on a fleeting message before no more of those are sent."""
+
 
 class Outbox(Outgoing):
     """Holds a queue of forecasts, and standing messages, of which only the latest matters.
@@ -20,6 +23,8 @@ class Outbox(Outgoing):
         """`wake` is called when there is room again, and at each new connection."""
         self.dropped = 0
         self.connection = 0
+        self.refusals: Dict[str, str] = {}
+        """By topic, why the broker discarded the last message. Replaced whole, never changed."""
         self.wakeup = Wakeup()
         self._wake = wake
         self._queue: Deque[Message] = deque()
@@ -28,6 +33,8 @@ class Outbox(Outgoing):
         self._standing: Dict[str, Message] = {}
         self._unsent: Dict[str, Message] = {}
         self._taken: List[Message] = []
+        self._refused: Dict[str, Message] = {}
+        self._hang_ups = 0
         self._changed = threading.Condition()
 
     def __len__(self) -> int:
@@ -47,6 +54,21 @@ class Outbox(Outgoing):
             if self.connection:  # Otherwise `rewind` is still to come.
                 self._queue.append(message)
         self.wakeup.set()
+
+    def withdraw(self) -> None:
+        """Do not send what was given to `repeat`, if it is still the last forecast."""
+        with self._changed:
+            if self._last_arrived:
+                self._queue = deque(m for m in self._queue if m is not self._last)
+                self._last = None
+
+    def flash(self, message: Message) -> None:
+        """Send a message that is not retained on this connection, or never.
+
+        Some brokers hang up on a topic that they do not allow. That must not stop the forecasts.
+        """
+        if self._hang_ups < MAX_HANG_UPS:
+            self.stand(message, repeat=False)
 
     def undelivered(self) -> List[Message]:
         """The forecasts that no broker has acknowledged, in flight or queued, oldest first."""
@@ -76,6 +98,8 @@ class Outbox(Outgoing):
 
     def rewind(self) -> None:
         with self._changed:
+            self._hang_ups += any(not message.retain for message in self._taken)
+            self.refusals, self._refused = {}, {}
             if self._last is not None:
                 topic = self._last.topic
                 self._queue.extendleft(m for m in reversed(self._taken) if m.topic == topic)
@@ -102,14 +126,40 @@ class Outbox(Outgoing):
 
     def delivered(self, message: Message) -> None:
         with self._changed:
-            self._taken.remove(message)
-            self._last_arrived |= message is self._last
-            self._changed.notify_all()
+            self._settle(message)
+            if message.topic in self.refusals:
+                self._offer_refused_again(message.topic)
+
+    def refused(self, message: Message, reason: str) -> None:
+        with self._changed:
+            is_forecast = self._last is not None and message.topic == self._last.topic
+            is_repeat = message is self._last and self._last_arrived
+            self.dropped += is_forecast and not is_repeat
+            self.refusals = {**self.refusals, message.topic: reason}
+            self._refused[message.topic] = message
+            self._settle(message)
 
     def has_room(self) -> bool:
         """Messages in flight count too: they return to the queue if the connection breaks."""
         with self._changed:
             return len(self._queue) + len(self._taken) < CAPACITY
+
+    def _settle(self, message: Message) -> None:
+        self._taken.remove(message)
+        if not message.retain:
+            self._hang_ups = 0
+        self._last_arrived |= message is self._last
+        self._changed.notify_all()
+
+    def _offer_refused_again(self, mended: str) -> None:
+        """The access rules have changed, and `online` would otherwise never be said again."""
+        self.refusals = {topic: why for topic, why in self.refusals.items() if topic != mended}
+        newer = {message.topic for message in (*self._taken, *self._queue)}
+        for topic, message in self._refused.items():
+            is_current = message is self._last or not topic.endswith("/forecast")
+            if topic != mended and topic not in newer and message.retain and is_current:
+                self._unsent.setdefault(topic, message)
+        self._refused = {}
 
     def _trim(self) -> None:
         while len(self._queue) > CAPACITY:

@@ -47,6 +47,12 @@ class Output(ABC):
     def close(self, health: Json) -> Backlog:
         """Deliver what can be delivered within a few seconds, ending with this last health."""
 
+    def repeat_forecast(self, message: Optional[Json]) -> None:  # noqa: B027
+        """Offer a forecast from before a restart to those who may have lost it. None ends that."""
+
+    def send_wind(self, wind: Json) -> None:  # noqa: B027
+        """Pass on the latest reading now, or not at all."""
+
     def has_room(self) -> bool:
         """Whether another forecast can be sent without an older one being dropped."""
         return True

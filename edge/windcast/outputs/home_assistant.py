@@ -14,12 +14,16 @@ from windcast.version import __version__
 # No device class: Home Assistant turns a `wind_speed` into km/h or mph, and discovery has no key
 # to suggest another unit.
 _SPEED = {"unit_of_measurement": "m/s", "icon": "mdi:weather-windy"}
-# Nothing has a state class, which is for what is measured at present, not for a forecast.
+# No forecast has a state class, which is for what is measured at present.
 _POWER = {"unit_of_measurement": "kW", "device_class": "power"}
 _ENERGY = {"unit_of_measurement": "kWh", "device_class": "energy"}
 _CHANCE = {"unit_of_measurement": "%", "icon": "mdi:percent"}
 # The class `wind_direction` would add nothing, and releases that lack it would refuse the entity.
 _DIRECTION = {"unit_of_measurement": "°", "icon": "mdi:compass-outline"}
+
+HEALTH_LIFETIME_SECONDS = 180
+"""Health comes at least once a minute."""
+SHORTEST_WIND_LIFETIME_SECONDS = 60
 
 _NEXT = "value_json.forecast[0]"
 _CHANCE_KEYS = {"p_above": "wind", "p_gust_above": "gust"}
@@ -78,10 +82,16 @@ class Discovery:
         if message.payload:
             self._heard = self._heard | {message.topic}
 
-    def changes(self, step_seconds: Optional[int], forecast: Optional[Json]) -> Iterator[Message]:
+    def changes(
+        self,
+        step_seconds: Optional[int],
+        forecast: Optional[Json],
+        wind_seconds: int = SHORTEST_WIND_LIFETIME_SECONDS,
+    ) -> Iterator[Message]:
         """What is to be published now, given the last forecast."""
         known = self._heard.union(self._sent)
-        entities = discovery(self._site, step_seconds, Topics.of(self._site), forecast, known)
+        topics = Topics.of(self._site)
+        entities = discovery(self._site, step_seconds, topics, forecast, known, wind_seconds)
         wanted = {topic: encode(entity) for topic, entity in entities.items()}
         if step_seconds and forecast:  # Only a forecast tells the thresholds.
             for topic in sorted(known - set(wanted)):
@@ -99,8 +109,9 @@ def discovery(
     topics: Topics,
     forecast: Optional[Json] = None,
     known: Container[str] = (),
+    wind_seconds: int = SHORTEST_WIND_LIFETIME_SECONDS,
 ) -> Dict[str, Json]:
-    """Each entity's configuration, by its topic. With no bundle, so no step, only the status.
+    """Each entity's configuration, by its topic. With no bundle, so no step, only its health.
 
     An entity for which `forecast` has no value is left out, unless its topic is `known`.
     """
@@ -119,12 +130,48 @@ def discovery(
         "entity_category": "diagnostic",
         "availability_topic": topics.availability,
     }
+    entities["problem"] = {
+        "name": "Problem",
+        "device_class": "problem",
+        "state_topic": topics.health,
+        "value_template": _template("'OFF'", "value_json.status == 'ok'", "'ON'"),
+        "json_attributes_topic": topics.health,
+        "json_attributes_template": "{{ {'problems': value_json.problems} | tojson }}",
+        "expire_after": HEALTH_LIFETIME_SECONDS,
+        "availability_topic": topics.availability,
+    }
+    if step_seconds:
+        entities.update(_wind_entities(topics, wind_seconds, "direction" in offered))
     node = _node_id(site)
     device = {"identifiers": [node], "name": "windcast " + site, "sw_version": __version__}
     return {
         _topic(site, key): {**entity, "device": device, "unique_id": f"{node}_{key}"}
         for key, entity in entities.items()
     }
+
+
+def wind_lifetime(health: Json) -> int:
+    """The seconds for which a reading is shown: until its sensor is stale, or for two steps."""
+    sources = [s for s in health.get("sensors", ()) if s.get("wind_age_seconds") is not None]
+    stale = max((sensor.get("stale_after_seconds", 0) for sensor in sources), default=0)
+    steps = VALID_STEPS * (health["step_seconds"] or 0)
+    return math.ceil(max(SHORTEST_WIND_LIFETIME_SECONDS, min(stale, steps)))
+
+
+def _wind_entities(topics: Topics, seconds: int, has_vane: bool) -> Dict[str, Json]:
+    """The topic is not retained, so `expire_after` counts from a reading that was new."""
+    shared = {
+        "state_topic": topics.wind,
+        "expire_after": seconds,
+        "availability_topic": topics.availability,
+    }
+    speed = {"name": "Wind", "value_template": "{{ value_json.wind_speed }}", **_SPEED}
+    entities = {"wind": {**speed, **shared, "state_class": "measurement"}}
+    if has_vane:  # No state class: the mean of 350° and 10° is not 180°.
+        value = "{{ value_json.get('wind_direction') }}"
+        direction = {"name": "Wind direction", "value_template": value, **_DIRECTION}
+        entities["wind_direction"] = {**direction, **shared}
+    return entities
 
 
 def _chances(thresholds: Sequence[float]) -> Iterator[Tuple[str, _Entity]]:
@@ -172,7 +219,8 @@ def _template(value: str, condition: str, otherwise: str) -> str:
 
 
 def _topic(site: str, key: str) -> str:
-    return f"homeassistant/sensor/{_node_id(site)}/{key}/config"
+    component = "binary_sensor" if key == "problem" else "sensor"
+    return f"homeassistant/{component}/{_node_id(site)}/{key}/config"
 
 
 def _node_id(site: str) -> str:

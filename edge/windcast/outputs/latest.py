@@ -34,11 +34,12 @@ class LatestForecast:
         self._count = 0
         self._held: Optional[_Held] = None  # Replaced whole, so that it needs no lock.
 
-    def put(self, message: Json) -> None:
+    def put(self, message: Json, is_new: bool = True) -> None:
+        """One from before a restart is not new, so only the wall clock can tell its age."""
         wall, monotonic = self._now()
         origin, expires = parse_time(message["origin"]), parse_time(message["expires"])
         self._count += 1
-        if self._follows_readings:
+        if self._follows_readings and is_new:
             # The wall clock says nothing of a backtest: it is now `origin`, and time runs on.
             self._held = _Held(message, self._count, None, monotonic + (expires - origin))
         else:

@@ -1,20 +1,24 @@
-"""Forecast, availability and health over MQTT. See docs/reference/messages.md."""
+"""Forecast, availability, health and the live wind over MQTT. See docs/reference/messages.md."""
 
 import hashlib
+import logging
 import threading
 import time
 from typing import Callable, Optional
 
 from windcast.mqtt.client import BrokerClient, Message
+from windcast.mqtt.delivery import hears
 from windcast.mqtt.outbox import Outbox
 from windcast.mqtt.settings import BrokerSettings
 from windcast.mqtt.topics import Topics
 from windcast.outputs.base import Backlog, Json, Output, encode
-from windcast.outputs.home_assistant import Discovery
+from windcast.outputs.home_assistant import Discovery, wind_lifetime
 
 SENSOR_WAIT_SECONDS = 15.0
 """How long `online` waits for a sensor to subscribe, which is more than its pause between tries."""
 FAREWELL_SECONDS = 3.0
+
+log = logging.getLogger(__name__)
 
 
 class MqttOutput(Output):
@@ -32,6 +36,8 @@ class MqttOutput(Output):
         self._discovery = Discovery(site) if home_assistant else None
         self._forecast: Optional[Json] = None
         self._announced = 0
+        self._heard_back: Optional[bool] = None
+        self._wind_is_refused = False
         self._waiting_since: Optional[float] = None
         self._offline = Message(self._topics.availability, b"offline", True)
         # With a lasting id the broker ends a dead connection of ours as the new one comes.
@@ -60,8 +66,25 @@ class MqttOutput(Output):
     def send_health(self, health: Json) -> None:
         self.outbox.stand(_retained(self._topics.health, health))
         if self._discovery is not None:
-            for message in self._discovery.changes(health["step_seconds"], self._forecast):
+            step, lifetime = health["step_seconds"], wind_lifetime(health)
+            for message in self._discovery.changes(step, self._forecast, lifetime):
                 self.outbox.stand(message)
+
+    def repeat_forecast(self, message: Optional[Json]) -> None:
+        self._forecast = message
+        if message is None:
+            self.outbox.withdraw()
+        else:
+            self.outbox.repeat(_retained(self._topics.forecast, message))
+
+    def send_wind(self, wind: Json) -> None:
+        # Rules that list the other topics one by one do no harm, so this is no problem in health.
+        refused = self._topics.wind in self.outbox.refusals
+        if refused and not self._wind_is_refused and not self.problem():
+            log.info("the broker's access rules discard the live wind on %s", self._topics.wind)
+        self._wind_is_refused = refused
+        if self._client.connected:
+            self.outbox.flash(Message(self._topics.wind, encode(wind)))
 
     def take_over(self, backlog: Backlog, last: Optional[Json]) -> None:
         self._forecast = last
@@ -83,7 +106,22 @@ class MqttOutput(Output):
             return True
         self._announced, self._waiting_since = connection, None
         self.outbox.stand(Message(self._topics.availability, b"online", True), repeat=False)
+        self._heard_back = None
+        if self._client.connected and not self._client.gives_reasons:
+            threading.Thread(target=self._listen_for_echo, name="echo", daemon=True).start()
         return False
+
+    def problem(self) -> Optional[str]:
+        refusals = self.outbox.refusals
+        lost = [topic for topic in sorted(refusals) if topic != self._topics.wind]
+        if not lost or not self._client.connected:
+            return None
+        own = [topic for topic in self._topics if topic in lost]  # The forecast comes first.
+        topic, allowed = (own[0], self._topics.every) if own else (lost[0], "homeassistant/#")
+        return (
+            f"broker: it discards the messages on {topic} ({refusals[topic]}), so nobody gets "
+            f"them; let this user write {allowed} in its access rules"
+        )
 
     def status(self) -> Json:
         return {
@@ -91,6 +129,8 @@ class MqttOutput(Output):
             "connections": self._client.connections,
             "queued": len(self.outbox),
             "dropped": self.outbox.dropped,
+            "discarded": sorted(self.outbox.refusals),
+            "confirmed": self._is_confirmed(),
             "error": self._client.error,
         }
 
@@ -107,6 +147,22 @@ class MqttOutput(Output):
         if not self._thread.is_alive():
             self.outbox.wakeup.close()
         return Backlog([m.payload for m in self.outbox.undelivered()], self.outbox.dropped)
+
+    def _is_confirmed(self) -> Optional[bool]:
+        """Whether our messages are known to get through. None while it is too early to say."""
+        if not self._client.connected or self._announced != self.outbox.connection:
+            return None
+        return self.problem() is None if self._client.gives_reasons else self._heard_back
+
+    def _listen_for_echo(self) -> None:
+        settings, topic = self._client.settings, self._topics.availability
+        self._heard_back = hears(settings, topic, b"online".__eq__)
+        if not self._heard_back and self._client.connected:
+            log.warning(
+                "our message on %s was not heard back. Either the broker discards it, or this user "
+                "may only write there; if subscribers get nothing, check its access rules",
+                topic,
+            )
 
 
 def _retained(topic: str, content: Json) -> Message:

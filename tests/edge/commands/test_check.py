@@ -1,5 +1,4 @@
 import errno
-import os
 import re
 import socket
 from pathlib import Path
@@ -11,6 +10,7 @@ from tests.support.broker import free_port
 from tests.support.bundles import write_bundle
 from tests.support.gpu import GENERATIONS, StandIns
 from tests.support.linux import MadeUpSystem
+from tests.support.talking_port import talking_port
 from windcast.backends import auto
 from windcast.backends.catalogue import missing_software
 from windcast.checks import ports, system
@@ -21,10 +21,8 @@ from windcast.outputs.modbus import ModbusSettings
 
 @pytest.fixture
 def port():
-    ends = os.openpty()
-    yield os.ttyname(ends[1])
-    for end in ends:
-        os.close(end)
+    with talking_port(b"$WIMWV,90,R,6.5,M,A*04\r\n") as name:
+        yield name
 
 
 @pytest.fixture

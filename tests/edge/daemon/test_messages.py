@@ -111,8 +111,8 @@ def test_home_assistant_sees_the_status_of_a_device_with_no_bundle_and_then_the_
         topics = [message.topic for message in iter(output.outbox.take, None)]
         return [topic.split("/")[3] for topic in topics if topic != HEALTH]
 
-    assert discovered(None) == ["status"]
-    assert discovered(600) == ["speed", "lower", "upper", "speed_horizon", "source"]
+    assert discovered(None) == ["status", "problem"]
+    assert discovered(600) == ["speed", "lower", "upper", "speed_horizon", "source", "wind"]
     assert discovered(600) == []
     output.close({})
 
@@ -144,5 +144,5 @@ def test_odd_site_names_give_valid_and_distinct_discovery_topics():
     sites = ["a b", "a/b", "a_b", "Mühle {{x}}"]
     topics = [topic for site in sites for topic in discovery(site, 600, Topics.of(site))]
     assert len(set(topics)) == len(topics)
-    pattern = r"homeassistant/sensor/[A-Za-z0-9_-]+/[a-z_]+/config"
+    pattern = r"homeassistant/(binary_)?sensor/[A-Za-z0-9_-]+/[a-z_]+/config"
     assert all(re.fullmatch(pattern, topic) for topic in topics)

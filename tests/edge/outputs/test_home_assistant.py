@@ -13,7 +13,7 @@ from windcast.mqtt.topics import Topics
 from windcast.outputs.home_assistant import Discovery, discovery
 from windcast.outputs.mqtt import MqttOutput
 
-ALWAYS = {"speed", "lower", "upper", "speed_horizon", "source", "status"}
+ALWAYS = {"speed", "lower", "upper", "speed_horizon", "source", "status", "problem", "wind"}
 HEALTH = {"site": "roof", "step_seconds": 600}
 POWER = {"power_kw": 0.04, "power_mean_kw": 0.049, "power_lower_kw": 0.0, "power_upper_kw": 0.091}
 ENERGY = {"energy_kwh": 0.054, "energy_lower_kwh": 0.006, "energy_upper_kwh": 0.138}
@@ -40,7 +40,7 @@ def shown(forecast):
     return {
         key_of(topic): (render(one["value_template"], forecast, now), one["unit_of_measurement"])
         for topic, one in entities.items()
-        if key_of(topic) not in ALWAYS
+        if key_of(topic) not in {*ALWAYS, "wind_direction"}
     }
 
 

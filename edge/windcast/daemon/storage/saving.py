@@ -7,6 +7,7 @@ from typing import Any, Callable, Dict, List, Optional, Set
 from windcast.daemon.clocks import Closed
 from windcast.daemon.config import Config
 from windcast.daemon.live_forecaster import LiveForecaster
+from windcast.daemon.storage.last_forecast import LastForecast
 from windcast.daemon.storage.lock import FolderLock
 from windcast.daemon.storage.state import StateStore
 from windcast.daemon.storage.step_log import MAX_UNWRITTEN_STEPS, StepLog
@@ -30,6 +31,7 @@ class Storage:
         # Release 0.1.0 reads the first, with the clock and the last steps, and leaves the other.
         self._store = StateStore(config.state_dir, "state", self._notice)
         self._learned = StateStore(config.state_dir, "forecaster", self._notice)
+        self.last_forecast = LastForecast(config.state_dir)
         try:
             self._lock.claim()
         except OSError as error:
@@ -68,6 +70,8 @@ class Storage:
         if crowded or (self._due and rested):
             self._saved_at = monotonic
             self.save(live)
+        elif self.last_forecast.is_due() and not (self._by_readings or self.error):
+            self.last_forecast.save()
 
     def save(self, live: LiveForecaster, stopping: bool = False) -> None:
         self._due, self._saved_step = False, live.forecaster.last_time or 0
@@ -78,6 +82,7 @@ class Storage:
                 self._steps.flush()
             finally:
                 self._save_state(live, stopping)
+            self.last_forecast.save()
         except Exception as error:  # Whatever lies in the folder, the forecasts go on.
             self._report(error)
         else:

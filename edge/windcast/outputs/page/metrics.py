@@ -20,6 +20,11 @@ HELP = {
     "uptime_seconds": "Since the daemon started.",
     "clock_trusted": "1 if the clock can be believed.",
     "wind_speed_meters_per_second": "The mean of the last step.",
+    "live_wind_speed_meters_per_second": "The latest usable reading. Mind its age.",
+    "live_wind_gust_meters_per_second": "The gust that came with it.",
+    "live_wind_direction_degrees": "The direction that came with it.",
+    "live_wind_age_seconds": "Since that reading.",
+    "forecast_due_timestamp_seconds": "When the next forecast is due.",
     "forecast_origin_timestamp_seconds": "The origin of the last forecast.",
     "forecast_expires_timestamp_seconds": "When the last forecast expires.",
     "forecast_speed_meters_per_second": "The forecast, by step ahead.",
@@ -53,11 +58,13 @@ HELP = {
     "sensor_connected": "1 if the port or subscription is open.",
     "sensor_stale": "1 if readings have ceased.",
     "sensor_age_seconds": "Since the sensor's last reading.",
+    "sensor_wind_age_seconds": "Since its last usable wind speed, or since the start.",
     "sensor_readings_total": "Readings that the sensor delivered.",
     "sensor_rejected_total": "Lines, messages and fields that the sensor rejected.",
     "broker_connected": "1 if connected to the broker.",
+    "broker_discarding": "1 if the broker says that it discards our messages.",
     "broker_queued": "Messages that wait for the broker.",
-    "broker_dropped_total": "Messages dropped while the broker was away.",
+    "broker_dropped_total": "Messages dropped while the broker was away, or discarded by it.",
 }
 
 
@@ -86,6 +93,7 @@ def render(snapshot: Snapshot) -> str:
     health = current_health(snapshot)
     metrics = _Metrics(health["site"])
     _daemon(metrics, health)
+    _wind(metrics, health)
     _sensors(metrics, health["sensors"])
     if health["forecaster"]:
         _scores(metrics, health["forecaster"])
@@ -111,8 +119,19 @@ def _daemon(metrics: _Metrics, health: Health) -> None:
         metrics.add("readings_total", count, outcome=outcome)
     if health["broker"]:
         metrics.add("broker_connected", health["broker"]["connected"])
+        discarded = health["broker"].get("discarded", ())
+        metrics.add("broker_discarding", any(not name.endswith("/wind") for name in discarded))
         metrics.add("broker_queued", health["broker"]["queued"])
         metrics.add("broker_dropped_total", health["broker"]["dropped"])
+
+
+def _wind(metrics: _Metrics, health: Health) -> None:
+    wind, due = health.get("wind") or {}, health.get("next_forecast")
+    metrics.add("live_wind_speed_meters_per_second", wind.get("wind_speed"))
+    metrics.add("live_wind_gust_meters_per_second", wind.get("wind_gust"))
+    metrics.add("live_wind_direction_degrees", wind.get("wind_direction"))
+    metrics.add("live_wind_age_seconds", wind.get("age_seconds"))
+    metrics.add("forecast_due_timestamp_seconds", parse_time(due) if due else None)
 
 
 def _sensors(metrics: _Metrics, sensors: List[Dict[str, Any]]) -> None:
@@ -120,6 +139,7 @@ def _sensors(metrics: _Metrics, sensors: List[Dict[str, Any]]) -> None:
         labels = {"sensor": sensor["name"], "number": number}  # Two may share a name.
         for key in ("connected", "stale", "age_seconds"):
             metrics.add("sensor_" + key, sensor[key], **labels)
+        metrics.add("sensor_wind_age_seconds", sensor.get("wind_age_seconds"), **labels)
         metrics.add("sensor_readings_total", sensor["readings"], **labels)
         for reason, count in sensor["rejected"].items():
             metrics.add("sensor_rejected_total", count, reason=reason, **labels)
