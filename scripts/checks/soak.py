@@ -3,7 +3,8 @@
     python -m scripts.checks.soak BUNDLE [--years 5]
 
 It fails unless every step gives one sound forecast, every forecast is delivered or counted as
-dropped, and the memory never lies more than 5 % above that after the first month.
+dropped, no second sensor spoils a step that the first has measured well, and the memory never
+lies more than 5 % above that after the first month.
 """
 
 import argparse
@@ -18,13 +19,14 @@ from collections import Counter
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, Callable, ContextManager, Dict, Iterator, List, Tuple
+from typing import Any, Callable, ContextManager, Dict, Iterator, List, Optional, Tuple
 from unittest import mock
 
-from tests.support.simulation import Simulation
+from tests.support.simulation import SilentSensor, Simulation
 from windcast.bundles.format import load_bundle
 from windcast.common.times import parse_time
 from windcast.daemon.inbox import LIVE_CAPACITY
+from windcast.daemon.sources.joining import PLAIN_WIND, STILL_IN_WIND_SECONDS
 from windcast.errors import BackendError
 
 DAY = 86400
@@ -32,18 +34,27 @@ MONTH = 30 * DAY
 MEMORY_LIMIT = 1.05
 HISTORY_BYTES = 500_000
 SETTINGS = f'save_interval = "1d"\nhistory_size = {HISTORY_BYTES}'
+SEIZED, SONIC, ON_CHANGE = 1, 2, 3
+"""The numbers of further sensors, which speak only during a fault of their own."""
+HOLD_STEPS = 3
+HARMLESS = {"second sensor seized", "slivers", "broker away", "disk full", "backend fails"}
+"""Faults that must leave the step's speed as the first sensor gives it."""
 
 
 class Soak:
     def __init__(self, folder: Path, bundle: Path, seed: int) -> None:
         self.step = load_bundle(bundle).step_seconds
-        self.sim: Any = Simulation(folder, bundle.absolute(), SETTINGS)
+        holds = {"mast": 0, "seized": 0, "sonic": 0, "on change": HOLD_STEPS * self.step}
+        sensors = [SilentSensor(name, hold) for name, hold in holds.items()]
+        self.sim: Any = Simulation(folder, bundle.absolute(), SETTINGS, sensors=sensors)
         self.random = random.Random(seed)
-        self.counts: Counter[str] = Counter()
+        self.counts: Counter[str] = Counter({"steps": 0, "sound forecasts": 0})
         self.faults: Counter[str] = Counter()
         self._wind, self._direction = 0.0, 200.0
         self._spoil: List[Callable[[Dict[str, float]], Dict[str, float]]] = []
         self._lasting: Dict[str, Tuple[int, ExitStack]] = {}
+        self._undisturbed = 0
+        """Steps since the last fault that is not HARMLESS."""
 
     def start(self) -> None:
         self.sim.start()
@@ -56,8 +67,11 @@ class Soak:
         self._change_faults(fault_chance)
         self._wind += -0.015 * self._wind + self.random.gauss(0, 0.5)
         self._direction += self.random.gauss(0, 4)
-        for _ in range(3):
-            values = self._reading()
+        self._undisturbed = self._undisturbed + 1 if HARMLESS.issuperset(self._lasting) else 0
+        readings = [self._reading() for _ in range(3)]
+        speeds = [values["wind_speed"] for values in readings]
+        expected = self._emit_others(speeds)
+        for values in readings:
             for spoil in self._spoil:
                 values = spoil(values)
             self.sim.emit(values)
@@ -65,6 +79,10 @@ class Soak:
         before = self.sim.daemon.outputs.forecast
         self.sim.turn()
         self.counts["steps"] += 1
+        if expected is not None:
+            speed = self.sim.daemon.live.forecaster.last_values.get("wind_speed", math.inf)
+            self.counts["checked steps"] += 1
+            self.counts["spoilt steps"] += abs(speed - expected) > 1e-4
         forecast = self.sim.daemon.outputs.forecast
         if forecast is not before and self._is_sound(forecast):
             self.counts["sound forecasts"] += 1
@@ -83,6 +101,23 @@ class Soak:
             "wind_direction": self._direction % 360,
             "temperature": 10 + 9 * math.sin(self.sim.wall / DAY / 58) + self.random.random(),
         }
+
+    def _emit_others(self, speeds: List[float]) -> Optional[float]:
+        """Beside the first sensor's `speeds`. Returns the step's speed, where that is certain."""
+        mean, is_certain = sum(speeds) / len(speeds), self._undisturbed > HOLD_STEPS + 1
+        if "second sensor seized" in self._lasting:
+            self.sim.emit({"wind_speed": 0.0, "wind_direction": 90.0}, source=SEIZED)
+            is_certain = is_certain and mean > PLAIN_WIND and self.step >= STILL_IN_WIND_SECONDS
+        if "slivers" in self._lasting:
+            is_sliver = is_certain and self.counts["sonic's steps"] % 5 == 4
+            self.counts["sonic's steps"] += 1
+            for speed in [mean + 9] if is_sliver else 10 * speeds:
+                self.sim.emit({"wind_speed": speed}, source=SONIC)
+        if "sends on change" in self._lasting:
+            if self.random.random() < 0.3:
+                self.sim.emit({"wind_speed": float(round(mean))}, source=ON_CHANGE)
+            self.sim.sensors[ON_CHANGE].lost_connections += self.random.random() < 0.1
+        return mean if is_certain else None
 
     def _is_sound(self, forecast: Dict[str, Any]) -> bool:
         age = self.sim.wall - parse_time(forecast["origin"])
@@ -107,12 +142,15 @@ class Soak:
             self._lasting[name] = now + self.random.randint(1, longest), undo
 
     def _catalogue(self) -> Dict[str, Tuple[int, Callable[[], ContextManager[Any]]]]:
-        """Each fault, and the most steps that it lasts."""
+        """Each fault, and the most steps that it lasts. `_emit_others` plays further sensors."""
         junk = [math.nan, math.inf, -9999.0, 999.9, 75.0, -3.0]
         return {
             "sensor unplugged": (500, lambda: self._spoiling(lambda _: {})),
             "sensor iced": (300, lambda: self._spoiling(lambda v: {**v, "wind_speed": 0.0})),
             "vane lost": (1000, lambda: self._spoiling(lambda v: {**v, "wind_direction": -1.0})),
+            "second sensor seized": (500, ExitStack),
+            "slivers": (100, ExitStack),
+            "sends on change": (300, lambda: self._spoiling(lambda _: {})),
             "junk values": (
                 50,
                 lambda: self._spoiling(lambda v: {k: self.random.choice([v[k], *junk]) for k in v}),
@@ -203,6 +241,7 @@ def main() -> int:
     )
     passed = (
         counts["steps"] == counts["sound forecasts"] == counts["delivered"] + counts["dropped"]
+        and not counts["spoilt steps"]
         and 0 < history <= HISTORY_BYTES
         and max(memory) <= MEMORY_LIMIT * memory[0]
     )

@@ -20,8 +20,12 @@ SENSOR = '[[sensor]]\ntype = "serial"\nport = "absent"\nprotocol = "nmea"\n'
 
 
 class SilentSensor(Sensor):
-    name = "mast"
     channels = frozenset(UNITS)
+    lost_connections = 0
+
+    def __init__(self, name="mast", hold_seconds=0):
+        super().__init__()
+        self.name, self.hold_seconds = name, hold_seconds
 
     def run(self, emit, stop):
         self.tried.set()
@@ -44,7 +48,8 @@ class SilentSensor(Sensor):
 class Simulation:
     """`forecasts` gathers what a subscriber receives; it may be emptied at any time."""
 
-    def __init__(self, folder, bundle_path, settings="", wall=START + 10):
+    def __init__(self, folder, bundle_path, settings="", wall=START + 10, sensors=None):
+        self.sensors = sensors or [SilentSensor()]
         self.path = folder / "windcast.toml"
         self.state_dir = folder / "state"
         self.configure(bundle_path, settings)
@@ -58,7 +63,7 @@ class Simulation:
         self.path.write_text(f'{bundle}backend = "cpu"\nstate_dir = "state"\n{settings}\n{SENSOR}')
 
     def start(self):
-        config = dataclasses.replace(load_config(self.path), sensors=[SilentSensor()])
+        config = dataclasses.replace(load_config(self.path), sensors=self.sensors)
         self.daemon = Daemon(config, lambda: Instant(self.wall, self.monotonic), self._open)
         self._running.enter_context(self.daemon.started())
         self.turn()
@@ -83,7 +88,8 @@ class Simulation:
         return self.daemon.outputs.health
 
     def emit(self, values, stamp=None, source=0):
-        arrival = Arrival(Reading(values, stamp), self.monotonic, source)
+        lost = self.sensors[source].lost_connections if source < len(self.sensors) else 0
+        arrival = Arrival(Reading(values, stamp), self.monotonic, source, lost)
         self.daemon.inbox.put(arrival, threading.Event())
 
     def elapse(self, seconds):
