@@ -14,6 +14,7 @@ starter         the bundle that comes with windcast, for a site with no history
 updates         getting a new bundle and putting it in service
 mqtt            the connection to a broker, for sensors and outputs
 cli, commands   the `windcast` command, and one module for each sub-command
+discovery       how `windcast init` finds a sensor
 checks          what `windcast check` tests
 terminal        tables for people
 channels, canonical_csv, errors, version, common   what all of them share

@@ -16,7 +16,18 @@ from windcast.errors import WindcastError
 from windcast.version import __version__
 
 TRAINER_PYTHON = (3, 11)
-POSIX_ONLY = ("run", "status", "check", "learn", "bench", "convert", "fetch", "rollback", "demo")
+POSIX_ONLY = (
+    "init",
+    "run",
+    "status",
+    "check",
+    "learn",
+    "bench",
+    "convert",
+    "fetch",
+    "rollback",
+    "demo",
+)
 
 
 def main(argv: Optional[Sequence[str]] = None) -> int:

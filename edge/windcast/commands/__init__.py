@@ -1,5 +1,6 @@
 """The device's sub-commands, each a module with `add_arguments(parser)` and `run(args)`.
 
+init                               the first configuration
 run, status, check, learn, decode  the daemon and its sensors; most share `config_argument`
 starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags of the last
 keygen, publish, fetch, rollback   updates
@@ -23,6 +24,7 @@ class Command(NamedTuple):
 COMMANDS = [
     Command(name, summary, "windcast.commands." + name)
     for name, summary in [
+        ("init", "find the sensor and write a configuration"),
         ("run", "run the daemon"),
         ("status", "show what the daemon is doing"),
         ("check", "test a configuration against this device"),
