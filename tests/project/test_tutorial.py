@@ -1,21 +1,20 @@
-"""The commands of docs/tutorial.md lead to the forecast that the page shows."""
+"""The commands of docs/tutorial.md lead from an unknown anemometer to a forecast in a browser."""
 
 import contextlib
-import json
 import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
-import jsonschema
 import pytest
 
-from tests.support.broker import free_port
+from tests.support.broker import TIMEOUT, free_port, wait_until
 from windcast.daemon.config import load_config
 
 ROOT = Path(__file__).parents[2]
@@ -45,55 +44,58 @@ def modules_of_the_train_extra():
     return [module for module, owners in packages_distributions().items() if names(owners) & extra]
 
 
-@pytest.mark.skipif(
-    not (shutil.which("mosquitto_sub") and Path("/usr/sbin/mosquitto").exists()),
-    reason="needs Debian's mosquitto and mosquitto-clients",
-)
-def test_the_commands_lead_to_a_forecast_without_the_train_extra_and_then_train(tmp_path):
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def test_the_commands_lead_to_a_forecast_in_a_browser_without_the_train_extra(tmp_path):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not shutil.which("chromium"):
+        pytest.skip("needs Chromium")
     assert INSTALL.endswith("pip install .\n")
     hidden = modules_of_the_train_extra()
     assert {"torch", "pandas", "scipy"} <= set(hidden)
     (tmp_path / "sitecustomize.py").write_text(
         f"import sys\nsys.modules.update(dict.fromkeys({hidden}))"
     )
-    script = "".join(STEPS).replace("18830", str(free_port()))
-    script = script.replace("--time-limit 30s", "--time-limit 8s")
-    # The extra cannot be imported until the reader installs it.
-    before, after = script.split('pip install "..[train]"')
-    assert "forecast.json" in before
-    script = f"""export PYTHONPATH="$PWD"
-{before}
-if python -c 'import torch' 2> /dev/null; then exit 1; fi
-unset PYTHONPATH
-{after}"""
-    (tmp_path / "trainer").symlink_to(ROOT / "trainer")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    port = free_port()
+    url = re.search("Open <(.*?)>", PAGE)[1].replace("18080", str(port))
+    # The script waits for a line where the reader turns to the browser.
+    script = "".join([*STEPS[:-1], "read -r\n", STEPS[-1]]).replace("18080", str(port))
+    assert "--port ttyWIND" in script and not re.search(
+        "--baud|--protocol|> *windcast.toml", script
+    )
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     with subprocess.Popen(
         ["bash", "-euxo", "pipefail", "-c", script],
         cwd=tmp_path,
-        env={**os.environ, "PATH": path},
+        env={**os.environ, "PATH": path, "PYTHONPATH": str(tmp_path)},
+        stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
         start_new_session=True,
     ) as shell:
         try:
-            printed, _ = shell.communicate(timeout=300)
+            with playwright.sync_playwright() as driver:
+                tab = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+                log = tmp_path / "windcast-tutorial/daemon.log"  # `check` tries the port too.
+                wait_until(lambda: shell.poll() is not None or log.exists(), "the daemon")
+                wait_until(lambda: shell.poll() is not None or listens(port), "the page")
+                assert shell.poll() is None
+                tab.goto(url)
+                tab.locator("td.time").nth(5).wait_for(timeout=TIMEOUT * 1000)
+                assert "roof" in tab.inner_text("body")
+                message = tab.request.get(url + "forecast").json()
+            printed, _ = shell.communicate("\n", timeout=TIMEOUT)
         finally:
-            with contextlib.suppress(ProcessLookupError):  # A failure leaves the broker running.
+            with contextlib.suppress(ProcessLookupError):  # A failure leaves the daemon running.
                 os.killpg(shell.pid, signal.SIGKILL)
     assert shell.returncode == 0
-    assert "online" in printed.splitlines()
-
-    message = json.loads((tmp_path / "windcast-tutorial/forecast.json").read_text())
-    shown = json.loads(re.search(r"```json\n(.*?)```", PAGE, re.DOTALL).group(1))
-    jsonschema.validate(message, json.loads((ROOT / "docs/forecast.schema.json").read_text()))
-    assert list(message) == list(shown)
-    assert list(message["forecast"][0]) == list(shown["forecast"][0])
-    # A script is quicker than a reader, and may get one of the day's earlier forecasts.
-    assert "2015-12-01T00:00:00Z" <= message["origin"] <= shown["origin"]
+    assert (message["site"], message["step_seconds"]) == ("roof", 5)
     assert [step["source"] for step in message["forecast"]] == ["model"] * 6
-    assert 0 < message["history_seconds"] <= shown["history_seconds"]
-
-    replayed = (tmp_path / "windcast-tutorial/replayed.jsonl").read_text().splitlines()
-    assert len(replayed) == 24
-    assert all("power_kw" in step for step in json.loads(replayed[-1])["forecast"])
+    assert 3 < message["forecast"][0]["speed"] < 11  # The anemometer's wind is near 7 m/s.
+    shown = re.search(r"```text\n(.*?)```", PAGE, re.DOTALL)[1].splitlines()
+    assert [line.split()[0] for line in printed.splitlines()[:3]] == [s.split()[0] for s in shown]
+    assert shown[-1] in printed and re.search(r"^ok +sensor .*m/s", printed, re.M)
