@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import termios
-import threading
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -16,6 +16,7 @@ import serial
 from examples import anemometer
 from tests.support.broker import free_port, wait_until
 from tests.support.sensors import Adapter, gill, nmea
+from tests.support.wires import serving
 from windcast.cli import main
 from windcast.daemon.config import load_config
 from windcast.discovery import scan
@@ -24,21 +25,8 @@ from windcast.sensors.transports import port_faults
 MWV = nmea("WIMWV,270,R,6.5,M,A")
 
 
-@contextmanager
 def repeating(action):
-    stop = threading.Event()
-
-    def repeat():
-        while not stop.wait(0.01):
-            action()
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
+    return serving(lambda: (time.sleep(0.01), action()))
 
 
 class Device:
