@@ -11,7 +11,7 @@ from windcast.channels import (
     split_channel,
 )
 from windcast.common.settings import Table
-from windcast.sensors.directions import YAW, Yaw, fold, turn
+from windcast.sensors.directions import YAW, Folding, Yaw, turn
 from windcast.sensors.stamps import ignores_stamps
 
 
@@ -32,13 +32,13 @@ class Calibration:
         self.yaw = Yaw(table)
         self.gives_yaw = False
         self._on_nacelle = False
-        self._signed = False
+        self._angles = Folding()
 
     def expect(self, names: Iterable[str]) -> FrozenSet[str]:
         """The channels that will come of readings with these names."""
         given = set(names)
         self.gives_yaw = YAW in given
-        self._on_nacelle = self._signed = self.gives_yaw or bool(self.yaw.source_name)
+        self._on_nacelle = self._angles.signed = self.gives_yaw or bool(self.yaw.source_name)
         return frozenset(map(self.rename, given - {YAW}))
 
     def rename(self, channel: str) -> str:
@@ -63,12 +63,10 @@ class Calibration:
         return Reading(values, stamp)
 
     def _fold(self, values: Values) -> None:
-        """-1 says "no direction", unless the sensor is known to count below zero."""
         for channel, angle in values.items():
-            if angle < 0 and channel.endswith(WIND_DIRECTION) and (angle != -1 or self._signed):
-                folded = fold(angle)
-                if folded is not None:
-                    values[channel], self._signed = folded, True
+            if angle < 0 and channel.endswith(WIND_DIRECTION):
+                folded = self._angles.fold(angle)
+                values[channel] = angle if folded is None else folded
 
     def _orient(self, values: Values, stamp: Optional[float]) -> None:
         if YAW in values:

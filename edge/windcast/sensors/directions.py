@@ -13,11 +13,21 @@ MAX_YAW = 1080
 _CODES = (-99, -99.9, -999, -999.9, 999, 999.9)
 
 
-def fold(angle: float) -> Optional[float]:
-    """An angle from -180 to 360 as one from 0 to 360. None of any other, or of a code."""
-    if not -180 <= angle <= 360 or angle in _CODES:
-        return None
-    return angle if angle >= 0 else turn(angle, 0)
+class Folding:
+    """Takes one sensor's angles from -180 to 360, and gives them from 0 to 360."""
+
+    def __init__(self) -> None:
+        self.signed = False
+        """Whether the sensor is known to count below zero. Until then, -1 says "no direction"."""
+
+    def fold(self, angle: float) -> Optional[float]:
+        """None of an impossible angle, or of a code for a missing one."""
+        if not -180 <= angle <= 360 or angle in _CODES or (angle == -1 and not self.signed):
+            return None
+        if angle >= 0:
+            return angle
+        self.signed = True
+        return turn(angle, 0)
 
 
 def turn(angle: float, by: float) -> float:

@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import re
 import socket
 import struct
 import threading
@@ -12,7 +13,16 @@ from pathlib import Path
 import pytest
 
 from tests.support.broker import Broker, free_port, wait_until
-from tests.support.sensors import Adapter, decode, decode_values, make_sensor, nmea, running, wind
+from tests.support.sensors import (
+    Adapter,
+    checksum,
+    decode,
+    decode_values,
+    make_sensor,
+    nmea,
+    running,
+    wind,
+)
 from windcast import sensors
 from windcast.common import zones
 from windcast.common.settings import Table
@@ -152,7 +162,8 @@ def test_codes_are_never_folded_and_minus_one_only_from_a_signed_vane():
     sent = [-1, -99, -99.9, -999, -181, -1, -45, -1, -99]
     found = decode_values("json", lines(*({"n.wind_direction": each} for each in sent)))
     assert [each["n.wind_direction"] for each in found] == [*sent[:6], 315, 359, -99]
-    assert decode_values("nmea", nmea("WIMWV,-99,R,1,M,A")) == [{"wind_speed": 1}]
+    found = decode_values("nmea", nmea(*(f"WIMWV,{each},R,1,M,A" for each in sent)))
+    assert [each.get("wind_direction") for each in found] == [*[None] * 6, 315, 359, None]
 
 
 @pytest.mark.parametrize(
@@ -183,6 +194,8 @@ def test_a_zone_moves_only_stamps_that_have_none(stamp):
 def test_ignored_stamps_may_be_nonsense():
     readings, _ = decode("json", lines({"time": "unset", "power": 1}), stamps="ignore")
     assert readings == [({"power": 1}, None)]
+    tagged = f"\\c:unset*{checksum('c:unset')}\\".encode() + nmea("WIMWV,9,R,1,M,A")
+    assert decode("nmea", tagged, stamps="ignore")[0] == [(wind(1, 9), None)]
 
 
 @pytest.mark.parametrize("year, day", [(2025, 26), (2098, 26)])
@@ -320,6 +333,22 @@ def delta(context="vessels.self", **values):
     ]
     update = {"$source": "n2k.1", "timestamp": "2026-01-01T00:10:00.000Z", "values": paths}
     return {"context": context, "updates": [update]}
+
+
+def test_damaged_messages_of_any_preset_never_raise():
+    rng = random.Random(7)
+    tree = {"wind": {"speedTrue": {"value": 1, "timestamp": 60}}}
+    seeds = [rapid(0, 1), observation(0), delta(headingTrue=1, angleApparent=1), tree]
+    seeds += [{"StatusSNS": {"TX23": TX23, "SpeedUnit": "kn", "Time": 1}}, {"value": 1}]
+    junk = ["null", "[]", "{}", "[[]]", "nan", '"x"', "1e999", "-1", "true", ""]
+    for preset in ("tempest", "tasmota", "victron", "signalk"):
+        sensor = make_sensor(BrokerSettings(), type="mqtt", topic="#", preset=preset)
+        for _ in range(500):
+            text = json.dumps(rng.choice(seeds))
+            part = rng.choice(re.findall(r'(?=(\[[^][]*\]|\{[^{}]*\}|"[^" ]*"|[0-9.]+))', text))
+            payload = text.replace(part, rng.choice(junk), 1).encode()
+            reading = sensor.decode(Message("N/a/meteo/1/WindSpeed", payload))
+            assert all(map(math.isfinite, reading.values.values()))
 
 
 def test_signal_k_deltas_in_si_units():

@@ -9,7 +9,7 @@ from windcast.common.settings import Table
 from windcast.common.units import Unit, find_unit
 from windcast.sensors.decoders.addresses import Addresses
 from windcast.sensors.decoders.scalars import convert, to_number
-from windcast.sensors.directions import fold
+from windcast.sensors.directions import Folding
 from windcast.sensors.tally import Rejected, Tally
 from windcast.sensors.transports.base import Habits
 
@@ -40,6 +40,7 @@ class Decoder(ABC):
 
     def __init__(self, table: Table, tally: Tally) -> None:
         self.tally = tally
+        self._angles = Folding()
 
     def read(self, line: bytes) -> Reading:
         """Never raises. A line that yields nothing gives a reading without values."""
@@ -71,7 +72,7 @@ class Decoder(ABC):
         if letter not in self.letters[channel]:
             return self._blank(channel, "has an unknown unit")
         if channel == channels.WIND_DIRECTION:
-            angle = fold(number)
+            angle = self._angles.fold(number)
             return self._blank(channel) if angle is None else {channel: angle % 360}
         if channel in (channels.WIND_SPEED, channels.WIND_GUST) and number < 0:
             return self._blank(channel)

@@ -22,6 +22,7 @@ from windcast.sensors.decoders.checksums import xor_matches
 from windcast.sensors.decoders.one_source import OneSource
 from windcast.sensors.decoders.scalars import to_time
 from windcast.sensors.decoders.vaisala import SPELLINGS
+from windcast.sensors.stamps import ignores_stamps
 from windcast.sensors.tally import Rejected, Tally
 from windcast.sensors.transports.base import Habits
 
@@ -54,6 +55,7 @@ class NmeaDecoder(Decoder):
         if self._only not in (None, "xdr"):
             self.channels -= {WIND_GUST}
         self._mark = 0.0 if self._only else direction_offset(table)
+        self._ignores_stamps = ignores_stamps(table)
         self._sources = OneSource(RANKING)
         self._checksummed: Set[str] = set()
         self._parsers: Dict[str, Callable[[List[str]], Values]] = {
@@ -93,7 +95,7 @@ class NmeaDecoder(Decoder):
             self._checksummed.add(address)
         elif address in self._checksummed:
             raise Rejected("no checksum")
-        time = _tag_time(before)
+        time = _tag_time(before, self._ignores_stamps)
         fields += [""] * (_MOST_FIELDS - len(fields))
         source = kind if kind != "mwv" else "mwv-t" if fields[1] == "T" else "mwv-r"
         if kind == "mwv" and fields[4] not in _GOOD_STATUS:
@@ -168,11 +170,11 @@ class NmeaDecoder(Decoder):
         return {}
 
 
-def _tag_time(before_sentence: bytes) -> Optional[float]:
+def _tag_time(before_sentence: bytes, ignored: bool) -> Optional[float]:
     tag = _TAG_BLOCK.search(before_sentence)
     if not tag:
         return None
     if not xor_matches(tag.group(1), tag.group(2)):
         raise Rejected("bad checksum")
     stamp = _TAG_TIME.search(tag.group(1))
-    return to_time(stamp.group(1).decode("latin-1")) if stamp else None
+    return to_time(stamp.group(1).decode("latin-1")) if stamp and not ignored else None
