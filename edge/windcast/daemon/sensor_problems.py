@@ -13,7 +13,7 @@ SLOW_CHANNEL_SECONDS = 90 * 60
 VANE_SPEED = 1.0
 """In m/s. In less wind than this, many instruments give no direction."""
 
-STUCK = "has not changed for hours and is left out; is the sensor iced or broken?"
+STUCK = "has not changed for too long and is left out; is the sensor iced or broken?"
 STANDSTILL = (
     "the anemometer has stood still for hours; that may be a calm, or it may be iced or "
     "seized, so the interval covers both"

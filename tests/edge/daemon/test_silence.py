@@ -228,6 +228,26 @@ def test_a_restart_shows_the_forecast_again_and_the_live_wind_is_shown(
     with broker.client("windcast/#") as client, rig.running():
         assert client.wait_for(FORECAST) == [forecast] == [get("/forecast")]
         assert "from 2027-01-15T08:10:00Z, expires 2027-01-15T08:30:00Z" in status()
+        assert f"{json.loads(forecast)['forecast'][-1]['speed']:.1f}" in get("/")
+
+
+def test_standard_output_does_not_get_the_forecast_twice(tmp_path, broker, bundle_path, capfd):
+    sensor = f"{MAST}[sensor.broker]\nport = {broker.port}\n"
+    rig = Rig(tmp_path, top(bundle_path, "readings") + sensor)
+    with rig.running(), broker.client() as client:
+        for _ in range(2):
+            rig.send(client, {**BREEZE, "time": format_time(rig.wall)}, then=600)
+        origin = rig.until(lambda health: health["origin"])["origin"]
+    with rig.running():
+        assert rig.turn()["origin"] == origin
+    assert len(capfd.readouterr().out.splitlines()) == 1
+
+
+def test_health_names_a_sensor_whose_step_has_a_sliver_of_its_readings(sim):
+    sim.run(2400, BREEZE, every=5)
+    sim.emit({**BREEZE, "wind_speed": 14.0})
+    sim.turn(600)
+    assert any(text.startswith("mast: its last step had only") for text in sim.health["problems"])
 
 
 def test_only_a_forecast_that_is_still_good_is_shown_again(tmp_path, bundle_path):

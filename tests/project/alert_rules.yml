@@ -1,5 +1,5 @@
 # For `promtool test rules`. All is well for an hour, and then everything fails.
-rule_files: [../examples/prometheus/alerts.yml]
+rule_files: [../../examples/prometheus/alerts.yml]
 tests:
   - interval: 1m
     input_series:

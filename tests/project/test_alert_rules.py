@@ -12,13 +12,14 @@ from tests.support.bundles import write_bundle
 from tests.support.simulation import Simulation
 from windcast.outputs.page import metrics
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 RULES = ROOT / "examples/prometheus/alerts.yml"
+CASES = Path(__file__).with_name("alert_rules.yml")
 PROMTOOL = shutil.which("promtool") or shutil.which(str(ROOT / "build/usr/bin/promtool"))
 
 
 @pytest.mark.skipif(not (PROMTOOL or os.environ.get("WINDCAST_CI")), reason="needs promtool")
-@pytest.mark.parametrize("verb, path", [("check", RULES), ("test", ROOT / "tests/alert_rules.yml")])
+@pytest.mark.parametrize("verb, path", [("check", RULES), ("test", CASES)])
 def test_promtool_accepts_them(verb, path):
     result = subprocess.run([PROMTOOL, verb, "rules", str(path)], capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
