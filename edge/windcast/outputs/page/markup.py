@@ -1,6 +1,5 @@
 """Building HTML so that text stays text unless it is marked otherwise."""
 
-import re
 from html import escape
 from typing import Any, Iterable, Optional, Sequence
 
@@ -30,12 +29,6 @@ def link(text: str, url: Optional[str]) -> Markup:
     if url and url.lower().startswith(("http://", "https://")):
         return tag("a", text, href=url, rel="noreferrer")
     return join([text])
-
-
-def with_code(text: str) -> Markup:
-    """Messages set commands and keys between backticks."""
-    parts = re.split("`([^`]*)`", text)
-    return join(tag("code", part) if number % 2 else part for number, part in enumerate(parts))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> Markup:

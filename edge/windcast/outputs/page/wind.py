@@ -22,7 +22,8 @@ def headline(snapshot: Snapshot) -> Markup:
         is_recent = age <= max(health.get("step_seconds") or 0, MISSING_SECONDS)
         is_live = is_recent and any(gives_wind(sensor, health) for sensor in health["sensors"])
         when = join(["measured " if is_live else "last measured ", ago(age)])
-        return _reading(wind, when, is_live)
+        # A vane may have gone on since the anemometer stopped, so the two do not belong together.
+        return _reading(wind if is_live else {WIND_SPEED: wind[WIND_SPEED]}, when, is_live)
     for step in reversed(snapshot["steps"]):
         if WIND_SPEED in step.values:
             return _reading(step.values, join(["last measured at ", date(step.time)]), False)

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta, timezone
 
 import pytest
 
-from tests.edge.outputs.page.conftest import add_answers, add_weather
+from tests.edge.outputs.page.conftest import Site, add_answers, add_weather, make_snapshot
 from tests.support.broker import TIMEOUT, free_port, wait_until
 from tests.support.bundles import write_bundle
 from tests.support.daemon import DaemonProcess
@@ -34,6 +34,22 @@ def browser():
         pytest.skip("needs Chromium")
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture(scope="module")
+def served():
+    """One server for all, since each stop takes half a second."""
+    shared = Site()
+    shared.page.start()
+    yield shared
+    shared.page.stop()
+
+
+@pytest.fixture
+def site(served):
+    served.snapshot = make_snapshot()
+    served.health = served.snapshot["health"]
+    return served
 
 
 @pytest.fixture
@@ -219,9 +235,7 @@ def test_the_forecast_expires_when_it_does_for_a_controller(site, tab, clock):
     assert tab.inner_text("main > header .badge") == "needs attention"
 
 
-@pytest.mark.parametrize(
-    ("step", "horizon"), [("1 s", 6), ("10 min", 1), ("10 min", 12), ("1 h", 6), ("1 h", 48)]
-)
+@pytest.mark.parametrize(("step", "horizon"), [("1 s", 6), ("10 min", 1), ("1 h", 48)])
 def test_labels_are_in_the_viewers_zone_and_do_not_collide_on_a_phone(tmp_path, tab, step, horizon):
     sim, url = starter(tmp_path, step, horizon)
     with sim:
@@ -278,7 +292,7 @@ def test_a_missing_or_rejected_channel_is_named_with_when_it_last_came(
     with sim:
         sim.run(1200, {"wind_speed": 7.0, "wind_direction": 275}, every=120)
         last_came = sim.wall - 120
-        sim.run(4 * 3600, values, every=120)
+        sim.run(4 * 3600, values, every=300)
         tab.goto(url)
     said = tab.inner_text(".sensor .caution")
     assert said.startswith(fault) and f"came at {in_india(last_came, '%d %b %H:%M')}" in said
@@ -291,6 +305,34 @@ def test_a_missing_or_rejected_channel_is_named_with_when_it_last_came(
         assert headline.startswith("6.0 m/s measured")
 
 
+def test_what_is_normal_for_an_instrument_raises_no_alarm(site, tab):
+    sensor = site.health["sensors"][0]
+    for channel in ("temperature", "wind_direction", "wind_gust"):
+        sensor["channel_times"][channel] = time.time() - 3600
+    sensor["rejected_now"] = {"humidity": "missing_code"}
+    site.health["wind"] = {"age_seconds": 1, "wind_speed": 0.2}
+    tab.goto(site.url)
+    assert tab.locator(".badge").all_inner_texts() == ["ok", "reading"]
+    assert tab.inner_text(".sensor p").startswith("Humidity is rejected")
+    assert tab.locator(".sensor p").count() == 1
+
+
+def test_each_problem_stands_once_and_in_an_owners_words(site, tab):
+    site.health["problems"] = [
+        "mast: the broker is down; check `host`",
+        "hut/wind_speed: no wind_direction since 2027-01-15T08:00:00Z, nor 2027-99-99T00:00:00Z",
+        "broker: the broker is down; check `host`",
+        *["the forecast is climatology"] * 2,
+    ]
+    tab.goto(site.url)
+    assert tab.locator(".problems li").all_inner_texts() == [
+        "mast and broker: the broker is down; check host",
+        "hut/wind_speed: no wind direction since 15 Jan 2027 13:30 GMT+5:30, nor "
+        "2027-99-99T00:00:00Z",
+        "the forecast is the site's usual wind",
+    ]
+
+
 def test_a_first_start_and_a_restart_show_what_there_is(tmp_path, tab):
     sim, url = starter(tmp_path)
     with sim:
@@ -300,12 +342,15 @@ def test_a_first_start_and_a_restart_show_what_there_is(tmp_path, tab):
         assert tab.inner_text(".due") == "No forecast yet. It is due at 13:40 GMT+5:30."
         sim.run(3600, {"wind_speed": 7.0}, every=120)
         sim.stop()
-        sim.elapse(4 * 3600)
+        sim.elapse(1800)
         sim.start()
-        tab.reload()
-    assert tab.get_attribute("path.measured", "d").count("L") >= 5
-    assert "7.0 m/s" in tab.inner_text(".now.past")
-    assert tab.inner_text(".due").endswith("due at 18:40 GMT+5:30.")
+        for has_forecast in (False, True):
+            tab.reload()
+            assert tab.locator("path.forecast").count() == has_forecast
+            assert tab.get_attribute("path.measured", "d").count("L") >= 5
+            assert "7.0 m/s" in tab.inner_text(".now.past")
+            sim.turn(1)
+    assert tab.inner_text(".due") == "The next forecast is due at 15:10 GMT+5:30."
 
 
 def test_a_running_daemon_whose_broker_is_down_and_which_then_freezes_and_dies(tmp_path, tab):

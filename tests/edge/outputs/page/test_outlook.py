@@ -16,6 +16,7 @@ def snapshot():
 
 
 def test_what_is_absent_is_not_mentioned(snapshot):
+    del snapshot["health"]["wind"]["wind_direction"]
     page = words(snapshot)
     assert "no safety system" in page and "90 % likely" in page
     assert not re.search("Energy|Chances|Gust|Power|50 % likely", page)
