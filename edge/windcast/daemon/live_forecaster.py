@@ -6,7 +6,7 @@ A LiveForecaster has no clock, thread or file of its own.
 from collections import Counter, deque
 from typing import Any, Deque, Dict, Iterable, List, NamedTuple, Optional, Sequence
 
-from windcast.channels import WIND_SPEED, is_channel
+from windcast.channels import is_channel
 from windcast.common.validation import number
 from windcast.daemon.clocks import CLOCKS, Clock, Closed, StampError
 from windcast.daemon.inbox import Arrival
@@ -111,7 +111,8 @@ class LiveForecaster:
         """Forecast from the oldest pending step."""
         closed, self._has_new_grid = self.pending.popleft(), False
         self._follow_clock(closed)
-        return Issued(closed, self._with_losses(self.forecaster.advance(*closed.step)))
+        forecast = self.forecaster.advance(*closed.step)
+        return Issued(closed, self.forecaster.with_losses(forecast, self.sources.delivered()))
 
     def issue_at_once(self) -> Optional[Forecast]:
         """Once after a change to a longer step, whose first might not close for an hour: the
@@ -120,8 +121,9 @@ class LiveForecaster:
             return None
         self._has_new_grid = False
         last, step = self.forecaster.last_time, self.clock.open_step()
-        is_current = last is not None and step == last + self.clock.grid.step_seconds
-        return self._with_losses(self.forecaster.forecast()) if is_current else None
+        if last is None or step != last + self.clock.grid.step_seconds:
+            return None
+        return self.forecaster.with_losses(self.forecaster.forecast(), self.sources.delivered())
 
     def state(self, forecaster_state: State, stopping: bool = False) -> State:
         """All but the `forecaster_state` that is given, in the form that release 0.1.0 reads."""
@@ -183,12 +185,6 @@ class LiveForecaster:
             clock.reopen(grid.step_of(step))
         if grid != old:
             clock.sources.regrid(grid.step_seconds, earlier)
-
-    def _with_losses(self, forecast: Forecast) -> Forecast:
-        """A channel that these sensors have never given is no loss."""
-        missing = set(self.forecaster.required).difference(self.forecaster.last_values)
-        is_lost = WIND_SPEED in missing or any(map(self.sources.has_delivered, missing))
-        return forecast._replace(degraded=is_lost)
 
     def _follow_clock(self, closed: Closed) -> None:
         """Keep the history from before the clock went back, in case the clock is put right."""

@@ -55,7 +55,8 @@ class SensorThreads:
 
     def _supervise(self, sensor_number: int, sensor: Sensor) -> None:
         def emit(reading: Reading) -> None:
-            self._inbox.put(Arrival(reading, self._monotonic(), sensor_number), self._stop)
+            arrival = Arrival(reading, self._monotonic(), sensor_number, sensor.lost_connections)
+            self._inbox.put(arrival, self._stop)
 
         while not self._stop.is_set():
             try:

@@ -6,7 +6,7 @@ import json
 import math
 import os
 from datetime import datetime
-from typing import Any, Dict, List, Mapping, Optional, Sequence, Tuple, Union
+from typing import Any, Collection, Dict, List, Mapping, Optional, Sequence, Tuple, Union
 
 import numpy as np
 
@@ -183,6 +183,12 @@ class Forecaster:
             published = [(*entry[1:4], origin.values[WIND_SPEED]) for entry in forecast.steps]
             self._scores.waiting.add(index, published)
         return forecast
+
+    def with_losses(self, forecast: Forecast, delivered: Collection[str]) -> Forecast:
+        """Its last forecast, for a caller that knows which channels have ever been `delivered`:
+        the lack of any other is no loss, unless it is the wind speed."""
+        expected = (name for name in self.required if name == WIND_SPEED or name in delivered)
+        return forecast._replace(degraded=any(name not in self.last_values for name in expected))
 
     def _read(
         self,

@@ -2,7 +2,7 @@
 test of a new bundle all use this one loop."""
 
 from collections import deque
-from typing import Deque, Iterable, Iterator
+from typing import Deque, Iterable, Iterator, Set
 
 from windcast.channels import Reading
 from windcast.forecast.forecaster import Forecaster
@@ -22,6 +22,7 @@ class Replay:
         self.steps = StepsByStamp(forecaster.grid)
         self._forecaster = forecaster
         self._gusts = GustMeter()
+        self._delivered: Set[str] = set()
         self._runs = iter(runs)
         self._next_run = next(self._runs, None)
 
@@ -43,4 +44,5 @@ class Replay:
             self._next_run = next(self._runs, None)
         for run in due:
             self._forecaster.add_run(run)
-        return self._forecaster.advance(*step)
+        self._delivered.update(step.values)
+        return self._forecaster.with_losses(self._forecaster.advance(*step), self._delivered)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Any, Dict, Iterable, List, Optional, Sequence
+from typing import Any, Dict, Iterable, List, Optional, Sequence, Set
 
 from windcast.channels import (
     TEMPERATURE,
@@ -122,8 +122,8 @@ class Sources:
             source.include(earlier)
             source.set_step(step_seconds)
 
-    def has_delivered(self, channel: str) -> bool:
-        return any(channel in source.delivered for source in self._sources)
+    def delivered(self) -> Set[str]:
+        return {channel for source in self._sources for channel in source.delivered}
 
     def facts(self, sensor_number: int) -> Dict[str, Any]:
         source = self[sensor_number]

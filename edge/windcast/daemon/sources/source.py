@@ -62,7 +62,7 @@ class Source:
         self._lost_connections = self.refused_stamps = 0
         self.stamp_offset = None
         for channels in (self.delivered, self.left_out, self.stuck):
-            channels.intersection_update(list(filter(sensor.can_deliver, channels)))
+            channels.difference_update([name for name in channels if not sensor.can_deliver(name)])
 
     def add(self, given: Values, time: float) -> None:
         good = self.check.clean(given, time)
