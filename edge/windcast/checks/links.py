@@ -6,6 +6,7 @@ from windcast.channels import WIND_SPEED, quantity_of
 from windcast.checks import FAILED, OK, WARNING, Finding
 from windcast.common.quantities import format_duration, format_roughly
 from windcast.daemon.config import Config
+from windcast.errors import WindcastError
 from windcast.sensors import advice
 from windcast.sensors.listening import Heard, listen
 from windcast.sensors.transports.port_faults import holders
@@ -61,9 +62,12 @@ def _judge(heard: Heard, table: Json, seconds: float, alone: bool) -> Tuple[str,
     status, kind = heard.status, table["type"].lower()
     if status["error"]:
         return FAILED, status["error"]
+    faults = _register_faults(heard) if kind.startswith("modbus") else status["problems"]
+    if faults and not heard.is_enough:
+        return FAILED, "; ".join(faults)
     if heard.is_enough:
         zone = None if table.get("stamps") == "ignore" else advice.wrong_zone(heard.stamp_offset)
-        doubts = [*status["problems"], *([zone] if zone else [])]
+        doubts = [*faults, *([zone] if zone else [])]
         text = ", but ".join(["heard " + advice.values_text(heard.values), *doubts])
         return WARNING if doubts else OK, text
     for name in heard.blanked:
@@ -87,6 +91,16 @@ def _judge(heard: Heard, table: Json, seconds: float, alone: bool) -> Tuple[str,
     retained = " but a retained message, which may be old" if status["ignored"] else ""
     text = f"it opens, but nothing was heard in {span}{retained}; {advice.silence_causes(kind)}"
     return FAILED if quick else WARNING, f"{text}; {longer}"
+
+
+def _register_faults(heard: Heard) -> List[str]:
+    """A running sensor waits several polls before it blames a register. A probe does not."""
+    if heard.status["rejected"] or not heard.is_enough:
+        try:
+            heard.sensor.probe()
+        except WindcastError as error:
+            return [str(error)]
+    return []
 
 
 def _is_quick(table: Json, status: Json) -> bool:

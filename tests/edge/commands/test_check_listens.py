@@ -7,10 +7,12 @@ from contextlib import contextmanager
 
 import pytest
 
+from tests.edge.sensors.test_modbus_lines import Bus
 from tests.support.broker import Broker
 from tests.support.bundles import write_bundle
 from tests.support.old_broker import old_broker
 from tests.support.talking_port import talking_port
+from tests.support.wires import serving, wire
 from windcast.checks.broker import check_broker
 from windcast.checks.links import check_sensors
 from windcast.cli import main
@@ -73,6 +75,18 @@ def test_a_code_for_a_missing_value_is_no_reading(configure):
     with talking_port(b'{"wind_speed": 99.9}\n') as port:
         [finding] = check_sensors(configure(SERIAL.format(port, "json")), None, 1)
     assert finding.result == "FAILED" and "missing value" in finding.text
+
+
+def test_a_register_that_does_not_answer_is_named_beside_the_wind(configure, tmp_path):
+    with wire("tcp", tmp_path) as line, serving(Bus(line, {1: {0: 65}}, rtu=False)):
+        config = configure(
+            f'[[sensor]]\ntype = "modbus-tcp"\nhost = "127.0.0.1"\nport = {line.keys["port"]}\n'
+            'timeout = "0.2s"\nregisters.wind_direction = { address = 1 }\n'
+            'registers.wind_speed = { address = 0, scale = 0.1, unit = "m/s" }\n'
+        )
+        [finding] = check_sensors(config, None, LONG)
+    assert finding.result == "warning"
+    assert "6.5 m/s" in finding.text and "wind_direction (address 1)" in finding.text
 
 
 def test_a_sensor_that_is_not_plugged_in_is_not_waited_for(configure):
