@@ -145,7 +145,7 @@ class Sources:
             return None
         time = max(times)
         recent = [
-            {name: value for name, (at, value) in known.items() if at >= time - RECENT_SECONDS}
+            {name: value for name, (at, value) in known.items() if abs(at - time) <= RECENT_SECONDS}
             for known in latest
         ]
         wind = {name: value for name, value in _mean(recent).items() if name in _WIND}
