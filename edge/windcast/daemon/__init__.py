@@ -3,6 +3,7 @@
 config                the configuration file
 starter_settings      its keys for the starter
 power_curve_settings  its power curve; `power_curve_csv` reads the file that it may name
+identity              which device this is
 loop                  the one thread that forecasts; `Daemon.turn` lists its stages
 
 sensor_threads    sensors -> readings

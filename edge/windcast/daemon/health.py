@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Container, Iterator, List, NamedTuple, Optiona
 from windcast.channels import WIND_SPEED
 from windcast.common.times import DAY_SECONDS, format_time
 from windcast.daemon.config import Config
+from windcast.daemon.identity import Device
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.outputs import Outputs
@@ -26,6 +27,8 @@ SCHEMA = 1
 
 class Parts(NamedTuple):
     site: str
+    device: Device
+    instance: str
     config: Config
     live: Optional[LiveForecaster]
     models: ModelSwitch
@@ -47,6 +50,8 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
         "site": daemon.site,
         "time": format_time(wall),
         "version": __version__,
+        "device": dict(daemon.device._asdict()),
+        "instance": daemon.instance,
         "pid": os.getpid(),
         "uptime_seconds": round(uptime),
         "model": bundle.model_id if bundle else None,

@@ -61,6 +61,8 @@ class Daemon:
     ) -> None:
         use_one_heap()
         self.config = config
+        self.instance = os.urandom(6).hex()
+        """Tells this start of the daemon from every other."""
         self.log_guard = LogGuard(self._monotonic)
         self.live: Optional[LiveForecaster] = None
         """None on a new device, until its first bundle has come."""
@@ -288,6 +290,8 @@ class Daemon:
         ]
         parts = Parts(
             self.site,
+            self.storage.device,
+            self.instance,
             self.config,
             self.live,
             self.models,

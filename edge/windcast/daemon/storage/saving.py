@@ -6,6 +6,7 @@ from typing import Any, Callable, Dict, List, Optional, Set
 
 from windcast.daemon.clocks import Closed
 from windcast.daemon.config import Config
+from windcast.daemon.identity import device_of
 from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.storage.last_forecast import LastForecast
 from windcast.daemon.storage.lock import FolderLock
@@ -36,6 +37,7 @@ class Storage:
             self._lock.claim()
         except OSError as error:
             self._report(error)
+        self.device = device_of(config.state_dir)
         self._steps = StepLog(config.state_dir / "steps", config.history_size, self._notice)
         self._interval = config.save_interval
         self._by_readings = config.clock == "readings"
