@@ -13,6 +13,7 @@ bundles         the file that holds a model
 starter         the bundle that comes with windcast, for a site with no history
 updates         getting a new bundle and putting it in service
 mqtt            the connection to a broker, for sensors and outputs
+fleet           sending steps and health to the maker, and collecting them there
 cli, commands   the `windcast` command, and one module for each sub-command
 discovery       how `windcast init` finds a sensor
 checks          what `windcast check` tests

@@ -1,0 +1,4 @@
+"""What devices send to their maker, and what the maker keeps of it.
+
+folder      the collected folder, and reading it
+"""
