@@ -4,6 +4,7 @@ init                               the first configuration
 run, status, check, learn, decode  the daemon and its sensors; most share `config_argument`
 starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags of the last
 keygen, publish, fetch, rollback   updates
+promote, withdraw, renew, releases a repository's releases; `signing_arguments` has shared flags
 weather_argument                   --weather, which `replay` shares with the trainer's commands
 power_curve_argument               --power-curve, likewise
 
@@ -36,6 +37,10 @@ COMMANDS = [
         ("bench", "time each backend on this machine"),
         ("keygen", "make a key pair for signing bundles"),
         ("publish", "sign bundles and lay them out as a repository"),
+        ("promote", "give a staged release to more sites"),
+        ("withdraw", "take back the latest release"),
+        ("renew", "sign a repository's indexes anew"),
+        ("releases", "show what each site was given, and when"),
         ("fetch", "download, verify and activate a site's bundle"),
         ("rollback", "go back to the previous bundle"),
     ]

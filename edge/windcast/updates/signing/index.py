@@ -1,22 +1,26 @@
 """A site's signed index: which bundle the site should run. See docs/reference/formats.md."""
 
-import base64
-import json
+import calendar
 import re
-from typing import Any, List, NamedTuple, Sequence, Tuple
+import time
+from typing import Any, List, NamedTuple, Optional, Sequence, Tuple
 
 from windcast.bundles.format import SUFFIX
-from windcast.common.times import format_time, parse_time
+from windcast.common.times import DAY_SECONDS, format_time, parse_time
 from windcast.updates.errors import UpdateError
+from windcast.updates.signing.document import MALFORMED, parse_document, sign_document, signers_of
 from windcast.updates.signing.keys import PrivateKey, PublicKey
 
-FORMAT = 1
+INDEX_KIND = "index"
 INDEX_NAME = "index.json"
 MAX_INDEX_BYTES = 16_384
+MAX_LISTED = 64
+"""Of the bundles in each of an index's lists, so that it stays within MAX_INDEX_BYTES."""
+WARNING_SECONDS = 30 * DAY_SECONDS
+WARNING_SHARE = 0.25
+"""Of its life, where that is shorter: an index of a week must not be near its end from birth."""
 
-# Signed along with the content, so that no signature made for another purpose or format fits.
-_PURPOSE = f"windcast index {FORMAT}\n".encode()
-_MALFORMED = (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
+_LISTS = ("withdrawn", "overrules")
 
 
 class Index(NamedTuple):
@@ -26,6 +30,11 @@ class Index(NamedTuple):
     """Unix seconds."""
     length: int
     sha256: str
+    withdrawn: Tuple[str, ...] = ()
+    """Bundles that must not serve. Release 0.1.0 takes no index without a `sha256`, so a site with
+    no bundle left has one of these there."""
+    overrules: Tuple[str, ...] = ()
+    """Later bundles that the maker has gone back from. This one is not compared with them."""
 
 
 def bundle_name(sha256: str) -> str:
@@ -35,13 +44,27 @@ def bundle_name(sha256: str) -> str:
     return sha256[:16] + SUFFIX
 
 
+def next_version(last: int) -> int:
+    """The time, as in a DNS serial: versions rise even if the folder is lost or built afresh."""
+    return max(int(time.strftime("%Y%m%d%H%M%S", time.gmtime(time.time()))), last + 1)
+
+
+def signed_at(version: int) -> Optional[int]:
+    """The time that a version stands for, in Unix seconds."""
+    digits = re.fullmatch(r"(\d{4})(0[1-9]|1[0-2])(\d\d)(\d\d)(\d\d)(\d\d)", str(version))
+    return calendar.timegm(tuple(map(int, digits.groups()))) if digits else None
+
+
+def is_near_end(version: int, expires: float, now: float) -> bool:
+    """Whether it is time to renew the index. That holds after its end too."""
+    life = expires - (signed_at(version) or expires)
+    notice = min(WARNING_SECONDS, WARNING_SHARE * life) if life > 0 else WARNING_SECONDS
+    return expires - now < notice
+
+
 def sign_index(index: Index, keys: Sequence[PrivateKey]) -> bytes:
-    signed = dict(index._asdict(), expires=format_time(index.expires))
-    signatures = {
-        key.public.id: base64.b64encode(key.sign(_message(signed))).decode() for key in keys
-    }
-    document = {"format": FORMAT, "signed": signed, "signatures": signatures}
-    return json.dumps(document, indent=1).encode() + b"\n"
+    signed = {name: value for name, value in index._asdict().items() if value != ()}
+    return sign_document(INDEX_KIND, dict(signed, expires=format_time(index.expires)), keys)
 
 
 def verify_index(
@@ -49,19 +72,17 @@ def verify_index(
 ) -> Tuple[Index, List[str]]:
     """The index, and the ids of the trusted keys that signed it: at least one."""
     try:
-        document = _document(content, where)
-        message = _message(document["signed"])
+        document = parse_document(content, where)
+        signers = signers_of(INDEX_KIND, document, trusted)
+        if signers:
+            return index_of(document["signed"]), signers
         signatures = document.get("signatures") or {}
         known = [key for key in trusted if key.id in signatures]
-        signers = [
-            key.id
-            for key in known
-            if key.verifies(base64.b64decode(signatures[key.id], validate=True), message)
-        ]
-        if signers:
-            return _index(document["signed"]), signers
-    except _MALFORMED as error:
-        raise _not_an_index(where) from error
+    except MALFORMED as error:
+        raise UpdateError(
+            f"{where} is damaged or is no signed index; check that the address leads to a folder "
+            "written by `windcast publish`"
+        ) from error
     if not signatures:
         raise UpdateError(f"{where} has no signature; write it with `windcast publish`")
     if not known:
@@ -72,38 +93,13 @@ def verify_index(
     raise UpdateError(f"{where} was changed after signing: its signature is wrong; publish again")
 
 
-def read_unverified(content: bytes, where: str) -> Index:
-    """For the publisher, who may no longer hold the key that signed its last index."""
-    try:
-        return _index(_document(content, where)["signed"])
-    except _MALFORMED as error:
-        raise _not_an_index(where) from error
-
-
-def _document(content: bytes, where: str) -> Any:
-    document = json.loads(content)
-    if document["format"] != FORMAT:
-        raise UpdateError(f"{where} has a format other than {FORMAT}; upgrade windcast")
-    return document
-
-
-def _message(signed: Any) -> bytes:
-    return _PURPOSE + json.dumps(signed, sort_keys=True, separators=(",", ":")).encode()
-
-
-def _index(signed: Any) -> Index:
+def index_of(signed: Any) -> Index:
+    """From a document's signed part. Raises one of MALFORMED."""
     expires = int(parse_time(signed["expires"]))
-    index = Index(signed["site"], signed["version"], expires, signed["length"], signed["sha256"])
-    bundle_name(index.sha256)
-    if not isinstance(index.site, str) or not all(
-        type(count) is int and count > 0 for count in (index.version, index.length)
-    ):
+    withdrawn, overrules = (tuple(signed.get(name, ())) for name in _LISTS)
+    site, version, length, sha256 = (signed[key] for key in ("site", "version", "length", "sha256"))
+    for one in (sha256, *withdrawn, *overrules):
+        bundle_name(one)
+    if not isinstance(site, str) or not all(type(n) is int and n > 0 for n in (version, length)):
         raise ValueError("a value is out of range")
-    return index
-
-
-def _not_an_index(where: str) -> UpdateError:
-    return UpdateError(
-        f"{where} is damaged or is no signed index; check that the address leads to a folder "
-        "written by `windcast publish`"
-    )
+    return Index(site, version, expires, length, sha256, withdrawn, overrules)
