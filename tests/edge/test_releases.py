@@ -115,8 +115,12 @@ def test_the_way_back_on_the_system_clock_and_past_damage(release, tmp_path, bro
     damaged = log.read_bytes().replace(b"wind_direction", b"wind_gust").replace(b"Z", b"\0", 1)
     log.write_bytes(damaged)
     assert releases.serve_live(live, broker)["storage"]["restored"]
+    newest = max(log.parent.iterdir())
+    rows = len(list(read_readings(newest)))
     command = releases.released_command(release, tmp_path / "program")
     health = releases.serve_live(live, broker, command)
+    assert len(newest.stem) == 20
+    assert sum(len(list(read_readings(p))) for p in log.parent.iterdir() if p >= newest) > rows
     assert health["storage"]["restored"] and health["storage"]["error"] is None
     assert log.read_bytes() == damaged
 

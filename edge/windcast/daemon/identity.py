@@ -33,20 +33,24 @@ def device_of(state_dir: Path) -> Device:
     made from the hardware, the host's name and the folder's path, and so is stable too.
     """
     name, hardware, path = os.uname().nodename, _hardware(), state_dir / FILE
-    device_id = _kept_id(path, hardware)
-    if device_id is None:
-        device_id = os.urandom(ID_DIGITS // 2).hex()
-        kept = {"format": FORMAT, "id": device_id, "hardware": hardware}
-        try:
-            write_atomically(path, json.dumps(kept).encode())
-        except OSError:
-            device_id = _digest(repr((hardware, name, os.path.abspath(str(path)))).encode())
+    try:
+        device_id = _kept_id(path, hardware) or _draw_id(path, hardware)
+    except OSError:
+        device_id = _digest(repr((hardware, name, os.path.abspath(str(path)))).encode())
     return Device(device_id, name)
 
 
+def _draw_id(path: Path, hardware: List[str]) -> str:
+    device_id = os.urandom(ID_DIGITS // 2).hex()
+    kept = {"format": FORMAT, "id": device_id, "hardware": hardware}
+    write_atomically(path, json.dumps(kept).encode())
+    return device_id
+
+
 def _kept_id(path: Path, hardware: List[str]) -> Optional[str]:
-    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-        kept = json.loads(_read(path).decode())
+    """Raises OSError for a file that cannot be read, which may be sound and must stay."""
+    with contextlib.suppress(FileNotFoundError, ValueError, LookupError, TypeError, RecursionError):
+        kept = json.loads(read_bounded(path, _MAX_BYTES).decode())
         # One mark in common is enough, and so is none to compare: adapters come and go.
         is_here = not (hardware and kept["hardware"]) or set(hardware) & set(kept["hardware"])
         if is_here and re.fullmatch(f"[0-9a-f]{{{ID_DIGITS}}}", kept["id"]):

@@ -175,7 +175,8 @@ def test_another_users_files_are_left_alone_and_serve_once_they_can_be_read(sim,
         health = daemon.wait_for_health()
         assert daemon.stop() == 0
     assert "state.json: Permission denied" in health["storage"]["error"]
-    assert "chown" in health["problems"][0] and "000001.csv" in health["problems"][1]
+    (log,) = [path for path in files if path.suffix == ".csv"]
+    assert "chown" in health["problems"][0] and log.name in health["problems"][1]
     assert (sim.state_dir / "state-1.json").exists()
     for path in files:
         path.chmod(0o600)

@@ -17,7 +17,7 @@ from windcast.updates.store.folder import Store
 STEPS = wind_steps(64)
 UPDATE = '[update]\nurl = "nothing-new"\nsite = "roof"\ntrust = "maker.pub"'
 OLD, ACTIVE = (release(number, step_seconds=600) for number in (1, 2))
-FILES = ["state.json", "state.previous.json", "steps/000001.csv", "steps/000002.csv"]
+FILES = ["state.json", "state.previous.json", "the first log", "the last log"]
 FILES += ["bundles/" + name for name in ("store.json", "device.json", "active.windcast")]
 FILES += ["forecaster.json", "forecaster.previous.json"]
 FILES += ["the active bundle", "the bundle before"]
@@ -42,6 +42,9 @@ def used(tmp_path_factory):
 
 
 def path_of(name, state):
+    if name.endswith(" log"):
+        first, last = sorted(state.glob("steps/*.csv"))
+        return first if "first" in name else last
     if name.startswith("the "):
         wanted = ACTIVE if "active" in name else OLD
         return next(
@@ -157,8 +160,9 @@ def test_a_zero_in_a_log_is_in_health_in_the_log_and_in_check(used, tmp_path, ca
             path.write_bytes(content[:200] + b"\0" + content[201:])
 
     health = serve(used, tmp_path / "device", harm)
-    assert health["status"] == "degraded" and "000002.csv is damaged" in health["problems"][-1]
-    assert "000002.csv is damaged" in caplog.text
+    notice = path_of("the last log", used / "state").name + " is damaged"
+    assert health["status"] == "degraded" and notice in health["problems"][-1]
+    assert notice in caplog.text
     main(["check", "--config", str(tmp_path / "device/windcast.toml")])
     assert capsys.readouterr().out.count("is damaged in 1 of its lines") == 2
 

@@ -110,13 +110,24 @@ def test_rows_with_an_impossible_time_and_no_others_are_left_out(tmp_path, case,
     assert dropped(findings, "an impossible time") == len(every) - len(expected)
 
 
-def write_as_daemon(folder, rows):
-    log = StepLog(folder, 10**8, pytest.fail)
+def write_as_daemon(folder, rows, device_id=""):
+    log = StepLog(folder, 10**8, pytest.fail, device_id)
     for index, step in enumerate(rows):
         log.append(step, Grid(rows[1].time - rows[0].time))
         if index % 1000 == 0:
             log.flush()
     log.flush()
+
+
+def test_the_logs_of_a_device_and_its_replacement_are_read_together_as_logs(tmp_path):
+    both = tmp_path / "both"
+    both.mkdir()
+    for name, start in ("old", START), ("new", START + 500 * 600):
+        write_as_daemon(tmp_path / name, steps(start, 500), name)
+        for path in (tmp_path / name).iterdir():
+            (both / path.name).write_bytes(path.read_bytes() + b"\0" * 100)  # As after a power cut.
+    series, _ = read([both])
+    assert np.isfinite(series.speed).sum() == 1000
 
 
 def test_what_is_still_to_come_depends_on_today(tmp_path, monkeypatch):

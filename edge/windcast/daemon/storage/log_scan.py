@@ -37,7 +37,10 @@ class Scan(NamedTuple):
 
 
 def log_files(folder: Path) -> List[Path]:
-    """The numbered files, oldest first. Whatever else lies there is not the log's."""
+    """The numbered files, oldest first. Whatever else lies there is not the log's.
+
+    The numbers rise, but are not consecutive, and may exceed 64 bits: see `log_names`.
+    """
     numbered = [path for path in folder.glob("*.csv") if _NAME.fullmatch(path.stem)]
     return sorted(numbered, key=lambda path: (number_of(path), not path.stem.endswith(WITH_GUSTS)))
 

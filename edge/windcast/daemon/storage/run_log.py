@@ -15,6 +15,7 @@ from windcast.common.files import (
     sync_directory,
     write_atomically,
 )
+from windcast.daemon.storage.log_names import is_anothers, next_number
 from windcast.daemon.storage.step_log import FILES_PER_CAP, append_whole, delete_oldest
 from windcast.errors import DataError
 from windcast.forecast.weather.runs import Run
@@ -36,16 +37,19 @@ log = logging.getLogger(__name__)
 class RunLog:
     """Numbered files, only ever appended to. The oldest are deleted to stay within `max_bytes`."""
 
-    def __init__(self, state_dir: Path, max_bytes: int) -> None:
+    def __init__(self, state_dir: Path, max_bytes: int, device_id: str = "") -> None:
         self.folder = state_dir / FOLDER
         self.max_bytes = max_bytes
         self.unwritten_bytes = 0
         self._unwritten: Deque[bytes] = deque()
         self._path: Optional[Path] = None
         self._size = 0
+        self._device_id = device_id
+        self._last_received = 0.0
 
     def append(self, run: Run) -> None:
         """Only in memory, until `flush`."""
+        self._last_received = run.received
         self._unwritten.append("".join(lines_of(run)).encode())
         self.unwritten_bytes += len(self._unwritten[-1])
         while self.unwritten_bytes > MAX_UNWRITTEN_BYTES:
@@ -111,22 +115,22 @@ class RunLog:
             self.folder.mkdir(exist_ok=True)
             sync_directory(self.folder.parent)
             remove_leftovers(self.folder)
-            number = max((int(file.stem) for file in self._files()), default=0) + 1
-            path = self.folder / f"{number:06d}.csv"
+            numbers = (int(file.stem) for file in self._files())
+            path = self.folder / f"{next_number(numbers, self._last_received, self._device_id)}.csv"
             write_atomically(path, _HEADER)
             self._size = len(_HEADER)
         self._path = path
         return path
 
     def _resume(self) -> Optional[Path]:
-        """The newest log without a half-written line, if it is in this release's form."""
+        """The newest log without a half-written line, if it is ours and in this release's form."""
         for path in self.logs()[-1:]:
             with contextlib.suppress(OSError, ValueError):
                 whole = _whole_lines(path)
                 if whole.startswith(_HEADER):
                     os.truncate(str(path), len(whole))
                     self._size = len(whole)
-                    return path
+                    return None if is_anothers(int(path.stem), self._device_id) else path
         return None
 
 

@@ -38,7 +38,9 @@ class Storage:
         except OSError as error:
             self._report(error)
         self.device = device_of(config.state_dir)
-        self._steps = StepLog(config.state_dir / "steps", config.history_size, self._notice)
+        self._steps = StepLog(
+            config.state_dir / "steps", config.history_size, self._notice, self.device.id
+        )
         self._interval = config.save_interval
         self._by_readings = config.clock == "readings"
         self._restored = False

@@ -10,6 +10,7 @@ from typing import Callable, Deque, List, Optional, Set, Tuple
 from windcast.canonical_csv import header_line, row_line
 from windcast.channels import UNITS, WIND_GUST, WIND_SPEED, is_channel, split_channel
 from windcast.common.files import remove_leftovers, sync_directory, write_atomically
+from windcast.daemon.storage.log_names import is_anothers, next_number
 from windcast.daemon.storage.log_scan import WITH_GUSTS, Scan, log_files, number_of, scan_log
 from windcast.forecast.steps import Grid, Step
 
@@ -45,11 +46,14 @@ class StepLog:
     when the step changes, or when time has gone back. Damage is told to `report`.
     """
 
-    def __init__(self, folder: Path, max_bytes: int, report: Callable[[str], None]) -> None:
+    def __init__(
+        self, folder: Path, max_bytes: int, report: Callable[[str], None], device_id: str = ""
+    ) -> None:
         self.folder = folder
         self.max_bytes = max_bytes
         self.dropped = 0
         self._report = report
+        self._device_id = device_id
         self._unwritten: Deque[Tuple[Step, Grid]] = deque()
         self._file: Optional[_OpenFile] = None
         with contextlib.suppress(OSError):  # The first `flush` meets it again, and raises it.
@@ -126,6 +130,8 @@ class StepLog:
             if scan.torn:  # "12" cut to "1" would pass for a reading.
                 log.warning("removed a half-written row from %s: %r", path, scan.torn[:200])
                 file.truncate()
+        if is_anothers(number_of(path), self._device_id):
+            return None
         return _OpenFile(path, scan.columns, size, scan.times)
 
     def _rows_that_fit(self, file: _OpenFile) -> List[bytes]:
@@ -147,9 +153,9 @@ class StepLog:
         remove_leftovers(self.folder)
         earlier = self._file.channels if self._file else []
         channels = sorted({WIND_SPEED, *earlier, *first.values}, key=_column_order)
-        number = max((number_of(path) for path in log_files(self.folder)), default=0) + 1
+        number = next_number(map(number_of, log_files(self.folder)), first.time, self._device_id)
         mark = WITH_GUSTS if any(name.endswith(WIND_GUST) for name in channels) else ""
-        path, header = self.folder / f"{number:06d}{mark}.csv", header_line(channels).encode()
+        path, header = self.folder / f"{number}{mark}.csv", header_line(channels).encode()
         write_atomically(path, header)
         return _OpenFile(path, channels, len(header), [])
 

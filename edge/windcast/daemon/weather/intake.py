@@ -8,6 +8,7 @@ from typing import Any, Callable, Deque, Dict, List, Optional, Tuple
 from windcast.common.times import HOUR_SECONDS
 from windcast.daemon.clocks import EARLIEST, Instant
 from windcast.daemon.config import Config
+from windcast.daemon.identity import device_of
 from windcast.daemon.storage.run_log import MAX_UNWRITTEN_BYTES, RunLog
 from windcast.daemon.weather import problems
 from windcast.daemon.weather.schedule import Schedule
@@ -35,7 +36,7 @@ class WeatherIntake:
         """`forecaster` has been restored, or is None while there is no bundle."""
         self._now, self._wake = now, wake
         self._by_readings = config.clock == "readings"
-        self._log = RunLog(config.state_dir, config.history_size)
+        self._log = RunLog(config.state_dir, config.history_size, device_of(config.state_dir).id)
         self._schedule = Schedule(self._record)
         self._deliveries: Deque[Tuple[Delivery, bool]] = deque(maxlen=MAX_DELIVERIES)
         self._undated: Optional[Undated] = None

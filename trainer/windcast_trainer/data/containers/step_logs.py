@@ -16,7 +16,7 @@ from windcast_trainer.data.cells.kinds import Row
 
 MAX_BYTES = 500_000_000
 
-_NAME = re.compile(r"(?<!\d)00\d{4}(?!\d)[^/\\]*$")
+_NAME = re.compile(r"(?<!\d)(?:00\d{4}|\d{20})(?!\d)[^/\\]*$")
 _STAMP = re.compile(rb"\d{4}-\d\d-\d\dT(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\dZ(?=,)")
 _NUMBER = rb"-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[-+]\d\d)?"
 _CELLS = re.compile(rb"((?:,(?:%s|(?i:nan|#?n/?a))?)+)\r?\n" % _NUMBER)
@@ -46,7 +46,7 @@ class StepLog:
 
 
 def is_named_as_log(name: str) -> bool:
-    """Whether a file's name holds a log's number, as 000001.csv and roof-000001.csv do."""
+    """Whether a file's name holds a log's number, as roof-000001.csv does, or one of 20 digits."""
     return bool(_NAME.search(name))
 
 
