@@ -90,6 +90,7 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
     ports = [daemon.outputs.page.problem(), daemon.outputs.modbus.problem()]
     found = [*_problems(facts, last, live.forecaster.channels if live else ())]
     found += [daemon.models.error, *ports, *faults, daemon.outputs.output.problem()]
+    found.append(daemon.outputs.output.double())
     if daemon.weather is not None:
         found += daemon.weather.problems(live.forecaster if live else None, facts["forecaster"])
     problems = list(dict.fromkeys(problem for problem in found if problem))

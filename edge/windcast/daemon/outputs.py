@@ -2,13 +2,13 @@
 
 import logging
 import math
-import os
 import sys
 import time
 from typing import TYPE_CHECKING, Any, Callable, Dict, List, Optional
 
 from windcast.common.times import format_time
 from windcast.daemon.config import Config
+from windcast.daemon.identity import device_of
 from windcast.daemon.ports import Port
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.steps import Step
@@ -35,7 +35,7 @@ def open_output(config: Config, site: str, wake: Callable[[], None]) -> Output:
         return JsonLines(sys.stdout.fileno(), wake)
     from windcast.outputs.mqtt import MqttOutput
 
-    identity = f"{os.uname().nodename}:{config.state_dir.resolve()}"
+    identity = device_of(config.state_dir).id
     output = MqttOutput(config.broker, site, identity, config.home_assistant, wake)
     output.start()
     return output

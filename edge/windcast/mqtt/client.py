@@ -16,7 +16,7 @@ import ssl
 import threading
 import time
 from abc import ABC, abstractmethod
-from typing import Any, Callable, Dict, List, Mapping, NamedTuple, Optional
+from typing import Any, Callable, Container, Dict, List, Mapping, NamedTuple, Optional
 
 from windcast.common.tls import explain_certificate
 from windcast.errors import WindcastError
@@ -27,6 +27,8 @@ ANSWER_SECONDS = 10
 RETRY_SECONDS = (0.25, 5.0)
 """The first wait before connecting again, which doubles, and the longest."""
 MAX_IN_FLIGHT = 20
+MAX_TAKEOVERS = 2
+"""Connections in a row that the broker may end early before a fixed client id is given up."""
 _TURN_SECONDS = 0.9
 _FIRST_FAILURE_CODE = 128
 _BAD_LOGIN_CODES = (4, 5, 134, 135)
@@ -87,8 +89,13 @@ class BrokerClient:
         client_id: Optional[str] = None,
         tried: Optional[threading.Event] = None,
         must_subscribe: bool = True,
+        without_echo: Container[str] = (),
     ) -> None:
-        """Without `must_subscribe`, a refused subscription is logged, and the connection serves."""
+        """Without `must_subscribe`, a refused subscription is logged, and the connection serves.
+
+        Under MQTT 5, our own messages do not come back on the subscriptions `without_echo`.
+        A `client_id` that another client seems to have too is exchanged for a random one.
+        """
         self.settings = settings
         self.tried = tried or threading.Event()
         """Set once the first attempt to connect and subscribe has ended, well or badly."""
@@ -103,7 +110,13 @@ class BrokerClient:
         self._must_subscribe = must_subscribe
         self._outgoing = outgoing
         self._will = will
-        self._client_id = client_id or "windcast" + os.urandom(7).hex()
+        self._client_id = client_id or _random_id()
+        self._has_fixed_id = client_id is not None
+        self._takeovers = 0
+        self._without_echo = without_echo
+        self._subscribes = True
+        self._awaits_subscriptions = False
+        self._accepted_at: Optional[float] = None
         self._in_flight: Dict[int, Message] = {}
         self._refusal: Optional[str] = None
         self._window = MAX_IN_FLIGHT
@@ -147,16 +160,28 @@ class BrokerClient:
     def _serve(self, done: Callable[[], bool]) -> None:
         self.gives_reasons = self._outgoing is not None  # The broker may have been upgraded.
         try:
-            self._serve_once(done)
+            self._serve_subscribed_or_not(done)
         except BrokerError:
             # An older broker may refuse MQTT 5, or hang up, or say nothing.
             if not (self.gives_reasons and self._may_be_older):
                 raise
             self.gives_reasons = False
+            self._serve_subscribed_or_not(done)
+
+    def _serve_subscribed_or_not(self, done: Callable[[], bool]) -> None:
+        self._subscribes = True
+        try:
+            self._serve_once(done)
+        except BrokerError:
+            # Some brokers hang up on a subscription that they deny, or never answer it.
+            if self._must_subscribe or not self._awaits_subscriptions:
+                raise
+            self._subscribes = False
             self._serve_once(done)
 
     def _serve_once(self, done: Callable[[], bool]) -> None:
         self._refusal, self._may_be_older = None, False
+        self._accepted_at, self._awaits_subscriptions = None, False
         self._in_flight = {}
         client = None
         try:
@@ -168,6 +193,8 @@ class BrokerClient:
                 alive = self._turn(client)
                 if self._refusal:
                     raise BrokerError(f"the broker at {self.settings.address} {self._refusal}")
+                if not alive and self._accepted_at is not None:
+                    raise BrokerError(self._note_hang_up(time.monotonic() - self._accepted_at))
                 if not alive:
                     raise ConnectionError("the connection was closed")
                 if not self.connected and time.monotonic() > deadline:
@@ -183,6 +210,25 @@ class BrokerClient:
             if client is not None and client.socket() is not None:
                 with contextlib.suppress(OSError):
                     client.socket().close()
+
+    def _note_hang_up(self, seconds: float) -> str:
+        """The broker had accepted us so long ago, so the settings are right. Returns the error.
+
+        Two clients with one id, as from a cloned card, end each other's connections for ever.
+        """
+        self._takeovers = self._takeovers + 1 if seconds < KEEPALIVE_SECONDS else 0
+        if self._has_fixed_id and self._takeovers >= MAX_TAKEOVERS:
+            log.warning(
+                "the broker at %s keeps ending the connection. A device with a copy of this one's "
+                "card may have the same client id, %s, so a random one is used from now on",
+                self.settings.address,
+                self._client_id,
+            )
+            self._client_id, self._has_fixed_id = _random_id(), False
+        return (
+            f"no connection to the broker at {self.settings.address}: it was accepted, and then "
+            "closed; if that goes on, see the broker's log"
+        )
 
     def _turn(self, client: Any) -> bool:
         """Wait for the network or for something to send, and act. False if the link is gone."""
@@ -246,20 +292,30 @@ class BrokerClient:
         code = getattr(result, "value", result)
         self._may_be_older = code != 0 and code not in _BAD_LOGIN_CODES
         self._window = min(MAX_IN_FLIGHT, getattr(properties, "ReceiveMaximum", MAX_IN_FLIGHT))
+        self._accepted_at = time.monotonic() if code == 0 else None
         if code != 0:
             # paho 1.6 gives the codes of MQTT 3.1.1, and 2.x their equals in MQTT 5.
             if code in _BAD_LOGIN_CODES:
                 self._refusal = "refuses the login; check `username` and `password`"
             else:
                 self._refusal = f"refuses the connection ({result}); see the broker's log"
-        elif self._subscriptions:
+        elif self._subscriptions and self._subscribes:
             # In a clean session QoS 1 would add nothing to TCP but a window of 20 messages,
             # behind which a broker drops the rest of a burst.
-            client.subscribe([(topic, 0) for topic in self._subscriptions])
+            client.subscribe([(topic, self._options(topic)) for topic in self._subscriptions])
+            self._awaits_subscriptions = True
         else:
             self._ready()
 
+    def _options(self, topic: str) -> Any:
+        from paho.mqtt.subscribeoptions import SubscribeOptions
+
+        if not self.gives_reasons:
+            return 0
+        return SubscribeOptions(qos=0, noLocal=topic in self._without_echo)
+
     def _on_subscribe(self, _client: Any, _data: Any, _mid: int, results: Any, *_: Any) -> None:
+        self._awaits_subscriptions = False
         for topic, result in zip(self._subscriptions, results):
             if getattr(result, "value", result) >= _FIRST_FAILURE_CODE:
                 refusal = f"refuses a subscription to {topic}; check its access rules"
@@ -311,3 +367,7 @@ class BrokerClient:
             remedy = "check that it runs, and `host`, `port` and `tls`"
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
         return f"no connection to the broker at {self.settings.address}: {cause}; {remedy}"
+
+
+def _random_id() -> str:
+    return "windcast" + os.urandom(7).hex()

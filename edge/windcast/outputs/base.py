@@ -68,6 +68,10 @@ class Output(ABC):
         """A line for health's `problems`, about a fault that `status` does not hold."""
         return None
 
+    def double(self) -> Optional[str]:
+        """Another such line, while a second daemon publishes for the site."""
+        return None
+
     def status(self) -> Optional[Json]:
         """The `broker` part of health."""
         return None

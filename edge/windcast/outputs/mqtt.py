@@ -2,21 +2,27 @@
 
 import hashlib
 import logging
+import math
 import threading
 import time
-from typing import Callable, Optional
+from typing import Callable, Dict, Optional
 
-from windcast.mqtt.client import BrokerClient, Message
+from windcast.mqtt.client import BrokerClient, Handler, Message
 from windcast.mqtt.delivery import hears
 from windcast.mqtt.outbox import Outbox
 from windcast.mqtt.settings import BrokerSettings
 from windcast.mqtt.topics import Topics
 from windcast.outputs.base import Backlog, Json, Output, encode
+from windcast.outputs.doubles import Doubles
 from windcast.outputs.home_assistant import Discovery, wind_lifetime
 
 SENSOR_WAIT_SECONDS = 15.0
 """How long `online` waits for a sensor to subscribe, which is more than its pause between tries."""
 FAREWELL_SECONDS = 3.0
+ANSWER_PAUSE_SECONDS = 1.0
+"""Another's `offline` is answered no more often than this."""
+UNHEARD_SECONDS = 60.0
+"""How often `online` is repeated to a broker that would not tell us of another's `offline`."""
 
 log = logging.getLogger(__name__)
 
@@ -40,16 +46,27 @@ class MqttOutput(Output):
         self._wind_is_refused = False
         self._waiting_since: Optional[float] = None
         self._offline = Message(self._topics.availability, b"offline", True)
+        self._wake = wake
+        self._doubles = Doubles()
+        self._said_online_at = -math.inf
+        self._hears_availability = self._is_called_offline = False
+        subscriptions: Dict[str, Handler] = {
+            self._topics.availability: self._hear_availability,
+            self._topics.health: lambda message: self._doubles.hear(message, time.monotonic()),
+        }
+        if self._discovery is not None:
+            subscriptions[self._discovery.pattern] = self._discovery.hear
         # With a lasting id the broker ends a dead connection of ours as the new one comes.
         # Otherwise that one's will could arrive later, and overwrite `online`.
         digest = hashlib.sha256(f"{site}\n{identity}".encode(errors="replace")).hexdigest()
         self._client = BrokerClient(
             settings,
-            {self._discovery.pattern: self._discovery.hear} if self._discovery else None,
+            subscriptions,
             outgoing=self.outbox,
             will=self._offline,
             client_id="windcast" + digest[:14],
             must_subscribe=False,
+            without_echo=[self._topics.health],
         )
         self._stop = threading.Event()
         self._thread = threading.Thread(
@@ -64,6 +81,7 @@ class MqttOutput(Output):
         self.outbox.push(_retained(self._topics.forecast, message))
 
     def send_health(self, health: Json) -> None:
+        self._doubles.own = health
         self.outbox.stand(_retained(self._topics.health, health))
         if self._discovery is not None:
             step, lifetime = health["step_seconds"], wind_lifetime(health)
@@ -100,12 +118,14 @@ class MqttOutput(Output):
     def announce(self, sensors_listen: bool) -> bool:
         connection = self.outbox.connection
         if connection == self._announced:
+            self._stay_online()
             return False
         self._waiting_since = self._waiting_since or time.monotonic()
         if not sensors_listen and time.monotonic() - self._waiting_since < SENSOR_WAIT_SECONDS:
             return True
         self._announced, self._waiting_since = connection, None
-        self.outbox.stand(Message(self._topics.availability, b"online", True), repeat=False)
+        self._hears_availability = False
+        self._say_online()
         self._heard_back = None
         if self._client.connected and not self._client.gives_reasons:
             threading.Thread(target=self._listen_for_echo, name="echo", daemon=True).start()
@@ -123,6 +143,9 @@ class MqttOutput(Output):
             f"them; let this user write {allowed} in its access rules"
         )
 
+    def double(self) -> Optional[str]:
+        return self._doubles.problem(time.monotonic())
+
     def status(self) -> Json:
         return {
             "connected": self._client.connected,
@@ -131,6 +154,7 @@ class MqttOutput(Output):
             "dropped": self.outbox.dropped,
             "discarded": sorted(self.outbox.refusals),
             "confirmed": self._is_confirmed(),
+            "doubles": self._doubles.devices(time.monotonic()),
             "error": self._client.error,
         }
 
@@ -147,6 +171,32 @@ class MqttOutput(Output):
         if not self._thread.is_alive():
             self.outbox.wakeup.close()
         return Backlog([m.payload for m in self.outbox.undelivered()], self.outbox.dropped)
+
+    def _hear_availability(self, message: Message) -> None:
+        """On the client's thread. What was retained is older than our own `online`."""
+        if message.retain:
+            return
+        self._hears_availability = True
+        if message.payload == self._offline.payload:
+            self._doubles.forget()
+            self._is_called_offline = True
+            self._wake()
+
+    def _stay_online(self) -> None:
+        """Undo the `offline` of another daemon. Nothing answers `online`, so that is the end."""
+        if not (self._announced and self._client.connected):
+            return
+        since = time.monotonic() - self._said_online_at
+        if self._is_called_offline and since >= ANSWER_PAUSE_SECONDS:
+            self._say_online()
+            if self._doubles.own:  # The retained health may be the other's, and say `stopped`.
+                self.send_health(self._doubles.own)
+        elif not self._hears_availability and since >= UNHEARD_SECONDS:
+            self._say_online()
+
+    def _say_online(self) -> None:
+        self._is_called_offline, self._said_online_at = False, time.monotonic()
+        self.outbox.stand(Message(self._topics.availability, b"online", True), repeat=False)
 
     def _is_confirmed(self) -> Optional[bool]:
         """Whether our messages are known to get through. None while it is too early to say."""

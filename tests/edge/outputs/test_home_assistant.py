@@ -116,7 +116,7 @@ def test_a_broker_that_refuses_the_subscription_still_gets_the_forecasts(caplog)
     output = MqttOutput(BrokerSettings(), "roof", "test", True, lambda: None)
     sensor = BrokerClient(BrokerSettings(), {"mast/readings": print})
     for client in (output._client, sensor):
-        client._on_subscribe(None, None, 1, [128])
+        client._on_subscribe(None, None, 1, [128] * 3)
     assert output.status()["connected"] and not sensor.connected
     assert "refuses a subscription to homeassistant/sensor/windcast_roof/+/config" in caplog.text
     output.outbox.wakeup.close()
