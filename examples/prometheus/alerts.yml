@@ -24,6 +24,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.sensor }} at {{ $labels.site }} has given no wind for two hours."
+      - alert: WindcastIndexExpiring
+        expr: windcast_update_index_expires_timestamp_seconds - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "The index of {{ $labels.site }} ends within 30 days. Run windcast renew."
       - alert: WindcastProblem
         expr: windcast_healthy == 0
         for: 15m

@@ -9,6 +9,7 @@ tests:
       - {series: 'windcast_broker_discarding{site="barn"}', values: 0x59 1x120}
       - {series: 'windcast_sensor_wind_age_seconds{site="roof", sensor="cups"}', values: 1x59 60+60x130}
       - {series: 'windcast_forecast_expires_timestamp_seconds{site="roof"}', values: 1200+60x59 4800x120}
+      - {series: 'windcast_update_index_expires_timestamp_seconds{site="roof"}', values: 2595600x190}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 59m, exp_samples: []}
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
@@ -18,6 +19,7 @@ tests:
           - {labels: '{alertname="WindcastForecastExpired"}', value: 1}
           - {labels: '{alertname="WindcastNotPublishing"}', value: 2}
           - {labels: '{alertname="WindcastNoWind"}', value: 1}
+          - {labels: '{alertname="WindcastIndexExpiring"}', value: 1}
           - {labels: '{alertname="WindcastProblem"}', value: 1}
     alert_rule_test:
       - alertname: WindcastNoWind

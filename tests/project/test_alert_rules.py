@@ -28,7 +28,8 @@ def test_promtool_accepts_them(verb, path):
 def test_the_daemon_serves_every_metric_that_they_name(tmp_path):
     with Simulation(tmp_path, write_bundle(tmp_path / "roof.windcast", step_seconds=600)) as sim:
         sim.run(600, {"wind_speed": 6.0})
-        text = metrics.render({"health": sim.health, "forecast": sim.forecasts[-1], "steps": []})
+        health = {**sim.health, "update": {"index_expires": "2030-01-01T00:00:00Z"}}
+        text = metrics.render({"health": health, "forecast": sim.forecasts[-1], "steps": []})
     named = set(re.findall(r"windcast_\w+", RULES.read_text()))
     assert named and named <= set(re.findall(r"^(windcast_\w+)\{", text, re.MULTILINE))
 

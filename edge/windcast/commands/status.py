@@ -8,7 +8,7 @@ from typing import Any, Dict, Iterator, Optional, Tuple
 from windcast.commands.config_argument import add_config_argument
 from windcast.common.quantities import format_duration, format_roughly
 from windcast.common.settings import load_table
-from windcast.common.times import parse_time
+from windcast.common.times import DAY_SECONDS, parse_time
 from windcast.daemon.system.status_socket import ask_health, state_dir_of
 from windcast.sensors.advice import wind_text
 
@@ -47,6 +47,8 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
     if "site" not in health:
         return
     yield "site", health["site"]
+    if "device" in health:  # A daemon of an earlier release has no such key.
+        yield "device", "{name}, id {id}".format(**health["device"])
     uptime = format_roughly(health["uptime_seconds"])
     yield "daemon", f"windcast {health['version']}, pid {health['pid']}, up {uptime}"
     if health["model"]:
@@ -76,6 +78,17 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
         update = health["update"]
         version, checked = update["version"] or "none", update["last_check"] or "never"
         yield "update", f"{update['state']}, version {version}, last check {checked}"
+        if update["index_expires"]:
+            yield "index", _index(update["index_expires"], parse_time(health["time"]))
+        if update.get("trusted_keys"):
+            yield "trusts", ", ".join(update["trusted_keys"])
+
+
+def _index(expires: str, now: float) -> str:
+    days = (parse_time(expires) - now) / DAY_SECONDS
+    if days < 0:
+        return f"expired at {expires}; run `windcast renew` where it is published"
+    return f"{int(days)} {'day' if int(days) == 1 else 'days'} left, until {expires}"
 
 
 def _wind(wind: Optional[Json]) -> str:

@@ -65,6 +65,8 @@ HELP = {
     "broker_discarding": "1 if the broker says that it discards our messages.",
     "broker_queued": "Messages that wait for the broker.",
     "broker_dropped_total": "Messages dropped while the broker was away, or discarded by it.",
+    "broker_doubles": "Other daemons that publish for this site.",
+    "update_index_expires_timestamp_seconds": "When the last accepted index expires.",
 }
 
 
@@ -123,6 +125,9 @@ def _daemon(metrics: _Metrics, health: Health) -> None:
         metrics.add("broker_discarding", any(not name.endswith("/wind") for name in discarded))
         metrics.add("broker_queued", health["broker"]["queued"])
         metrics.add("broker_dropped_total", health["broker"]["dropped"])
+        metrics.add("broker_doubles", len(health["broker"].get("doubles", ())))
+    expires = (health.get("update") or {}).get("index_expires")
+    metrics.add("update_index_expires_timestamp_seconds", parse_time(expires) if expires else None)
 
 
 def _wind(metrics: _Metrics, health: Health) -> None:
