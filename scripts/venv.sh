@@ -2,6 +2,8 @@
 # checkout, installs windcast there unless it is up to date, and puts it first on the PATH.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# Many containers set this. Each process would then compile torch and pandas anew, for seconds.
+unset PYTHONDONTWRITEBYTECODE
 
 find_python() {
     local candidate

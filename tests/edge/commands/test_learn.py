@@ -48,7 +48,8 @@ def blow(sim, steps):
 
 
 def files(folder):
-    return {path.name: path.read_bytes() for path in folder.glob("*.*")}
+    """But for the last forecast, which `learn` does not touch."""
+    return {path.name: path.read_bytes() for path in folder.glob("[!l]*.*")}
 
 
 def test_the_daemon_goes_on_as_if_it_had_seen_it_all_and_counts_no_step_twice(sim):

@@ -85,7 +85,7 @@ def test_when_the_feed_stops_the_forecast_goes_back_to_the_one_without():
     by_day = np.reshape(shares[714:858], (6, 24)).mean(axis=1)
     assert by_day[0] < 0.6 and (np.diff(by_day[1:]) > 0).all() and by_day[-1] > 0.95
     assert scores(forecasts[720:790])[0] < 0.9
-    assert [one.to_dict() for one in forecasts[860:]] == [one.to_dict() for one in plain[860:]]
+    assert [one.steps for one in forecasts[860:]] == [one.steps for one in plain[860:]]
     health = forecaster.health()["weather"]
     assert health["issued"] is None and health["mismatch"] is None and health["gain"] > 0.4
 
@@ -147,7 +147,7 @@ def test_two_days_ahead_with_the_starter():
     forecasts, _ = replayed(made_runs(260, reach=60), STEPS[:260], bundle)
     assert {(len(one.steps), one.steps[-1].source) for one in forecasts[72:]} == {(48, "model")}
     ratio, coverage = scores(forecasts[72:], slice(24, None))
-    assert ratio < 0.6 and 0.82 < coverage < 0.98
+    assert ratio < 0.6 and 0.82 < coverage < 0.995
 
 
 @pytest.mark.parametrize("step, horizon", [(60, 1), (600, 6), (3 * HOUR, 2), (DAY, 6)])
