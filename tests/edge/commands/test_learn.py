@@ -48,8 +48,9 @@ def blow(sim, steps):
 
 
 def files(folder):
-    """But for the last forecast, which `learn` does not touch."""
-    return {path.name: path.read_bytes() for path in folder.glob("[!l]*.*")}
+    untouched = ("last-forecast", "device")
+    paths = (path for path in folder.glob("*.*") if not path.name.startswith(untouched))
+    return {path.name: path.read_bytes() for path in paths}
 
 
 def test_the_daemon_goes_on_as_if_it_had_seen_it_all_and_counts_no_step_twice(sim):
