@@ -5,15 +5,18 @@ Prints the active bundle's path.
 
 import argparse
 import logging
+import time
 from pathlib import Path
 from typing import Optional
 
 from windcast.common.names import check_site
 from windcast.common.quantities import parse_duration
+from windcast.common.times import format_time
 from windcast.updates.acceptance.process import accept_in_child
 from windcast.updates.errors import UpdateError
-from windcast.updates.install import install, read_offer
+from windcast.updates.install import STILL_WITHDRAWN, install, read_offer
 from windcast.updates.repository.download import DEFAULT_TIMEOUT, open_repository
+from windcast.updates.signing.index import is_near_end
 from windcast.updates.signing.keys import read_public_key
 from windcast.updates.store.device import Device, load_device
 from windcast.updates.store.folder import Store
@@ -66,20 +69,28 @@ def run(args: argparse.Namespace) -> None:
     repository = open_repository(args.url, Path(), args.timeout, args.token_file, args.ca_file)
     store = Store(args.store)
 
-    def acceptance_test(content: bytes, active: Optional[str]) -> None:
-        accept_in_child(content, active, Device() if args.force else load_device(store))
+    def acceptance_test(content: bytes, active: Optional[str], compare: bool = True) -> None:
+        device = Device() if args.force else load_device(store)
+        accept_in_child(content, active, device, None, compare)
 
     offer = read_offer(repository, args.site, trust)
-    if not install(offer, repository, store, acceptance_test, args.force):
-        rollback = store.read().rollback_of(offer.index.sha256)
-        if rollback:
-            log.warning(
-                "the published bundle was rolled back here (%s); publish another, or use --force",
-                rollback.reason,
-            )
-        else:
-            log.info("up to date")
-    path = store.active_path()
+    changed = install(offer, repository, store, acceptance_test, args.force)
+    index, ledger, path = offer.index, store.read(), store.active_path()
+    rollback = ledger.rollback_of(index.sha256)
+    if store.barred(ledger):
+        log.warning("%s", STILL_WITHDRAWN)
+    elif index.sha256 in index.withdrawn:
+        if path is None:
+            raise UpdateError(f"every bundle of {args.site!r} was withdrawn; publish another")
+    elif rollback:
+        log.warning(
+            "the published bundle was rolled back here (%s); publish another, or use --force",
+            rollback.reason,
+        )
+    elif not changed:
+        log.info("up to date")
+    if is_near_end(index.version, index.expires, time.time()):
+        log.warning("the index ends at %s; run `windcast renew`", format_time(index.expires))
     if path is None:
         raise UpdateError(f"{store.folder} holds no sound bundle; fetch again with --force")
     print(path)

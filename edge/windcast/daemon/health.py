@@ -142,6 +142,8 @@ def _problems(facts: Json, forecast: Json, channels: Container[str]) -> Iterator
     for part in ("backend", "broker", "storage", "update"):
         if facts[part] and facts[part]["error"]:
             yield f"{part}: {facts[part]['error']}"
+    if facts["update"] and facts["update"]["warning"]:
+        yield f"update: {facts['update']['warning']}"
     # They are found at the start and need no cure, so they must not hide later problems for ever.
     if facts["uptime_seconds"] < DAY_SECONDS:
         yield from (f"storage: {notice}" for notice in facts["storage"]["notices"])

@@ -28,7 +28,7 @@ def digest(content):
     return hashlib.sha256(content).hexdigest()
 
 
-def accept_here(content, active):
+def accept_here(content, active, compare=True):
     """the acceptance test without its child process, which would only slow most tests."""
     accept(parse_bundle(content), None, Device())
 
@@ -48,7 +48,7 @@ class Site:
     def offer(self, content, keys=None, **fields):
         """Sign any bytes as the next version, with none of the checks of `publish`."""
         self.version += 1
-        index = Index("roof", self.version, int(time.time()) + 3600, len(content), digest(content))
+        index = Index("roof", self.version, int(time.time()) + 10**7, len(content), digest(content))
         path = self.index_path.with_name(bundle_name(index.sha256))
         path.write_bytes(content)
         signed = sign_index(index._replace(**fields), [self.key] if keys is None else keys)
@@ -64,7 +64,7 @@ class Site:
     def install(self, *numbers):
         for number in numbers:
             self.offer(release(number))
-            assert self.fetch(acceptance_test=lambda content, active: None)
+            assert self.fetch(acceptance_test=lambda content, active, compare=True: None)
 
     def active(self):
         return self.store.active_path().read_bytes()

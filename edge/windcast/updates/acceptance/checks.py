@@ -29,10 +29,13 @@ _Errors = Dict[Tuple[int, int], float]
 """Forecast minus observed speed, by origin and time."""
 
 
-def accept(candidate: Bundle, active: Optional[Bundle], device: Device) -> None:
+def accept(
+    candidate: Bundle, active: Optional[Bundle], device: Device, compare: bool = True
+) -> Optional[str]:
     """Raises a WindcastError that says why, unless `candidate` may take over from `active`.
 
-    The device's record, if it has one, must be that of `active`.
+    The device's record, if it has one, must be that of `active`. Returns how the two compared,
+    or why they were not compared, if there is a working bundle to compare with.
     """
     backend = CpuBackend(candidate.model)
     require_selftest(backend, candidate)
@@ -45,17 +48,24 @@ def accept(candidate: Bundle, active: Optional[Bundle], device: Device) -> None:
     old = _working_forecaster(active)
     if device.channels is not None:
         _check_channels(new, old, device.channels)
-    # Steps of one length cannot score a model made for another.
-    if old and old.grid == new.grid:
-        steps = [step for step in device.steps if new.grid.step_of(step.time) == step.time]
-        record, length = device.record, new.grid.step_seconds
-        if record and _can_judge(record, steps, length):
-            new = Forecaster(candidate, backend, adapt=record.adapt)
-            new_speeds, old_speeds = _replay_as_in_service(new, steps, record), record.speeds
-        else:
-            new_speeds, old_speeds = _replay(new, steps), _replay(old, steps)
-        _check_failures(new, old, steps)
-        _compare(_errors(new_speeds, steps, length), _errors(old_speeds, steps, length))
+    if old is None:
+        return None
+    if old.grid != new.grid:
+        return "it was not compared with the active one, which is made for other steps"
+    steps = [step for step in device.steps if new.grid.step_of(step.time) == step.time]
+    record, length = device.record, new.grid.step_seconds
+    # A model flatters itself on the steps that it was trained on.
+    seen_until = max(one.bundle.calibration["seen_until"] for one in (new, old))
+    unseen = [step for step in steps[WARM_UP_STEPS:] if step.time > seen_until]
+    if record and _can_judge(record, unseen, length):
+        new = Forecaster(candidate, backend, adapt=record.adapt)
+        new_speeds, old_speeds = _replay_as_in_service(new, steps, record), record.speeds
+    else:
+        new_speeds, old_speeds = _replay(new, steps), _replay(old, steps)
+    _check_failures(new, old, steps)
+    if not compare:
+        return "it was not compared with the active one, since its maker has gone back to it"
+    return _compare(_errors(new_speeds, unseen, length), _errors(old_speeds, unseen, length))
 
 
 def _working_forecaster(bundle: Optional[Bundle]) -> Optional[Forecaster]:
@@ -97,8 +107,7 @@ def _replay(forecaster: Forecaster, steps: Sequence[Step]) -> _Speeds:
     return {one.timestamp: [ahead.speed for ahead in one.steps] for one in forecasts}
 
 
-def _errors(speeds: _Speeds, steps: Sequence[Step], step_seconds: int) -> _Errors:
-    scored = steps[WARM_UP_STEPS:]
+def _errors(speeds: _Speeds, scored: Sequence[Step], step_seconds: int) -> _Errors:
     observed = {step.time: step.values[WIND_SPEED] for step in scored if WIND_SPEED in step.values}
     errors = {}
     for origin in observed.keys() & speeds.keys():
@@ -121,11 +130,14 @@ def _check_failures(new: Forecaster, old: Forecaster, steps: Sequence[Step]) -> 
         )
 
 
-def _compare(new: _Errors, old: _Errors) -> None:
+def _compare(new: _Errors, old: _Errors) -> str:
     shared = new.keys() & old.keys()
     origins = len({origin for origin, _ in shared})
     if origins < MIN_SCORED_STEPS:
-        return
+        return (
+            f"it was not compared with the active one: that takes {MIN_SCORED_STEPS} recent steps "
+            f"that neither was trained on, and this device has {origins}"
+        )
     new_rmse, old_rmse = (
         math.sqrt(sum(errors[key] ** 2 for key in shared) / len(shared)) for errors in (new, old)
     )
@@ -134,3 +146,7 @@ def _compare(new: _Errors, old: _Errors) -> None:
             f"it does clearly worse than the active bundle on this device's last {origins} steps "
             f"(RMSE {new_rmse:.2f} against {old_rmse:.2f} m/s); train it again, {_OVERRIDE}"
         )
+    return (
+        f"its RMSE is {new_rmse:.2f} m/s, and the active one's {old_rmse:.2f}, on this device's "
+        f"last {origins} steps, which neither was trained on"
+    )

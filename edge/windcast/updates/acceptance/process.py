@@ -8,6 +8,7 @@ import base64
 import contextlib
 import hashlib
 import json
+import logging
 import os
 import resource
 import signal
@@ -28,15 +29,22 @@ MEMORY_LIMIT_BYTES = 512_000_000
 # With -m alone, a numpy.py in the working directory would be imported in place of numpy.
 _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
+log = logging.getLogger(__name__)
+
 
 def accept_in_child(
-    content: bytes, active: Optional[str], device: Device, stop: Optional[threading.Event] = None
+    content: bytes,
+    active: Optional[str],
+    device: Device,
+    stop: Optional[threading.Event] = None,
+    compare: bool = True,
 ) -> None:
     """Raises RefusedError unless the bundle `content` may replace the one at the path `active`."""
     request = {
         "bundle": base64.b64encode(content).decode(),
         "active": active,
         "device": device.to_json(),
+        "compare": compare,
         "seconds": TIME_LIMIT_SECONDS,
     }
     status, reason = _run_child(json.dumps(request).encode(), stop or threading.Event())
@@ -50,6 +58,8 @@ def accept_in_child(
         raise RefusedError(
             reason or f"its acceptance test crashed (status {status}); train it again"
         )
+    if reason:
+        log.info("the new bundle passed its acceptance test; %s", reason)
 
 
 def _run_child(request: bytes, stop: threading.Event) -> Tuple[int, str]:
@@ -83,7 +93,7 @@ def _as_served_by(active: Optional[str], device: Device) -> Device:
 
 
 def serve() -> None:
-    """The child's side: exit with 0, or write the reason."""
+    """The child's side: write how the bundles compared and exit with 0, or write the reason."""
     os.nice(10)
     request = json.loads(sys.stdin.buffer.read())
     signal.alarm(request["seconds"])  # Ends a hang in native code, even if the parent has died.
@@ -92,11 +102,13 @@ def serve() -> None:
 
         _limit_memory()
         active = request["active"]
-        accept(
+        comparison = accept(
             parse_bundle(base64.b64decode(request["bundle"])),
             load_bundle(active) if active else None,
             _as_served_by(active, Device.from_json(request["device"])),
+            request["compare"],
         )
+        sys.stdout.buffer.write((comparison or "").encode())
     except Exception as error:
         known = isinstance(error, WindcastError)
         reason = str(error) if known else f"it cannot forecast ({error!r}); train it again"

@@ -11,6 +11,7 @@ from windcast.errors import WindcastError
 from windcast.updates.errors import RefusedError
 from windcast.updates.install import AcceptanceTest, install, read_offer
 from windcast.updates.service.settings import UpdateSettings
+from windcast.updates.signing.index import Index
 from windcast.updates.store.folder import Store
 
 JITTER = 0.25
@@ -31,12 +32,14 @@ class Poller:
         self.state = "waiting"
         self.error: Optional[str] = None
         self.last_check: Optional[str] = None
+        self.refused: Optional[Index] = None
+        """The latest index, if its bundle is refused. The store then has an earlier one's end."""
         self._settings = settings
         self._acceptance_test = acceptance_test
         self._changed = changed
         self._failures = 0
-        self._refusal: Tuple[str, float, str] = ("", 0.0, "")
-        """A bundle's SHA-256, when to try it again, and why it was refused."""
+        self._refusal: Tuple[float, str] = (0.0, "")
+        """When to try the refused bundle again, and why it was refused."""
 
     def run(self, stop: threading.Event, at_once: bool) -> None:
         # After a power cut a whole fleet starts together.
@@ -73,15 +76,20 @@ class Poller:
         settings = self._settings
         store = Store(settings.store)
         offer = read_offer(settings.repository, settings.site, settings.trust)
-        sha256, until, reason = self._refusal
-        installed = any(version.sha256 == sha256 for version in store.read().versions[:1])
-        if sha256 == offer.index.sha256 and time.monotonic() < until and not installed:
+        index, (until, reason) = offer.index, self._refusal
+        installed = any(version.sha256 == index.sha256 for version in store.read().versions[:1])
+        refused, self.refused = self.refused, None
+        is_renewal = refused and index == refused._replace(
+            version=index.version, expires=index.expires
+        )
+        if is_renewal and time.monotonic() < until and not installed:
+            self.refused = index
             raise RefusedError(reason)
         try:
             if install(offer, settings.repository, store, self._acceptance_test):
                 self._changed()
         except RefusedError as refusal:
-            self._refusal = (offer.index.sha256, time.monotonic() + REFUSAL_SECONDS, str(refusal))
+            self.refused, self._refusal = index, (time.monotonic() + REFUSAL_SECONDS, str(refusal))
             self.state = "waiting"  # Each new refusal is worth a line in the log.
             raise
         return "current"

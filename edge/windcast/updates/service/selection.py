@@ -77,16 +77,25 @@ class Selection:
             choice = self._load_unlisted() if failed else None
         self.problem = problems[0] if problems else None
         # A store that is lost or unreadable is no reason to drop the bundle in memory.
-        options = (option for option in (choice, self.choice, self._configured) if option)
+        options = (option for option in (choice, self.choice, self._last_resort()) if option)
         self.choice = next((o for o in options if o.version.sha256 not in self._failed), None)
+
+    def is_withdrawn(self, choice: Choice) -> bool:
+        is_own_starter = choice.version.version == UNPUBLISHED and is_starter(choice.bundle)
+        return choice.version.sha256 in self.ledger.withdrawn and not is_own_starter
+
+    def _last_resort(self) -> Optional[Choice]:
+        configured = self._configured
+        return None if configured is None or self.is_withdrawn(configured) else configured
 
     def _keep_configured(self, ledger: Ledger) -> None:
         """Make the configured bundle the oldest version, to compare with and to go back to."""
         if not self._configured:
             return
         version, bundle = self._configured
-        # The starter stays the last resort, even if a published copy of it was rolled back.
-        if ledger.rollback_of(version.sha256) and not is_starter(bundle):
+        # The starter stays the last resort, even if a published copy of it was given up.
+        given_up = ledger.rollback_of(version.sha256) or version.sha256 in ledger.withdrawn
+        if given_up and not is_starter(bundle):
             return
         self._store.add(pack_bundle(bundle))
         ledger.site = self._site

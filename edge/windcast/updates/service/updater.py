@@ -4,23 +4,27 @@ The forecasting thread only exchanges messages here. One thread polls the reposi
 the store, so that a slow download does not hold up a rollback either.
 """
 
+import contextlib
 import logging
 import os
 import threading
 import time
 from collections import deque
-from typing import Any, Callable, Deque, Dict, FrozenSet, Optional, Sequence
+from typing import Any, Callable, Deque, Dict, FrozenSet, Optional, Sequence, Tuple
 
 from windcast.bundles.format import Bundle
 from windcast.channels import split_channel
+from windcast.common.times import format_time, parse_time
 from windcast.errors import ConfigError, WindcastError
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.message import Forecast
 from windcast.forecast.steps import Step
 from windcast.updates.acceptance.process import accept_in_child
+from windcast.updates.install import STILL_WITHDRAWN
 from windcast.updates.service.poller import Poller
 from windcast.updates.service.selection import Choice, Selection
 from windcast.updates.service.settings import UpdateSettings
+from windcast.updates.signing.index import is_near_end
 from windcast.updates.store.device import Device, load_device, save_device
 from windcast.updates.store.folder import Store
 from windcast.updates.store.record import Record, extended
@@ -45,6 +49,7 @@ class Updater:
             )
         self._store = Store(settings.store)
         self._channels = channels
+        self._trusted_ids = [key.id for key in settings.trust]
         self._selection = Selection(self._store, settings.site, configured)
         self._wake = threading.Event()
         self._stop = threading.Event()
@@ -124,21 +129,38 @@ class Updater:
         rollback = ledger.rolled_back[0] if ledger.rolled_back else None
         if self._selection.problem:
             state, error = "failed", self._selection.problem
+        elif given and given == self._selection.choice and self._selection.is_withdrawn(given):
+            state, error = "withdrawn", "; ".join(filter(None, [STILL_WITHDRAWN, error]))
         elif rollback and not error and self._is_fallback(given):
             state = "rolled_back"
             error = f"version {rollback.version} was rolled back: {rollback.reason}"
+        expires, warning = self._index_end()
         return {
             "state": state,
             "error": error,
+            "warning": warning,
             "version": given.version.version if given else None,
             "model": given.version.model if given else None,
+            "sha256": given.version.sha256 if given else None,
+            "trusted_keys": self._trusted_ids,
             "last_check": self._poller.last_check,
-            "index_expires": ledger.index_expires,
+            "index_expires": expires,
             "rolled_back": [
                 {"version": entry.version, "model": entry.model, "reason": entry.reason}
                 for entry in ledger.rolled_back[:3]
             ],
         }
+
+    def _index_end(self) -> Tuple[Optional[str], Optional[str]]:
+        """When the latest index expires, and a warning if that is soon or past."""
+        ledger, refused = self._selection.ledger, self._poller.refused
+        end = format_time(refused.expires) if refused else ledger.index_expires
+        seen = [one.version for key, one in ledger.newest.items() if key in self._trusted_ids]
+        version = refused.version if refused else max(seen, default=0)
+        with contextlib.suppress(ValueError):  # A ledger of release 0.1.0 has no checksum.
+            if end and is_near_end(version, parse_time(end), time.time()):
+                return end, f"the site's index is valid only until {end}; run `windcast renew`"
+        return end, None
 
     def _is_fallback(self, choice: Optional[Choice]) -> bool:
         versions = [entry.version for entry in self._selection.ledger.rolled_back]
@@ -160,8 +182,8 @@ class Updater:
         channels = self._channels | {c for c in heard if split_channel(c)[0]}
         return Device(channels, steps, self._record)
 
-    def _try(self, content: bytes, active: Optional[str]) -> None:
-        accept_in_child(content, active, self._device(), self._stop)
+    def _try(self, content: bytes, active: Optional[str], compare: bool = True) -> None:
+        accept_in_child(content, active, self._device(), self._stop, compare)
 
     def _poll(self) -> None:
         in_need = self._selection.choice is None or self._selection.problem is not None

@@ -21,9 +21,10 @@ from windcast.common.files import (
     write_atomically,
 )
 from windcast.errors import BundleError
+from windcast.starter.bundle import is_starter
 from windcast.updates.errors import UpdateError
 from windcast.updates.signing.index import bundle_name
-from windcast.updates.store.ledger import CHECKSUM, Ledger, Version, parse_ledger
+from windcast.updates.store.ledger import CHECKSUM, UNPUBLISHED, Ledger, Version, parse_ledger
 
 LEDGER_NAME = "store.json"
 ACTIVE_LINK = "active" + SUFFIX
@@ -84,6 +85,11 @@ class Store:
         sound = (v for v in ledger.versions if v.sha256 not in skip and self.content(v.sha256))
         return next(sound, None)
 
+    def barred(self, ledger: Ledger) -> List[str]:
+        """The listed bundles that are withdrawn. The configured starter stays the last resort."""
+        withdrawn = (entry for entry in ledger.versions if entry.sha256 in ledger.withdrawn)
+        return [entry.sha256 for entry in withdrawn if not self._is_configured_starter(entry)]
+
     def active_path(self) -> Optional[Path]:
         version = self.usable(self.read())
         return self.path(version.sha256) if version else None
@@ -105,7 +111,8 @@ class Store:
             raise UpdateError(f"{self.folder} holds no bundles; check the path of the store")
         with self.changing() as ledger:
             failed = [entry for entry in ledger.versions if sha256 in (None, entry.sha256)][:1]
-            previous = self.usable(ledger, skip=[entry.sha256 for entry in failed])
+            skip = [*(entry.sha256 for entry in failed), *self.barred(ledger)]
+            previous = self.usable(ledger, skip)
             if previous is None:
                 raise UpdateError(
                     f"{self.folder} holds no earlier bundle to go back to; publish a better one"
@@ -133,11 +140,26 @@ class Store:
             ledger = copy.deepcopy(before)
             try:
                 yield ledger
+                self._drop_withdrawn(ledger)
                 if ledger != before:
                     write_atomically(self.ledger_path, ledger.to_bytes())
             finally:
                 with contextlib.suppress(OSError):  # The next change tidies up again.
                     self._tidy(self.read(), switched=ledger.versions != before.versions)
+
+    def _drop_withdrawn(self, ledger: Ledger) -> None:
+        """With nothing else to serve, the active one stays: a controller needs its forecasts."""
+        barred = self.barred(ledger)
+        if barred:
+            kept = None if self.usable(ledger, skip=barred) else ledger.versions[0]
+            for entry in [v for v in ledger.versions if v.sha256 in barred and v != kept]:
+                ledger.remove(entry)
+
+    def _is_configured_starter(self, entry: Version) -> bool:
+        if entry.version == UNPUBLISHED:
+            with contextlib.suppress(BundleError):
+                return is_starter(parse_bundle(self.content(entry.sha256) or b""))
+        return False
 
     def _tidy(self, ledger: Ledger, switched: bool) -> None:
         remove_leftovers(self.folder)

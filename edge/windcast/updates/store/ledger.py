@@ -12,6 +12,7 @@ from windcast.updates.signing.index import Index, bundle_name
 FORMAT = 1
 KEPT_VERSIONS = 4
 REMEMBERED_ROLLBACKS = 100
+REMEMBERED_WITHDRAWALS = 200
 CHECKSUM = "checksum"
 """A key that release 0.1.0 neither reads nor writes, so a ledger without it is sound too."""
 UNPUBLISHED = 0
@@ -48,6 +49,8 @@ class Ledger:
     index_expires: Optional[str] = None
     probation_starts: Optional[int] = None
     """The daemon's starts without a clean stop; None once the active version has proved itself."""
+    withdrawn: List[str] = field(default_factory=list)
+    """The SHA-256 of the bundles that the maker has taken back, the latest last."""
 
     def check_site(self, site: str) -> None:
         if self.site not in (None, site):
@@ -69,6 +72,9 @@ class Ledger:
         self.site = index.site
         self.newest.update({key: Seen(index.version, index.sha256) for key in signers})
         self.index_expires = format_time(index.expires)
+        # A withdrawal lasts until the maker offers that very bundle again.
+        kept = [one for one in self.withdrawn if one not in (index.sha256, *index.withdrawn)]
+        self.withdrawn = [*kept, *index.withdrawn][-REMEMBERED_WITHDRAWALS:]
 
     def rollback_of(self, sha256: str) -> Optional[Rollback]:
         return next((entry for entry in self.rolled_back if entry.sha256 == sha256), None)
@@ -83,10 +89,13 @@ class Ledger:
         self.rolled_back = [entry for entry in self.rolled_back if entry.sha256 != new.sha256]
         self.probation_starts = 0
 
-    def roll_back(self, failed: Version, reason: str) -> None:
-        if self.versions[0] == failed:
+    def remove(self, version: Version) -> None:
+        if self.versions[0] == version:
             self.probation_starts = None
-        self.versions.remove(failed)
+        self.versions.remove(version)
+
+    def roll_back(self, failed: Version, reason: str) -> None:
+        self.remove(failed)
         self.rolled_back = [Rollback(*failed, reason), *self.rolled_back][:REMEMBERED_ROLLBACKS]
 
     def to_bytes(self) -> bytes:
@@ -99,6 +108,8 @@ class Ledger:
             "index_expires": self.index_expires,
             "trial_starts": self.probation_starts,
         }
+        if self.withdrawn:
+            document["withdrawn"] = self.withdrawn
         document[CHECKSUM] = _checksum(document)
         return json.dumps(document, indent=1).encode() + b"\n"
 
@@ -119,6 +130,7 @@ def parse_ledger(content: bytes, where: str) -> Optional[Ledger]:
             newest={key: _entry(Seen, item) for key, item in document["newest"].items()},
             index_expires=_optional(document["index_expires"], str),
             probation_starts=_optional(document["trial_starts"], int),
+            withdrawn=[one for one in document.get("withdrawn", []) if bundle_name(one)],
         )
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         return None
