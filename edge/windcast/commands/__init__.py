@@ -5,6 +5,7 @@ run, status, check, learn, decode  the daemon and its sensors; most share `confi
 starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags of the last
 keygen, publish, fetch, rollback   updates
 promote, withdraw, renew, releases a repository's releases; `signing_arguments` has shared flags
+devices                            the fleet at a glance
 weather_argument                   --weather, which `replay` shares with the trainer's commands
 power_curve_argument               --power-curve, likewise
 
@@ -41,6 +42,7 @@ COMMANDS = [
         ("withdraw", "take back the latest release"),
         ("renew", "sign a repository's indexes anew"),
         ("releases", "show what each site was given, and when"),
+        ("devices", "show every site of a fleet, and what needs attention"),
         ("fetch", "download, verify and activate a site's bundle"),
         ("rollback", "go back to the previous bundle"),
     ]
