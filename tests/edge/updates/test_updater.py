@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from tests.edge.updates.rig import accept_here, release
+from tests.edge.updates.rig import accept_here, digest, release
 from tests.support.broker import wait_until
 from tests.support.bundles import make_bundle, wind_steps
 from tests.support.daemon import DaemonProcess
@@ -18,6 +18,7 @@ from windcast.cli import main
 from windcast.common.settings import Table
 from windcast.common.times import format_time, parse_time
 from windcast.errors import ConfigError
+from windcast.starter.bundle import starter_bundle
 from windcast.updates.repository.web import WebRepository
 from windcast.updates.service import updater as updater_module
 from windcast.updates.service.poller import Poller
@@ -266,7 +267,48 @@ def test_a_running_daemon_updates_refuses_and_rolls_back_with_no_gap(site, broke
             feed_until(lambda health: "cannot load the model" in " ".join(health["problems"]))
             assert main(["rollback", "--store", str(daemon.state_dir / "bundles")]) == 0
             feed_until(serving(1))
+            site.offer(release(1), expires=int(time.time()) + 3600)
+            feed_until(lambda health: "windcast renew" in " ".join(health["problems"]))
             forecasts = [json.loads(text) for text in client.payloads(topic)]
             assert daemon.stop() == 0
     assert [parse_time(forecast["origin"]) for forecast in forecasts] == fed[:-1]
     assert not any("model_error" in json.dumps(forecast) for forecast in forecasts)
+
+
+@pytest.mark.parametrize("own", ["starter", "bundle", "withdrawn bundle", "nothing"])
+def test_a_withdrawn_first_bundle_gives_way_to_what_is_configured(site, start, own):
+    bundles = {"bundle": parse_bundle(release(1)), "withdrawn bundle": parse_bundle(release(2))}
+    configured = starter_bundle("roof", 600) if own == "starter" else bundles.get(own)
+    site.install(2)
+    updater, first = start(configured)
+    assert first == model(2)
+    assert updater.status()["sha256"] == digest(release(2))
+    assert updater.status()["trusted_keys"] == [site.key.public.id]
+    site.offer(release(2), withdrawn=(digest(release(2)),))
+    if own in ("starter", "bundle"):
+        assert next_model(updater) == configured.model_id
+        assert status_when(updater, "current")["error"] is None
+        updater.stop()
+        assert start(configured)[1] == configured.model_id
+    else:
+        assert "has no other" in status_when(updater, "withdrawn")["error"]
+        site.offer(release(3))
+        assert next_model(updater) == model(3)
+        updater.report_failure("it does not load")
+        status_when(updater, "failed")
+        assert updater.take() is None
+
+
+@pytest.mark.parametrize(
+    "life, left, warns", [(365, 31, False), (365, 29, True), (8, 2.1, False), (8, 1.9, True)]
+)
+def test_the_end_of_the_index_is_announced_in_proportion_to_its_life(
+    site, start, life, left, warns
+):
+    end = int(time.time() + left * 86400)
+    version = int(time.strftime("%Y%m%d%H%M%S", time.gmtime(end - life * 86400)))
+    site.offer(release(1), version=version, expires=end)
+    site.fetch()
+    status = start()[0].status()
+    assert status["index_expires"] == format_time(end)
+    assert ("windcast renew" in (status["warning"] or "")) == warns

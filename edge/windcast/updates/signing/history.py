@@ -260,5 +260,6 @@ def _adopt(history: SiteHistory, index: Index) -> None:
         history.entries.append(current._replace(time=when, action=RENEW, version=index.version))
     else:
         history.entries.append(entry(FOUND, index.sha256))
+        history.unverified = [one for one in history.unverified if one != index.sha256]
     known = history.withdrawn
     history.entries += [entry(WITHDRAW, one) for one in index.withdrawn if one not in known]

@@ -102,6 +102,10 @@ def withdraw(
     """
     with _working(folder, signer, sites) as work:
         number = _latest(work.chosen, [STAGE, *GIVING]) if release is None else release
+        if release is None and work.outcome.failed:
+            # The latest release may have gone to that very site, and to no other.
+            reason = next(iter(work.outcome.failed.values()))
+            raise UpdateError(f"{reason}; or pass over that site by giving --release")
         for site in work.sound:
             entry = _part_in(site, number)
             if entry and not _is_taken_back(site, number):
@@ -134,7 +138,6 @@ def _working(folder: Path, signer: Signer, names: Optional[Sequence[str]]) -> It
 
 
 def _latest(sites: Sequence[SiteHistory], actions: Sequence[str]) -> Optional[int]:
-    # Sites in doubt count too: passing over them could make an earlier release seem the latest.
     return max((e.release for s in sites for e in s.entries if e.action in actions), default=None)
 
 

@@ -14,7 +14,7 @@ from typing import Iterator, List, NamedTuple, Sequence, Tuple
 
 from windcast.common.files import remove_leftovers, write_atomically
 from windcast.common.times import format_time
-from windcast.updates.signing.history import HISTORY_NAME, RENEW, Entry, SiteHistory
+from windcast.updates.signing.history import HISTORY_NAME, RENEW, WITHDRAW, Entry, SiteHistory
 from windcast.updates.signing.index import INDEX_NAME, MAX_LISTED, Index, next_version, sign_index
 from windcast.updates.signing.keys import PrivateKey, PublicKey
 
@@ -70,11 +70,11 @@ def issue(site: SiteHistory, action: str, about: Entry, signer: Signer) -> Tuple
     )
     _record(site, about._replace(action=action, version=version), signer)
     index = _index(site, int(min(time.time() + signer.valid_seconds, _LAST_EXPIRY)))
-    write_atomically(site.folder / INDEX_NAME, sign_index(index, signer.keys))
     path = site.path(index.sha256)
     if index.sha256 in index.withdrawn and path.exists():
         # Release 0.1.0 knows of no withdrawal, and would download what the index names.
         os.replace(str(path), str(path.with_suffix(WITHDRAWN_SUFFIX)))
+    write_atomically(site.folder / INDEX_NAME, sign_index(index, signer.keys))
     site.index = index
     log.info("%s: version %d, until %s", site.site, version, format_time(index.expires))
     return index, path
@@ -93,8 +93,9 @@ def _record(site: SiteHistory, entry: Entry, signer: Signer) -> None:
 
 def _named(site: SiteHistory) -> Entry:
     """The bundle for the index: the current one or, if none is left, the last withdrawn."""
-    withdrawn = site.withdrawn
-    return site.current or [entry for entry in site.given if entry.sha256 in withdrawn][-1]
+    taken_back = (e for e in reversed(site.entries) if e.action == WITHDRAW and e.version)
+    given = {entry.sha256 for entry in site.given}.difference(site.unverified)
+    return site.current or next(entry for entry in taken_back if entry.sha256 in given)
 
 
 def _index(site: SiteHistory, expires: int) -> Index:
