@@ -192,7 +192,7 @@ def test_a_release_gets_a_fair_time_and_a_refusal_none(fleet):
         assert fleet.kinds() == {**expected, **more}
     assert fleet.kinds("--take-within", "1d") == expected
     assert fleet.kinds(part="notes") == {"just-started": ["release_pending"], "staged": ["staged"]}
-    out = fleet.run()[1]
+    out = " ".join(fleet.run()[1].split())
     assert out.count("clearly worse") == 1 and "needs windcast 0.2.0" in out
     assert fleet.kinds(published=False)["refused"] == ["release_refused"]
 
