@@ -99,7 +99,7 @@ class Ledger:
         self.rolled_back = [Rollback(*failed, reason), *self.rolled_back][:REMEMBERED_ROLLBACKS]
 
     def to_bytes(self) -> bytes:
-        document = {
+        document: Dict[str, Any] = {
             "format": FORMAT,
             "site": self.site,
             "versions": [entry._asdict() for entry in self.versions],
