@@ -26,6 +26,7 @@ POSIX_ONLY = (
     "convert",
     "fetch",
     "rollback",
+    "collect",
     "demo",
 )
 

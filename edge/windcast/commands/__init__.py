@@ -6,6 +6,7 @@ starter, replay, inspect, bench    a bundle; `backend_arguments` has the flags o
 keygen, publish, fetch, rollback   updates
 promote, withdraw, renew, releases a repository's releases; `signing_arguments` has shared flags
 devices                            the fleet at a glance
+collect                            what a fleet's devices send
 weather_argument                   --weather, which `replay` shares with the trainer's commands
 power_curve_argument               --power-curve, likewise
 
@@ -42,6 +43,7 @@ COMMANDS = [
         ("withdraw", "take back the latest release"),
         ("renew", "sign a repository's indexes anew"),
         ("releases", "show what each site was given, and when"),
+        ("collect", "keep the steps and health that a fleet's devices send"),
         ("devices", "show every site of a fleet, and what needs attention"),
         ("fetch", "download, verify and activate a site's bundle"),
         ("rollback", "go back to the previous bundle"),

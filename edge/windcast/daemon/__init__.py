@@ -14,6 +14,7 @@ live_forecaster   steps -> forecasts
 weather           the [weather] table's feed -> the forecaster and the disk
 outputs           forecasts and health -> the broker or standard output, and the page
 ports             the page's server and the Modbus server, kept on their addresses
+fleet_link        the [fleet] table's connection: health and the logs -> the maker's broker
 storage           state and steps -> the disk
 health            the facts of all these parts, and which of them are problems
 sensor_problems   a sensor's facts -> what is wrong with it, and the remedy

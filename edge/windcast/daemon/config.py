@@ -48,6 +48,8 @@ class Config:
     """The tables of `sensors` as they were written, to tell whether a reload changes them."""
     broker: Optional[BrokerSettings]
     home_assistant: bool
+    fleet: Optional[BrokerSettings]
+    """The maker's broker."""
     update: Optional["UpdateSettings"]
     page: Optional["PageSettings"]
     modbus_server: Optional["ModbusSettings"]
@@ -96,6 +98,7 @@ def load_config(path: Path) -> Config:
         sensor_tables=table.value("sensor", (list,), "a list of tables", []),
         broker=broker,
         home_assistant=mqtt.flag("home_assistant", False) if mqtt else False,
+        fleet=BrokerSettings.read(table.table("fleet")) if table.has("fleet") else None,
         update=update,
         page=_page(table.table("page")) if table.has("page") else None,
         modbus_server=_modbus(table.table("modbus_server")) if table.has("modbus_server") else None,

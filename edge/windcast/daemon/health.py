@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Container, Iterator, List, NamedTuple, Optiona
 from windcast.channels import WIND_SPEED
 from windcast.common.times import DAY_SECONDS, format_time
 from windcast.daemon.config import Config
+from windcast.daemon.fleet_link import FleetLink
 from windcast.daemon.identity import Device
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.live_forecaster import LiveForecaster
@@ -37,6 +38,7 @@ class Parts(NamedTuple):
     outputs: Outputs
     storage: Storage
     weather: Optional["WeatherIntake"]
+    fleet: FleetLink
 
 
 def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[str]]) -> Json:
@@ -86,6 +88,8 @@ def describe(daemon: Parts, wall: float, uptime: float, faults: List[Optional[st
         "storage": daemon.storage.status(),
         "update": daemon.models.update_status(),
         "weather": daemon.weather.status() if daemon.weather else None,
+        # Never among the problems: the maker's outage is no reason for a controller's alarm.
+        "fleet": daemon.fleet.status(),
     }
     ports = [daemon.outputs.page.problem(), daemon.outputs.modbus.problem()]
     found = [*_problems(facts, last, live.forecaster.channels if live else ())]

@@ -12,6 +12,7 @@ from windcast.common.times import format_time
 from windcast.common.wakeup import Wakeup
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import Config, load_config
+from windcast.daemon.fleet_link import FleetLink
 from windcast.daemon.health import Parts, describe, logged_errors, summary
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.live_forecaster import LiveForecaster
@@ -75,6 +76,7 @@ class Daemon:
         self.models = ModelSwitch(self._wakeup.set)
         latest = LatestForecast(now, config.clock == "readings")
         self.outputs = Outputs(opener, self._wakeup.set, latest)
+        self.fleet = FleetLink()
         self._trimmed_at = -math.inf
         self._notifier = Notifier(os.environ)
         self._stopping = self._reloading = False
@@ -107,6 +109,7 @@ class Daemon:
             self.storage = parts.enter_context(closing(Storage(self.config)))
             parts.enter_context(closing(self.models))
             self.models.configure(self.config.model_settings)
+            parts.enter_context(closing(self.fleet))
             parts.enter_context(closing(self.outputs))
             self._follow_models()
             parts.callback(self._close_weather)
@@ -283,6 +286,7 @@ class Daemon:
             self._dropped, self._flooded_at = self.inbox.dropped, now.monotonic
             log.warning("readings come faster than they can be used; %d dropped", self._dropped)
         self.outputs.retry_ports(now.monotonic)
+        self.fleet.follow(self.config, self.site, self.storage.device.id)
         flooded = now.monotonic - self._flooded_at < FLOOD_MEMORY_SECONDS
         faults = [
             "a sensor floods the daemon, and readings are dropped" if flooded else None,
@@ -300,11 +304,13 @@ class Daemon:
             self.outputs,
             self.storage,
             self.weather,
+            self.fleet,
         )
         health = describe(parts, now.wall, now.monotonic - self._started_at, faults)
         self._problem_log.follow(health["problems"], logged_errors(parts, health, faults))
         steps = self.live.forecaster.recent_steps()[-PAGE_STEPS:] if self.live else []
         self.outputs.send_health(health, steps, now.monotonic)
+        self.fleet.report(health, now.monotonic)
         self._notifier.status(summary(health))
         self._reported_at = now.monotonic
 
@@ -344,8 +350,9 @@ class Daemon:
     def _check_config(self, config: Config) -> None:
         if WIND_SPEED not in config.channels:
             raise ConfigError(f"{config.path}: no [[sensor]] gives {WIND_SPEED}; add one that does")
-        if config.broker is not None and config.broker.password:
-            self.log_guard.hide(config.broker.password)
+        for broker in (config.broker, config.fleet):
+            if broker is not None and broker.password:
+                self.log_guard.hide(broker.password)
         for secret in config.weather.secrets if config.weather else ():
             self.log_guard.hide(secret)
 

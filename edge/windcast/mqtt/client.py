@@ -90,6 +90,7 @@ class BrokerClient:
         tried: Optional[threading.Event] = None,
         must_subscribe: bool = True,
         without_echo: Container[str] = (),
+        keepalive: int = KEEPALIVE_SECONDS,
     ) -> None:
         """Without `must_subscribe`, a refused subscription is logged, and the connection serves.
 
@@ -114,6 +115,7 @@ class BrokerClient:
         self._has_fixed_id = client_id is not None
         self._takeovers = 0
         self._without_echo = without_echo
+        self._keepalive = keepalive
         self._subscribes = True
         self._awaits_subscriptions = False
         self._accepted_at: Optional[float] = None
@@ -186,7 +188,7 @@ class BrokerClient:
         client = None
         try:
             client = self._make_client()
-            client.connect(self.settings.host, self.settings.port, KEEPALIVE_SECONDS)
+            client.connect(self.settings.host, self.settings.port, self._keepalive)
             self._may_be_older = True
             deadline = time.monotonic() + ANSWER_SECONDS
             while not done():

@@ -16,6 +16,8 @@ from windcast.forecast.steps import Grid, Step
 
 MIN_SECONDS_BETWEEN_SAVES = 1.0
 """Real time. In a back-test `save_interval` passes many times a second."""
+PAUSE_SECONDS = 1.0
+"""When a back-test's readings pause, `save_interval` never passes, though a collector waits."""
 MAX_NOTICES = 10
 
 log = logging.getLogger(__name__)
@@ -43,6 +45,9 @@ class Storage:
         )
         self._interval = config.save_interval
         self._by_readings = config.clock == "readings"
+        self._saves_in_pauses = self._by_readings and config.fleet is not None
+        self._unwritten = (0, -math.inf)
+        """How many steps are not in the log, and since when it has been so many."""
         self._restored = False
         self._saves = 0
         self._saved_at = -math.inf
@@ -52,6 +57,7 @@ class Storage:
 
     def configure(self, config: Config) -> None:
         self._interval, self._steps.max_bytes = config.save_interval, config.history_size
+        self._saves_in_pauses = self._by_readings and config.fleet is not None
 
     def restore(self, live: LiveForecaster) -> None:
         has_learned = self._learned.load(live.restore_forecaster)
@@ -71,7 +77,7 @@ class Storage:
     def save_if_due(self, live: LiveForecaster, monotonic: float) -> None:
         crowded = len(self._steps) >= MAX_UNWRITTEN_STEPS // 2 and not self.error
         rested = monotonic - self._saved_at >= MIN_SECONDS_BETWEEN_SAVES * 0.9
-        if crowded or (self._due and rested):
+        if crowded or ((self._due or self._has_paused(monotonic)) and rested):
             self._saved_at = monotonic
             self.save(live)
         elif self.last_forecast.is_due() and not (self._by_readings or self.error):
@@ -110,6 +116,13 @@ class Storage:
     @property
     def _unreadable(self) -> Optional[str]:
         return self._store.unreadable or self._learned.unreadable
+
+    def _has_paused(self, monotonic: float) -> bool:
+        if self._unwritten[0] != len(self._steps):
+            self._unwritten = len(self._steps), monotonic
+        count, since = self._unwritten
+        is_waiting = self._saves_in_pauses and count > 0 and not self.error
+        return is_waiting and monotonic - since >= PAUSE_SECONDS
 
     def _save_state(self, live: LiveForecaster, stopping: bool) -> None:
         learned = live.forecaster.state()

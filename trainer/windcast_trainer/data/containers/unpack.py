@@ -15,6 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, NoReturn
 
 from windcast.errors import DataError
+from windcast.fleet.folder import SITE_FILE, WEATHER
 from windcast_trainer.data import limits
 from windcast_trainer.data.cells.kinds import Row
 from windcast_trainer.data.containers import sheets, step_logs, text
@@ -104,12 +105,18 @@ def list_files(path: Path) -> list[Path]:
         return [path]
     files = []
     for file in path.rglob("*"):
-        if file.is_file() and not _is_litter(file.relative_to(path).parts):
+        parts = file.relative_to(path).parts
+        if file.is_file() and not _is_litter(parts) and not _is_collected_run(file, parts):
             files.append(file)
         _check_count(str(path), len(files))
     if not files:
         raise DataError(f"the folder {path} is empty; name the folder that holds the wind files")
     return sorted(files)
+
+
+def _is_collected_run(file: Path, parts: Sequence[str]) -> bool:
+    """`collect` keeps a weather model's runs beside the steps. They are no measurements."""
+    return parts[-2:-1] == (WEATHER,) and (file.parents[1] / SITE_FILE).is_file()
 
 
 def _is_litter(parts: Sequence[str]) -> bool:
