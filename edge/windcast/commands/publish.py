@@ -5,7 +5,6 @@ from pathlib import Path
 
 from windcast.commands.signing_arguments import (
     add_repository_arguments,
-    add_signing_arguments,  # noqa
     mention_endings,
     mention_format,
     signer_of,
