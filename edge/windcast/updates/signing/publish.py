@@ -84,13 +84,6 @@ def publish(
     return written
 
 
-def is_withdrawn(path: Path, folder: Path) -> bool:
-    """Whether `publish` would refuse the bundle at `path` as withdrawn from its site."""
-    bundle = load_bundle(path)
-    sha256 = hashlib.sha256(path.read_bytes()).hexdigest()
-    return read_site(folder, bundle.site).has_withdrawn(sha256, bundle)
-
-
 def _read_bundles(paths: Sequence[Path]) -> Dict[str, _Offered]:
     offered: Dict[str, _Offered] = {}
     folders: Dict[str, Path] = {}
