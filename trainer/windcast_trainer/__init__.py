@@ -2,6 +2,7 @@
 
 data         wind files -> a series
 series       a site's channels on a regular grid of steps
+breaks       a series -> the periods in which its anemometer is in doubt
 settings     all that a user may choose about training
 training     series and settings -> a bundle; `train` lists the stages
 pipeline     one module for each of those stages

@@ -11,7 +11,7 @@ import json
 import logging
 import os
 from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ from windcast.common.quantities import format_size
 from windcast.errors import WindcastError
 from windcast.starter.bundle import is_starter
 from windcast.terminal.score_table import score_table
+from windcast_trainer.breaks import find_breaks
 from windcast_trainer.commands.training_arguments import (
     add_research_arguments,
     add_training_arguments,
@@ -99,6 +100,9 @@ def run(args: argparse.Namespace) -> None:
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)
     runs = read_weather(args)
     series, findings = _read(args)
+    breaks = find_breaks(series, runs)
+    for one in breaks:
+        log.warning("%s; if the sensor was at fault, train with --exclude %s", one, one.period)
     with _open_cluster(args.scheduler) as cluster:
         if cluster is not None:
             settings = replace(settings, jobs=args.jobs or cluster.slots())
@@ -120,6 +124,7 @@ def run(args: argparse.Namespace) -> None:
             "needs_release": bundle.needs_release,
             "training": bundle.training,
             "data": summarise(series, findings),
+            "breaks": [asdict(one) for one in breaks],
         }
         print(json.dumps(result))
     else:

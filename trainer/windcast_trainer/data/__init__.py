@@ -13,6 +13,7 @@ merge          all files of all stations -> UTC -> one series of steps
 All of them share `options` (what the user said), `limits` (what is refused) and `findings` (what
 was chosen, assumed or left out). Beside them:
 
+periods        a series -> the same without what `--exclude` names
 summary        the findings as text and as JSON
 output         a series -> canonical CSV
 power_curves   a power curve's table, through the same reader

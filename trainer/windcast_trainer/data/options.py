@@ -9,6 +9,7 @@ from windcast.bundles.format import MAX_STEP_SECONDS
 from windcast.channels import UNITS, WIND_SPEED, quantity_of
 from windcast.common.quantities import parse_duration
 from windcast.errors import DataError
+from windcast_trainer.data.periods import Period, parse_period
 
 TIME = "time"
 
@@ -30,6 +31,7 @@ class ReadOptions:
     phase_seconds: int | None = None
     """With `step_seconds`, the grid of a bundle that the data must fit."""
     neighbours: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    exclude: Sequence[Period] = ()
     station: str = ""
     """The neighbour that is being read, or "" for the site."""
 
@@ -84,6 +86,14 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--step", help="average the readings to steps of this length, such as 10min or 1h"
     )
+    group.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="FROM..TO",
+        help="leave out a period, in UTC, such as 2024-03-01..2024-03-28; either end may be "
+        "left open, and the flag may be repeated",
+    )
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
@@ -100,12 +110,13 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         stamp=args.stamp,
         step_seconds=None if args.step is None else _step(args.step),
         neighbours=neighbours,
+        exclude=[parse_period(text) for text in args.exclude],
     )
 
 
 def reading_flags(args: argparse.Namespace) -> list[str]:
     """The flags with which another command would read the same files, on a bundle's grid."""
-    repeated = ["column", "unit", "where", "neighbour"]
+    repeated = ["column", "unit", "where", "neighbour", "exclude"]
     given = [(name, value) for name in repeated for value in getattr(args, name)]
     given += [
         (name, getattr(args, name)) for name in ("timezone", "date_format", "height", "stamp")

@@ -20,6 +20,7 @@ from windcast_trainer.data.merge.gusts import with_gusts
 from windcast_trainer.data.merge.station import read_station
 from windcast_trainer.data.merge.utc import check_zone
 from windcast_trainer.data.options import ReadOptions
+from windcast_trainer.data.periods import without
 from windcast_trainer.series import Series
 
 SITE_FOLDER = "site"
@@ -62,7 +63,8 @@ def read_site(paths: Sequence[Path], options: ReadOptions) -> tuple[Series, Find
     for index, channel in enumerate(channels):
         table[:, index] = columns.pop(channel)
     start = first * grid.step_seconds + grid.phase_seconds
-    return Series(start, grid.step_seconds, channels, table), findings
+    series = Series(start, grid.step_seconds, channels, table)
+    return without(series, options.exclude, findings), findings
 
 
 def _with_station_folders(
