@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.trainer.sites import windy_series, write_csv
-from windcast.bundles.format import load_bundle, pack_bundle, parse_bundle, save_bundle
+from windcast.bundles.format import load_bundle, pack_bundle, save_bundle
 from windcast.cli import main
 from windcast.errors import DataError
 from windcast.starter.bundle import is_starter, starter_bundle
@@ -154,7 +154,7 @@ def test_a_fleet_s_new_site_gets_the_starter_unless_its_key_forbids(tmp_path):
     site = '[[site]]\nname = "{}"\ndata = "new.csv"\n'
     (tmp_path / "s.toml").write_text(site.format("a") + site.format("b") + "no_starter = true")
     first, second = map(pack_job, load_sites(tmp_path / "s.toml"))
-    result = result_of(parse_bundle(run_job(first)[0]), TRAINED)
+    result = result_of(run_job(first)[0].new.bundle, TRAINED)
     assert result.rmse is None and "starter" in results_table([result])
     with pytest.raises(DataError, match="--no-starter"):
         run_job(second)

@@ -183,7 +183,7 @@ def test_a_fleets_site_takes_runs_and_changes_with_them(tmp_path):
     job = pack_job(roof)
     assert pack_job(roof).fingerprint == job.fingerprint
     (tmp_path / "logs" / "1.csv").write_text("time,wind_speed\n")
-    assert parse_bundle(run_job(job)[0]).weather
+    assert run_job(job)[0].new.bundle.weather
     assert pack_job(roof).fingerprint != job.fingerprint
     with pytest.raises(DataError, match="no column `issued`") as refusal:
         run_job(pack_job(roof))

@@ -42,6 +42,7 @@ def train(
     started: float | None = None,
     on_stage: Callable[[Stage], None] = lambda stage: None,
     runs: Sequence[Run] = (),
+    on_tested: Callable[[Bundle], None] = lambda bundle: None,
 ) -> Bundle:
     """Train a site's model on a series as it was read, and return its bundle.
 
@@ -52,6 +53,8 @@ def train(
 
     `runs` are a weather model's, in rising order of `received`. They have no part in the network
     or in the choice of it. The test uses them, and the bundle holds what they were worth.
+
+    `on_tested` gets the site's own model, if that is the result, as it was before the refit.
     """
     deadline = Deadline((started or time.monotonic()) + settings.seconds).less(CLOSING_SECONDS)
     warn_unless_overlapping(runs, series.times[0], series.times[-1])
@@ -96,6 +99,7 @@ def train(
                 on_stage(Stage.REFIT)
                 final = refit(parts.whole, winner, settings, workers, deadline)
             bundle, tested = testing.result()
+            on_tested(bundle)
 
     on_stage(Stage.PACK)
     bundle = pack(parts, bundle, final, trials, tested.backtest.scores(), choice, settings)

@@ -9,13 +9,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from windcast.bundles.format import pack_bundle
+from windcast.bundles.format import Bundle, pack_bundle
 from windcast.common.quantities import format_size
 from windcast.errors import DataError, WindcastError
+from windcast.forecast.weather.runs import Run
 from windcast.weather.archive import files_of, read_runs
+from windcast_trainer.breaks import find_breaks
 from windcast_trainer.data import ReadOptions, read_site
 from windcast_trainer.data.containers.unpack import list_files
+from windcast_trainer.fleet.contest import hold_contest
+from windcast_trainer.fleet.latest import Packed, Training
 from windcast_trainer.fleet.sites import FleetSite
+from windcast_trainer.series import Series
 from windcast_trainer.settings import Settings
 from windcast_trainer.training import train
 
@@ -46,6 +51,10 @@ class Job:
     packed_paths: list[PackedPath]
     fingerprint: str
     weather: PackedPath | None = None
+    old: Packed | None = None
+    """The bundle in service."""
+    known: Training | None = None
+    """An earlier training on these inputs, which lacks only its contest with `old`."""
 
 
 def pack_job(site: FleetSite) -> Job:
@@ -75,9 +84,27 @@ def pack_job(site: FleetSite) -> Job:
     return Job(paths, neighbours, options, settings, packed_paths, fingerprint, weather)
 
 
-def run_job(job: Job) -> tuple[bytes, float]:
-    """On a worker: the bundle's bytes, and the seconds that it took."""
+def run_job(job: Job) -> tuple[Training, float]:
+    """On a worker: the training with its contest, and the seconds that it took."""
     started = time.monotonic()
+    series, runs = _read(job)
+    training = job.known or _train(job, series, runs, started)
+    if job.old:
+        contest = hold_contest(training.new.bundle, training.tested.bundle, job.old.bundle, series)
+        training = replace(training, against=job.old.sha256, contest=contest)
+    return training, time.monotonic() - started
+
+
+def _train(job: Job, series: Series, runs: Sequence[Run], started: float) -> Training:
+    breaks = find_breaks(series, runs)
+    tested: list[Bundle] = []
+    bundle = train(series, job.settings, started=started, runs=runs, on_tested=tested.append)
+    bundle = replace(bundle, training={**bundle.training, FINGERPRINT: job.fingerprint})
+    new = Packed(pack_bundle(bundle))
+    return Training(new, Packed(pack_bundle(tested[0])) if tested else new, tuple(breaks))
+
+
+def _read(job: Job) -> tuple[Series, list[Run]]:
     with tempfile.TemporaryDirectory(prefix="windcast-") as folder:
         copies = {
             packed.origin: _unpack(packed, Path(folder, str(number)))
@@ -97,9 +124,7 @@ def run_job(job: Job) -> tuple[bytes, float]:
             for origin, copy in copies.items():  # The user knows the files by their own paths.
                 message = message.replace(str(copy), origin)
             raise DataError(message) from None
-    bundle = train(series, job.settings, started=started, runs=runs)
-    bundle = replace(bundle, training={**bundle.training, FINGERPRINT: job.fingerprint})
-    return pack_bundle(bundle), time.monotonic() - started
+    return series, runs
 
 
 def _pack(found: Sequence[tuple[Path, Sequence[Path]]]) -> list[PackedPath]:

@@ -1,6 +1,7 @@
 """A fleet's file of sites. Its keys are the flags of `windcast train`, read by the same parser."""
 
 import argparse
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Any, NoReturn
 from windcast.common.files import expand_patterns
 from windcast.common.names import check_site, check_site_folder, path_part
 from windcast.common.settings import Table, load_table
-from windcast.errors import ConfigError
+from windcast.errors import ConfigError, WindcastError
+from windcast.fleet.folder import WEATHER, read_sites, step_files
 from windcast_trainer.commands.training_arguments import (
     add_research_arguments,
     add_training_arguments,
@@ -17,6 +19,11 @@ from windcast_trainer.commands.training_arguments import (
 )
 from windcast_trainer.data import ReadOptions, add_data_arguments, read_options
 from windcast_trainer.settings import Settings
+
+_Flags = dict[str, list[str]]
+"""By key, its flags as they would be typed."""
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -68,32 +75,68 @@ class _Parser(argparse.ArgumentParser):
 
 
 def load_sites(path: Path) -> list[FleetSite]:
-    table, parser = load_table(path), _Parser()
+    """From a file of sites, or from a folder that `collect` writes."""
+    table = Table({"collected": "."}, str(path), path) if path.is_dir() else load_table(path)
+    parser = _Parser()
     defaults = _flags(table.table("defaults"), parser) if table.has("defaults") else {}
+    collected = _collected(table) if table.has("collected") else {}
     sites: dict[str, FleetSite] = {}
-    for own in table.tables("site"):
-        name = own.convert("name", check_site, own.text("name"))
-        own.convert("name", check_site_folder, name)
-        data = own.texts("data")
-        if not data:
-            raise own.error("data", "is empty; name the site's wind files")
-        chosen = defaults | _flags(own, parser)
+
+    def add(name: str, data: list[str], own: _Flags, where: str) -> bool:
+        chosen = defaults | own
         flags = [flag for key in sorted(chosen) for flag in chosen[key]]
         try:
             args = parser.parse_args([f"--site={name}", *flags, "--", *data])
         except ConfigError as error:
-            raise ConfigError(f"{own.where}, or [defaults]: {error}") from error
+            raise ConfigError(f"{where}, or [defaults]: {error}") from error
         site = FleetSite(name, flags, args, table.folder)
         # Some disks do not tell Roof from roof.
-        if sites.setdefault(path_part(name).lower(), site) is not site:
+        return sites.setdefault(path_part(name).lower(), site) is site
+
+    for own in table.tables("site"):
+        name = own.convert("name", check_site, own.text("name"))
+        own.convert("name", check_site_folder, name)
+        found, flags = collected.pop(name, (None, {}))
+        data = own.texts("data", found)
+        if not data:
+            raise own.error("data", "is empty; name the site's wind files")
+        if not add(name, data, flags | _flags(own, parser), own.where):
             raise own.error("name", f"repeats {name!r}; give each site a name of its own")
+    for name, (data, flags) in collected.items():
+        if not add(name, data, flags, table.where):
+            log.warning("%s is passed over: another site has its name, but for the case", name)
     table.finish()
+    if not sites and table.has("collected"):
+        raise ConfigError(
+            f"{path} has no collected steps; give a file of sites, or the folder that "
+            "`windcast collect` writes to"
+        )
     if not sites:
         raise table.error("site", "is missing; add a [[site]] table with a name and data")
     return list(sites.values())
 
 
-def _flags(table: Table, parser: _Parser) -> dict[str, list[str]]:
+def _collected(table: Table) -> dict[str, tuple[list[str], _Flags]]:
+    """By site: its `data`, and its `weather` if it has runs."""
+    root = Path(table.text("collected")).expanduser()
+    found = {}
+    for site in read_sites(table.folder / root):
+        try:
+            name = check_site_folder(check_site(site.name))
+        except WindcastError as error:
+            log.warning("a collected site is passed over: %s", error)
+            continue
+        if not step_files(site.folder):
+            log.info("%s is passed over: it has sent no steps yet", name)
+            continue
+        folder = root / site.folder.name
+        has_runs = step_files(site.folder / WEATHER)
+        flags = {"weather": [f"--weather={(folder / WEATHER).as_posix()}"]} if has_runs else {}
+        found[name] = [str(folder)], flags
+    return found
+
+
+def _flags(table: Table, parser: _Parser) -> _Flags:
     return {
         key: _typed(table, key, default)
         for key, default in parser.key_defaults.items()

@@ -67,16 +67,11 @@ def compare(
 
 
 def judge(own: Backtest, starter: Backtest, is_long: bool) -> Comparison:
-    """By the paired differences of squared error, in blocks: neighbouring errors are alike."""
     undecided, scored = LONG_HISTORY if is_long else NO_CLEAR_GAIN, own.scored
     origins = int(scored.any(axis=1).sum())
     if origins < 2 * BLOCKS:
         return Comparison(undecided, None)
-    ours, theirs = ((run.speed - run.truth)[scored] ** 2 for run in (own, starter))
-    rmse, starter_rmse = math.sqrt(ours.mean()), math.sqrt(theirs.mean())
-    gains = [block.mean() for block in np.array_split(theirs - ours, BLOCKS)]
-    # A difference of mean squares is that of their roots, times the sum of the roots.
-    error = float(np.std(gains, ddof=1)) / math.sqrt(BLOCKS) / max(rmse + starter_rmse, 1e-9)
+    rmse, starter_rmse, error = paired_errors(own, starter)
     gain, reason = starter_rmse - rmse, undecided
     if gain > max(CLEAR * error, NOTICEABLE_SKILL * starter_rmse):
         reason = OWN_BETTER
@@ -84,3 +79,16 @@ def judge(own: Backtest, starter: Backtest, is_long: bool) -> Comparison:
         reason = STARTER_BETTER
     figures = {"own_rmse": rmse, "starter_rmse": starter_rmse, "standard_error": error}
     return Comparison(reason, {"origins": origins} | {k: round(v, 4) for k, v in figures.items()})
+
+
+def paired_errors(one: Backtest, other: Backtest) -> tuple[float, float, float]:
+    """The RMSE of each on the same steps, and the standard error of their difference, in m/s.
+
+    That is by the paired differences of squared error, in blocks: neighbouring errors are alike.
+    """
+    ours, theirs = ((run.speed - run.truth)[one.scored] ** 2 for run in (one, other))
+    rmse, other_rmse = math.sqrt(ours.mean()), math.sqrt(theirs.mean())
+    gains = [block.mean() for block in np.array_split(theirs - ours, BLOCKS)]
+    # A difference of mean squares is that of their roots, times the sum of the roots.
+    error = float(np.std(gains, ddof=1)) / math.sqrt(BLOCKS) / max(rmse + other_rmse, 1e-9)
+    return rmse, other_rmse, error

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from windcast.bundles.format import Bundle, pack_bundle
+from windcast.bundles.format import FORMAT, Bundle, pack_bundle
 from windcast.common.times import format_time
 from windcast.errors import BundleError
 from windcast.version import __version__
@@ -132,6 +132,8 @@ def record_of(
         "select": settings.select,
         "seed": settings.seed,
         "max_size": settings.max_size,
+        "max_format": settings.format if settings.format < FORMAT else None,
+        "curve_given": settings.power_curve is not None,
         "data_from": format_time(times[0]),
         "test_from": format_time(times[test_start]),
         "seen_until": format_time(seen_until),
