@@ -71,7 +71,8 @@ def table(sites: Iterable[tuple[Series, Sequence[Run]]]) -> str:
         alone = series.select([name for name in CUPS if name in series.channels])
         groups["its own seasons and gusts"].update(measure(alone, []))
     shares = ["young_alarms", *(f"{kind} {f}" for f in FACTORS for kind in ("whole", "young"))]
-    header = ["Against", "Sites", "Years", "False alarms", "Sites with any", "Places", *shares]
+    header = ["Against", "Sites", "Years", "False alarms", "Sites with any", "Places"]
+    header += ["False alarms, young", *(f"Found, {share}" for share in shares[1:])]
     rows = [
         [name, one["sites"], round(one["days"] / 365), one["alarms"], one["alarmed"], one["places"]]
         + [one[share] for share in shares]

@@ -62,7 +62,7 @@ def find_breaks(series: Series, runs: Sequence[Run] = ()) -> list[Break]:
     ]
     found: dict[Shift, str] = {}
     for shift, name in suspects:
-        if not any(shift.first < other.end and other.first < shift.end for other in found):
+        if all(_overlap(shift, other) < (shift.end - shift.first) / 2 for other in found):
             found[shift] = name
 
     def date(day: int) -> str:
@@ -78,6 +78,11 @@ def find_breaks(series: Series, runs: Sequence[Run] = ()) -> list[Break]:
         )
         for shift, name in sorted(found.items())
     ]
+
+
+def _overlap(one: Shift, other: Shift) -> int:
+    """In days."""
+    return min(one.end, other.end) - max(one.first, other.first)
 
 
 def _explains(reference: Reference, shift: Shift) -> bool:

@@ -11,6 +11,7 @@ FLANK_DAYS = 90
 EDGE_DAYS, EDGE_SHARE = 28, 0.9
 """Within so many days of each of its ends, a period must show this share of the least shift."""
 MAX_SHIFTS = 5
+MAX_WIDENING_DAYS = 3
 YEAR_DAYS, SEASON_DAYS = 365, 20
 """A day's season is the days within so many of its date, in the other years."""
 WEEK = 7
@@ -43,8 +44,17 @@ def shifts(days: np.ndarray, rule: Rule) -> Iterator[Shift]:
         shift = _clearest(days, rule)
         if shift is None:
             return
-        yield shift
+        yield _widened(shift, days)
         days[shift.first : shift.end] = np.nan
+
+
+def _widened(shift: Shift, days: np.ndarray) -> Shift:
+    """By the unknown days at its ends, such as those too calm for power: they are in doubt too."""
+    before, after = (
+        int(np.isnan(side[:MAX_WIDENING_DAYS]).cumprod().sum())
+        for side in (days[: shift.first][::-1], days[shift.end :])
+    )
+    return Shift(shift.first - before, shift.end + after, shift.size)
 
 
 def _clearest(days: np.ndarray, rule: Rule) -> Shift | None:
