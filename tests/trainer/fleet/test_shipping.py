@@ -119,6 +119,23 @@ def test_a_contest_is_on_steps_that_neither_has_seen(prepared, last_seen, steps)
     assert ("too few unseen steps" in str(contest)) == (steps < 96)
 
 
+def test_a_broken_bundle_does_not_keep_out_its_replacement(maker):
+    broken = replace(load_bundle(maker.out / "roof.windcast"), model=b"rot", training={})
+    save_bundle(broken, maker.out / "roof.windcast")
+    row = maker.run(publish=False)["roof"]
+    assert (row["outcome"], row["model"]) == ("shipped", row["new_model"])
+    assert "cannot forecast" in row["reason"]
+
+
+def test_a_withdrawn_starter_does_not_come_back_with_more_data(maker):
+    (maker.folder / "sites.toml").write_text('[[site]]\nname = "new"\ndata = "new"')
+    maker.data("new", WIND.rows(0, 20))
+    assert maker.run()["new"]["family"] == "starter"
+    assert main(["withdraw", *maker.signing]) == 0
+    maker.data("new", WIND.rows(0, 30))
+    assert maker.run()["new"]["outcome"] == "withdrawn" and not maker.history("new").current
+
+
 def test_a_gain_within_its_standard_error_is_no_win():
     assert not Contest("a", 100, 96, 0.99, 1.0, 1.2, 0.02).is_won
     assert Contest("a", 100, 96, 0.97, 1.0, 1.2, 0.02).is_won

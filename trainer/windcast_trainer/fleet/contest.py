@@ -6,6 +6,8 @@ import numpy as np
 
 from windcast.bundles.format import Bundle
 from windcast.common.times import DAY_SECONDS, parse_time
+from windcast.errors import WindcastError
+from windcast.forecast.forecaster import Forecaster
 from windcast_trainer.evaluation import Backtest, backtest
 from windcast_trainer.pipeline.compare import paired_errors
 from windcast_trainer.pipeline.schedule import MAX_REMEMBERED_ROWS
@@ -57,13 +59,17 @@ class Contest:
 
 
 def hold_contest(new: Bundle, tested: Bundle, old: Bundle, series: Series) -> Contest | None:
-    """`tested` is `new` as it was before the refit. None if the two forecast different steps.
+    """`tested` is `new` as it was before the refit. None if `old` cannot forecast these steps.
 
     Both start from nothing at the same row, and learn as a device would. Neither gets a weather
     model, which has no part in a network, and whose worth a bundle may have learned from any step.
     """
     if (old.step_seconds, old.phase_seconds, old.horizon) != (*series.grid, new.horizon):
         return None
+    try:
+        Forecaster(old)
+    except WindcastError:
+        return None  # A broken bundle must not keep out its replacement.
     # The new model was chosen on the steps before its test part, even if it is the starter.
     seen_until = max(
         parse_time(new.training["test_from"]) - 1,

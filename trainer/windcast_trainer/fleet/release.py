@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from windcast.bundles.format import parse_bundle
 from windcast.commands.signing_arguments import mention_format
 from windcast.errors import WindcastError
 from windcast.updates.signing.history import SiteHistory, read_folder, read_site
@@ -100,5 +101,6 @@ def in_service(own: Packed | None, history: SiteHistory | None) -> Packed | None
         if content is None:
             path = history.path(history.current.sha256)
             raise WindcastError(f"{path} is missing or changed; restore it, or `publish` a bundle")
+        parse_bundle(content, "the published bundle")  # Now, and not after training.
         return Packed(content)
     return None if own and history and history.has_withdrawn(own.sha256, own.bundle) else own

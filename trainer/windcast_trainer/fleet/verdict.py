@@ -68,8 +68,10 @@ def decide(training: Training, standing: Standing, overrides: Overrides) -> Verd
         return Verdict(HELD, f"its data is in doubt; {remedy}")
     if order or not old:
         return Verdict(SHIPPED, order or "the site had no bundle")
-    if training.against != old.sha256 or not training.contest:
+    if training.against != old.sha256:
         return None
+    if not training.contest:
+        return Verdict(SHIPPED, "the bundle in service cannot forecast")
     return Verdict(SHIPPED if training.contest.is_won else KEPT, str(training.contest))
 
 
