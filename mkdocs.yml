@@ -38,6 +38,7 @@ nav:
       - reference/sensors.md
       - reference/weather-services.md
       - reference/messages.md
+      - reference/fleet.md
       - reference/status-page.md
       - reference/modbus.md
       - reference/python.md

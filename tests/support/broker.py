@@ -79,6 +79,8 @@ class Broker:
         self.login, self.tls = login, tls
         self._folder = folder
         self._process = None
+        self.more_logins, self.more_settings = [], []
+        """Further users, and further lines of Mosquitto's configuration. Set before `start`."""
         self._rules = folder / "broker.rules" if rules else None
         if rules:
             self.set_rules(rules)
@@ -134,11 +136,12 @@ class Broker:
         if self.login:
             passwords = self._folder / "broker.passwords"
             passwords.touch(0o600)
-            subprocess.run(["mosquitto_passwd", "-b", str(passwords), *self.login], check=True)
+            for login in (self.login, *self.more_logins):
+                subprocess.run(["mosquitto_passwd", "-b", str(passwords), *login], check=True)
             lines.append(f"password_file {passwords}")
         lines.append("allow_anonymous " + ("false" if self.login else "true"))
         config = self._folder / "broker.conf"
-        config.write_text("\n".join(lines) + "\n")
+        config.write_text("\n".join(lines + self.more_settings) + "\n")
         return [MOSQUITTO, "-c", str(config)]
 
     def _listens(self):

@@ -6,6 +6,7 @@ links    the sensors, which are listened to
 broker   the connection, and whether messages get through
 ports    the page's port and the Modbus server's
 weather  the [weather] table's feed
+fleet    the [fleet] table's broker
 """
 
 from typing import Callable, NamedTuple

@@ -17,7 +17,7 @@ def check_broker(config: Config, health: Optional[Dict[str, Any]]) -> Finding:
     broker = config.broker
     if broker is None:
         return Finding(WARNING, "broker", "forecasts are not published; add an [mqtt] table")
-    site = _site(config)
+    site = configured_site(config)
     try:
         if site is not None:
             return _try_topics(broker, site, health)
@@ -27,7 +27,7 @@ def check_broker(config: Config, health: Optional[Dict[str, Any]]) -> Finding:
     return Finding(OK, "broker", broker.address + " accepts the connection")
 
 
-def _site(config: Config) -> Optional[str]:
+def configured_site(config: Config) -> Optional[str]:
     try:
         bundle = config.model_settings.bundle_to_serve()
     except (WindcastError, OSError):  # The bundle has a finding of its own.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Iterator
 
 from windcast.checks import FAILED, OK, Finding, system
-from windcast.checks.broker import check_broker
+from windcast.checks.broker import check_broker, configured_site
 from windcast.checks.links import check_sensors
 from windcast.checks.model import check_model
 from windcast.checks.ports import check_ports
@@ -65,4 +65,8 @@ def _findings(path: Path, listen_seconds: float) -> Iterator[Finding]:
         from windcast.checks.weather import check_weather
 
         yield check_weather(config, health)
+    if config.fleet is not None:
+        from windcast.checks.fleet import check_fleet
+
+        yield check_fleet(config.fleet, configured_site(config), health)
     yield system.check_clock(config)

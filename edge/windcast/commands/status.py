@@ -6,7 +6,7 @@ import time
 from typing import Any, Dict, Iterator, Optional, Tuple
 
 from windcast.commands.config_argument import add_config_argument
-from windcast.common.quantities import format_duration, format_roughly
+from windcast.common.quantities import format_duration, format_roughly, format_size
 from windcast.common.settings import load_table
 from windcast.common.times import DAY_SECONDS, parse_time
 from windcast.daemon.system.status_socket import ask_health, state_dir_of
@@ -74,6 +74,8 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
         yield "broker", f"{_link(broker)}, {backlog}"
     if health.get("weather"):  # A daemon of an earlier release has no such key.
         yield from _weather(health["weather"], (health["forecaster"] or {}).get("weather"))
+    if health.get("fleet"):
+        yield "fleet", _fleet(health["fleet"])
     if health["update"]:
         update = health["update"]
         version, checked = update["version"] or "none", update["last_check"] or "never"
@@ -82,6 +84,15 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
             yield "index", _index(update["index_expires"], parse_time(health["time"]))
         if update.get("trusted_keys"):
             yield "trusts", ", ".join(update["trusted_keys"])
+
+
+def _fleet(fleet: Json) -> str:
+    parts = [_link(fleet), f"{format_size(fleet['sent_bytes'])} sent"]
+    if fleet["connected"] and not fleet["collector_heard"]:
+        parts.append("no collector has answered")
+    if fleet["files_passed_over"]:
+        parts.append(f"{fleet['files_passed_over']} damaged logs passed over")
+    return ", ".join(parts) + (f"; {fleet['error']}" if fleet["error"] else "")
 
 
 def _index(expires: str, now: float) -> str:

@@ -63,7 +63,7 @@ class LogReader:
     def _read(self, name: str, place: str, floor: str, most_bytes: int) -> Optional[_Read]:
         """The whole lines that follow `place`, or None if there are none."""
         files = self._files(name)  # Listed first: a file with a successor has all its rows.
-        first, offset = _find(files, place) or _find(files, floor) or (0, 0)
+        first, offset = max(_find(files, place), _find(files, floor))
         for path in files[first:]:
             try:
                 with path.open("rb") as file:
@@ -140,20 +140,20 @@ def _places(position: str) -> List[str]:
     return [place if _PLACE.fullmatch(place) else "" for place in places]
 
 
-def _find(files: List[Path], place: str) -> Optional[Tuple[int, int]]:
-    """The index of the place's file and its offset, if the file is still as it was then."""
+def _find(files: List[Path], place: str) -> Tuple[int, int]:
+    """The index of the place's file and its offset; zeros unless the file is still as it was."""
     match = _PLACE.fullmatch(place)
     for index, path in enumerate(files):
         if match and _number(path) == match.group(1):
             offset = int(match.group(2))
             try:
                 with path.open("rb") as file:
-                    return (index, offset) if _place(path, file, offset) == place else None
+                    return (index, offset) if _place(path, file, offset) == place else (0, 0)
             except OSError as error:
                 if error.errno not in _LASTING_ERRORS:
                     raise
                 return index, offset
-    return None
+    return 0, 0
 
 
 def _place(path: Path, file: BinaryIO, offset: int) -> str:

@@ -77,12 +77,13 @@ class _MonthFile:
         for length in (2 * MAX_LINE_BYTES, size):  # A power cut may leave a long run of zeros.
             start = file.seek(max(len(self.layout.header), size - length))
             lines = file.read().splitlines(True)
-            while lines and not self.layout.is_sound(lines[-1]):
+            while lines and (b"\0" in lines[-1] or not lines[-1].endswith(b"\n")):
                 lines.pop()
-            if lines:
+            last = next(filter(self.layout.is_sound, reversed(lines)), None)
+            if last is not None:
+                self.last_key = self.layout.key(last)
                 break
         self._size = start + sum(map(len, lines))
-        self.last_key = self.layout.key(lines[-1]) if lines else b""
         if self._size < size:
             log.warning("removed a half-written row from %s", self.path)
             os.truncate(str(self.path), self._size)

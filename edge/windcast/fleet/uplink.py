@@ -25,6 +25,8 @@ LOOK_SECONDS = 60
 """The logs are looked at whenever the daemon has written them, and so often besides."""
 KEEPALIVE_SECONDS = 120
 """Pings are much of a day's bytes. Mobile networks forget a line after some minutes of silence."""
+LONGEST_RETRY_SECONDS = 600
+"""Each try with a wrong login costs a TLS handshake, perhaps on a metered line."""
 FAREWELL_SECONDS = 3.0
 MAX_QUESTIONS = 8
 
@@ -169,7 +171,7 @@ class Uplink(Outgoing):
         for uplink in filter(None, earlier):
             uplink.wait()
         earlier.clear()  # Or each reload would keep one more alive.
-        self._client.run(self._stop)
+        self._client.run(self._stop, LONGEST_RETRY_SECONDS)
         self._wakeup.close()
 
     def _hear(self, message: Message) -> None:

@@ -30,6 +30,7 @@ MAX_IN_FLIGHT = 20
 MAX_TAKEOVERS = 2
 """Connections in a row that the broker may end early before a fixed client id is given up."""
 _TURN_SECONDS = 0.9
+_WAIT_PER_OUTAGE = 0.02
 _FIRST_FAILURE_CODE = 128
 _BAD_LOGIN_CODES = (4, 5, 134, 135)
 _REFUSALS = {135: "not authorized", 144: "topic name invalid", 151: "quota exceeded"}
@@ -125,11 +126,14 @@ class BrokerClient:
         self._may_be_older = False
         self._reason_code = 0
 
-    def run(self, stop: threading.Event) -> None:
-        """Serve until `stop`, connecting again whenever the connection fails."""
-        wait = RETRY_SECONDS[0]
+    def run(self, stop: threading.Event, longest_wait: float = 0.0) -> None:
+        """Serve until `stop`, connecting again whenever the connection fails.
+
+        With `longest_wait`, the wait between tries grows with the outage, up to so many seconds.
+        """
+        wait, failing_since = RETRY_SECONDS[0], time.monotonic()
         while not stop.is_set():
-            began = time.monotonic()
+            began, connections = time.monotonic(), self.connections
             try:
                 self._serve(stop.is_set)
             except BrokerError as error:
@@ -139,7 +143,10 @@ class BrokerClient:
             self.tried.set()
             if time.monotonic() - began > KEEPALIVE_SECONDS:
                 wait = RETRY_SECONDS[0]
-            stop.wait(wait)
+                if self.connections > connections:
+                    failing_since = time.monotonic()
+            patience = min((time.monotonic() - failing_since) * _WAIT_PER_OUTAGE, longest_wait)
+            stop.wait(max(wait, patience))
             wait = min(2 * wait, RETRY_SECONDS[1])
 
     def probe(self) -> None:

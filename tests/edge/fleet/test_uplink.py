@@ -8,11 +8,11 @@ import time
 
 import pytest
 
-from tests.edge.daemon.helpers import BREEZE
+from tests.edge.daemon.helpers import BREEZE, MQTT_SENSOR
 from tests.support.broker import free_port, wait_until
 from tests.support.bundles import wind_steps, write_bundle
 from tests.support.collecting import CollectorProcess, rows_in
-from tests.support.daemon import windcast
+from tests.support.daemon import DaemonProcess, windcast
 from tests.support.simulation import START, Simulation
 from windcast.common.times import format_time
 from windcast.fleet.folder import read_collector, read_sites
@@ -109,3 +109,23 @@ def test_the_makers_outage_is_no_problem_and_a_reload_mends_it(tmp_path, bundle_
 def test_without_the_table_nothing_of_the_fleet_is_imported():
     script = "import sys, windcast.daemon.loop; print([m for m in sys.modules if 't.fleet' in m])"
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[]"
+
+
+def test_a_device_with_no_bundle_reports_to_the_controllers_own_broker(tmp_path, broker):
+    assert windcast("keygen", "--out", tmp_path / "maker").returncode == 0
+    (tmp_path / "www").mkdir()
+    update = '[update]\nurl = "www"\nsite = "roof"\ntrust = "maker.pub"\n'
+    settings = MQTT_SENSOR + update + broker.toml + fleet_table(broker.port)
+    with CollectorProcess(broker, tmp_path / "in"), DaemonProcess(tmp_path, settings) as daemon:
+        health = daemon.wait_for_health(
+            lambda h: h["fleet"]["collector_heard"] and h["broker"]["connected"]
+        )
+        assert (health["broker"]["connections"], health["fleet"]["connections"]) == (1, 1)
+        assert "fleet     connected" in windcast("status", "--config", daemon.path).stdout
+
+        def device():
+            return read_sites(tmp_path / "in")[0].devices[0]
+
+        wait_until(lambda: device().health.get("status") == "waiting", "its health")
+        daemon.stop(signal.SIGKILL)
+        wait_until(lambda: not device().online, "its last will")
