@@ -235,6 +235,7 @@ def test_an_index_is_flagged_weeks_before_its_end_until_the_device_has_the_renew
     [
         ({"time": 1_800_000_000.0}, "seems to have stopped 5 h ago"),
         ({"time": 1_800_000_000.0, "running": False}, "was stopped 5 h ago"),
+        ({"time": 0.0, "running": False}, "no sign that the collector runs"),
         ({"connected": False, "error": "connection refused"}, "connection refused"),
         ({"error": "the disk is full"}, "the disk is full"),
     ],

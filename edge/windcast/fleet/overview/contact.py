@@ -28,7 +28,7 @@ def listening(
     """`contacts` has the last contact of each site that has had one."""
     latest = min(max(contacts, default=now), now)
     stale = "so what is shown of the sites may be out of date"
-    if collector is None:
+    if collector is None or not collector.time:
         until, reason = latest, "there is no sign that the collector runs; start `windcast collect`"
     elif not collector.running or now - collector.time > COLLECTOR_SILENCE_SECONDS:
         until = latest if collector.error else min(collector.time, now)
