@@ -1,15 +1,12 @@
 """`windcast collect` as a process of its own, and the rows of logs and of a collected folder."""
 
 import os
-import signal
 import subprocess
-import sys
 
-from tests.support.broker import TIMEOUT
-from tests.support.daemon import WINDCAST
+from tests.support.daemon import WINDCAST, Process
 
 
-class CollectorProcess:
+class CollectorProcess(Process):
     def __init__(self, broker, folder, *flags, environment=None):
         self.folder = folder
         self._log = folder.with_name(folder.name + ".log")
@@ -22,23 +19,6 @@ class CollectorProcess:
             command = list(map(str, self._command))
             self.process = subprocess.Popen(command, stderr=log, env=self._environment)
         return self
-
-    def stop(self, number=signal.SIGTERM):
-        """Returns the exit status."""
-        self.process.send_signal(number)
-        return self.process.wait(TIMEOUT)
-
-    def __enter__(self):
-        return self.start()
-
-    def __exit__(self, *_):
-        self.process.kill()
-        self.process.wait()
-        sys.stderr.write(self.log)
-
-    @property
-    def log(self):
-        return self._log.read_text(encoding="utf-8")
 
 
 def rows_in(*folders):

@@ -23,23 +23,8 @@ def windcast(*arguments):
     )
 
 
-class DaemonProcess:
-    """`settings` is the text of the configuration file, which is put in `folder`."""
-
-    def __init__(self, folder, settings, environment=None, command=WINDCAST):
-        self.path = folder / "windcast.toml"
-        self.path.write_text(settings, encoding="utf-8")
-        self.state_dir = folder / "state"
-        self._out, self._log = folder / "daemon.out", folder / "daemon.log"
-        self._environment = {**os.environ, "STATE_DIRECTORY": "", **(environment or {})}
-        self._command = [*command, "run", "--config", str(self.path)]
-
-    def start(self):
-        with self._out.open("wb") as out, self._log.open("wb") as log:
-            self.process = subprocess.Popen(
-                self._command, stdout=out, stderr=log, env=self._environment
-            )
-        return self
+class Process:
+    """A command that runs until it is stopped. `start` sets `process`, which logs to `_log`."""
 
     def stop(self, number=signal.SIGTERM):
         """Returns the exit status."""
@@ -57,6 +42,25 @@ class DaemonProcess:
     @property
     def log(self):
         return self._log.read_text(encoding="utf-8")
+
+
+class DaemonProcess(Process):
+    """`settings` is the text of the configuration file, which is put in `folder`."""
+
+    def __init__(self, folder, settings, environment=None, command=WINDCAST):
+        self.path = folder / "windcast.toml"
+        self.path.write_text(settings, encoding="utf-8")
+        self.state_dir = folder / "state"
+        self._out, self._log = folder / "daemon.out", folder / "daemon.log"
+        self._environment = {**os.environ, "STATE_DIRECTORY": "", **(environment or {})}
+        self._command = [*command, "run", "--config", str(self.path)]
+
+    def start(self):
+        with self._out.open("wb") as out, self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                self._command, stdout=out, stderr=log, env=self._environment
+            )
+        return self
 
     def printed(self):
         """The forecasts on standard output so far."""

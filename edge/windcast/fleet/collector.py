@@ -5,7 +5,7 @@ import math
 import time
 from collections import Counter
 from contextlib import suppress
-from typing import Callable, Dict, Optional
+from typing import Any, Callable, Dict, Optional
 
 from windcast.common.times import parse_time
 from windcast.common.wakeup import Wakeup
@@ -17,6 +17,7 @@ from windcast.fleet.store import Store
 from windcast.mqtt.client import Message, Outgoing
 
 COUNTS = ("messages", "rows", "repeated_rows", "refused_messages", "refused_rows")
+MAX_TWINS = 1000
 WARNING_SECONDS = 60
 """Each kind of warning is logged no more often than this, whatever devices send."""
 
@@ -38,6 +39,8 @@ class Collector(Outgoing):
         self.wakeup = Wakeup()
         self._store, self._wall, self._monotonic = store, wall, monotonic
         self._questions = Questions()
+        self._twins: Dict[Sender, str] = {}
+        """The instances that are to be told to take another id."""
         self._warned_at: Dict[str, float] = {}
 
     def hear(self, message: Message) -> None:
@@ -61,7 +64,7 @@ class Collector(Outgoing):
 
     def rewind(self) -> None:
         """Each device that is there greets us anew, live or retained."""
-        self._questions = Questions()
+        self._questions, self._twins = Questions(), {}
 
     def take(self) -> Optional[Message]:
         while True:
@@ -72,9 +75,10 @@ class Collector(Outgoing):
                 record = self._store.load(sender)
             except (OSError, RefusedError, LaterFormatError):  # Its next message reports that.
                 continue
-            return Message(
-                sender.down, messages.encode({"held": record.position if record else ""})
-            )
+            question = {"held": record.position if record else ""}
+            if sender in self._twins:
+                question["twin"] = self._twins.pop(sender)
+            return Message(sender.down, messages.encode(question))
 
     def delivered(self, message: Message) -> None:
         pass
@@ -96,6 +100,7 @@ class Collector(Outgoing):
         # What the broker has retained may be of any age, so it is no sign of life.
         if not message.retain and (kind != ONLINE or content.get(ONLINE)):
             record = record._replace(online=True, last_contact=self._wall())
+            record = self._instance(sender, record, content.get("instance"))
         if kind == ONLINE:
             record = self._online(sender, record, content)
         elif kind == HEALTH:
@@ -107,8 +112,22 @@ class Collector(Outgoing):
         # Only now: an answer that could not be kept counts as none, so the next try waits longer.
         if piece is not None and piece.asked and piece.after == before.position:
             self._questions.remove(sender)
-            if piece.more:
+            if piece.more or sender in self._twins:
                 self._questions.add(sender)
+
+    def _instance(self, sender: Sender, record: DeviceRecord, instance: Any) -> DeviceRecord:
+        """Two devices with one id would each undo the other's position, for ever."""
+        is_sound = isinstance(instance, str) and 0 < len(instance) <= messages.MAX_INSTANCE_LETTERS
+        if not is_sound or instance == record.instance:
+            return record
+        if instance != record.earlier_instance:
+            return record._replace(instance=instance, earlier_instance=record.instance)
+        self._warn("twins", f"two devices of {sender.site!r} have the id {sender.device}")
+        if len(self._twins) >= MAX_TWINS:
+            self._twins.clear()  # Those that are real show again.
+        self._twins[sender] = record.instance
+        self._questions.add(sender)
+        return record._replace(instance=instance, earlier_instance="")
 
     def _online(self, sender: Sender, record: DeviceRecord, content: Json) -> DeviceRecord:
         self._questions.remove(sender)  # It has not heard what was asked before it connected.

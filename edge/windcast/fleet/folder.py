@@ -53,6 +53,9 @@ class DeviceRecord(NamedTuple):
     """How far its logs are held, in the device's own words."""
     ends: Json = {}  # noqa: RUF012
     """By log, the name and size of the file that took its last rows."""
+    instance: str = ""
+    earlier_instance: str = ""
+    """The last two connections that spoke. If the earlier speaks again, two devices have the id."""
 
     def is_online(self, now: float) -> bool:
         return self.online and now - self.last_contact < SILENCE_SECONDS
@@ -152,7 +155,7 @@ def _read_record(path: Path, kind: Type[Record], blank: Record) -> Optional[Reco
         return None
     values: List[Any] = []
     for name, default in zip(kind._fields, blank):
-        value = default if name == "id" else content.get(name, default)
+        value: Any = default if name == "id" else content.get(name, default)
         if type(default) is float and type(value) in (int, float) and abs(value) < 1e12:
             value = float(value)
         if type(value) is not type(default) or (type(value) is float and not math.isfinite(value)):

@@ -93,7 +93,7 @@ class LogReader:
         if not length:
             return None
         lines = block[:length].replace(b"\r\n", b"\n").splitlines(True)
-        rows = b"".join(filter(layout.is_sound, lines))
+        rows = b"".join(line for line in lines if layout.is_sound(line))
         return _Read(_place(path, file, start + length), start == len(header), layout.header, rows)
 
     def _files(self, name: str) -> List[Path]:

@@ -22,6 +22,7 @@ MAX_BYTES = 256_000
 MAX_HEALTH_BYTES = 64_000
 MAX_HEALTH_DEPTH = 12
 MAX_POSITION_LETTERS = 400
+MAX_INSTANCE_LETTERS = 32
 
 _GZIP_MARK, _GZIP = b"\x1f\x8b", 16 + zlib.MAX_WBITS
 _PACKING = 16 + 12, 5
@@ -61,13 +62,13 @@ class Piece(NamedTuple):
     header: str = ""
     rows: str = ""
 
-    def encode(self) -> bytes:
+    def encode(self, **more: str) -> bytes:
         given = {name: value for name, value in self._asdict().items() if value}
-        return encode(given)
+        return encode({**given, **more})
 
     @classmethod
     def of(cls, content: Json) -> "Piece":
-        values = [content.get(name, blank) for name, blank in cls("", "")._asdict().items()]
+        values: Any = [content.get(name, blank) for name, blank in cls("", "")._asdict().items()]
         if list(map(type, values)) != list(map(type, cls("", ""))):
             raise RefusedError("a field of a piece is of the wrong type")
         piece = cls(*values)

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+import os
 import threading
 import time
 from collections import deque
@@ -64,6 +65,9 @@ class Uplink(Outgoing):
 
     def __init__(self, settings: BrokerSettings, sender: Sender, state_dir: Path) -> None:
         self.settings, self.sender = settings, sender
+        self.instance = os.urandom(4).hex()
+        self.has_twin = False
+        """A collector has found another device with our id. This connection then ends."""
         self._reader = LogReader(state_dir, sender.site)
         self._pace = HealthPace()
         self._wakeup = Wakeup()
@@ -176,11 +180,13 @@ class Uplink(Outgoing):
 
     def _hear(self, message: Message) -> None:
         try:
-            position = messages.decode(message.payload, 4 * messages.MAX_POSITION_LETTERS)["held"]
+            question = messages.decode(message.payload, 4 * messages.MAX_POSITION_LETTERS)
+            position = question["held"]
         except (messages.RefusedError, KeyError) as error:
             log.debug("a collector's question is passed over: %s", error)
             return
         self._was_asked = True
+        self.has_twin |= question.get("twin") == self.instance
         if isinstance(position, str) and position not in self._questions:
             self._questions.append(position)
 
@@ -190,6 +196,9 @@ class Uplink(Outgoing):
             self._stop.set()
 
     def _next(self) -> Optional[Message]:
+        if self.has_twin:  # With no farewell, which would pass for the other's.
+            self._stop.set()
+            return None
         if not self._has_greeted:
             self._has_greeted = True
             return self._online(True)
@@ -201,7 +210,7 @@ class Uplink(Outgoing):
             return rows
         if health is not self._sent_health:
             self._sent_health = health
-            content = messages.encode({"position": self._head, HEALTH: health})
+            content = self._encode({"position": self._head, HEALTH: health})
             return Message(self.sender.up(HEALTH), content, True)
         rows = self._rows(self._answer, now) if now < self._leave_by else None
         if rows is None and is_leaving and not self._has_left:
@@ -218,7 +227,7 @@ class Uplink(Outgoing):
         if piece is None:
             return None
         self._disk_error = None
-        return Message(self.sender.up(ROWS), piece.encode())
+        return Message(self.sender.up(ROWS), piece.encode(instance=self.instance))
 
     def _new_piece(self, now: float) -> Optional[Piece]:
         if self._head is None or not (self._has_grown or now >= self._look_at):
@@ -239,7 +248,10 @@ class Uplink(Outgoing):
         return piece._replace(asked=True)
 
     def _online(self, online: bool) -> Message:
-        return Message(self.sender.up(ONLINE), messages.encode({ONLINE: online}), True)
+        return Message(self.sender.up(ONLINE), self._encode({ONLINE: online}), True)
+
+    def _encode(self, content: Json) -> bytes:
+        return messages.encode({**content, "instance": self.instance})
 
 
 def _gist(health: Json) -> List[Any]:

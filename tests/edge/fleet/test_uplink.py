@@ -1,6 +1,7 @@
 """The real daemon and `collect`, through a real broker."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -106,6 +107,32 @@ def test_the_makers_outage_is_no_problem_and_a_reload_mends_it(tmp_path, bundle_
             assert [json.loads(text)["online"] for text in client.wait_for(online, 2)] == [1, 0]
 
 
+def test_a_clone_with_the_same_id_is_parted_from_its_original(tmp_path, bundle_path, broker):
+    sims = []
+    for name in ("one", "two"):
+        (tmp_path / name).mkdir()
+        sims.append(Simulation(tmp_path / name, bundle_path, fleet_table(broker.port)))
+    one, two = sims
+    with one:
+        one.run(1800, BREEZE)
+    shutil.copytree(str(one.state_dir), str(two.state_dir))
+    two.elapse(1800)
+    site = tmp_path / "in/roof"
+
+    def are_parted_and_whole():
+        two.turn(1)
+        logged = sorted({*rows_in(one.state_dir / "steps", two.state_dir / "steps")})
+        return rows_in(site) == logged and len(read_sites(site.parent)[0].devices) == 2
+
+    with CollectorProcess(broker, site.parent), one, two:
+        assert one.health["device"] == two.health["device"]
+        for _ in range(2):
+            one.run(1800, BREEZE)
+            two.run(1800, {"wind_speed": 7.5})
+            turn_until(one, are_parted_and_whole, "the rows of both")
+        assert len(rows_in(site)) >= 14
+
+
 def test_without_the_table_nothing_of_the_fleet_is_imported():
     script = "import sys, windcast.daemon.loop; print([m for m in sys.modules if 't.fleet' in m])"
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[]"
@@ -122,6 +149,8 @@ def test_a_device_with_no_bundle_reports_to_the_controllers_own_broker(tmp_path,
         )
         assert (health["broker"]["connections"], health["fleet"]["connections"]) == (1, 1)
         assert "fleet     connected" in windcast("status", "--config", daemon.path).stdout
+        checked = windcast("check", "--config", daemon.path, "--listen", "0.1s").stdout
+        assert "a collector has answered" in checked
 
         def device():
             return read_sites(tmp_path / "in")[0].devices[0]
