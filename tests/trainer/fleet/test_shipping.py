@@ -185,6 +185,17 @@ def test_a_withdrawn_model_stays_withdrawn_even_if_it_is_trained_again(maker, by
     assert load_bundle(maker.out / "roof.windcast").model_id == old.model
 
 
+def test_the_next_model_after_a_withdrawal_waits_to_be_promoted(maker):
+    old = maker.history().model
+    bad = maker.run()["roof"]["model"]
+    assert main(["withdraw", *maker.signing]) == 0
+    maker.data("roof", WIND.rows(0, 1190))
+    row = maker.run()["roof"]
+    assert (row["outcome"], maker.history().model) == ("staged", old)
+    assert main(["promote", *maker.signing]) == 0
+    assert maker.history().model == row["new_model"] != bad
+
+
 def test_every_published_site_is_renewed_and_keeps_its_row(maker):
     save_bundle(starter_bundle("barn", 3600), maker.folder / "barn.windcast")
     assert main(["publish", str(maker.folder / "barn.windcast"), *maker.signing]) == 0

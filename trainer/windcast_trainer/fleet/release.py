@@ -8,7 +8,7 @@ from pathlib import Path
 from windcast.bundles.format import parse_bundle
 from windcast.commands.signing_arguments import mention_format
 from windcast.errors import WindcastError
-from windcast.updates.signing.history import SiteHistory, read_folder, read_site
+from windcast.updates.signing.history import RENEW, WITHDRAW, SiteHistory, read_folder, read_site
 from windcast.updates.signing.publish import publish
 from windcast.updates.signing.releases import renew
 from windcast.updates.signing.staging import Staging
@@ -61,8 +61,7 @@ class Publisher:
             return list(results)
         first = self._staging.choose(due, [*fleet, *(one.site for one in results)])
         if self._staging.sites is None:
-            # A site that waits for one release must not be promoted by the next run.
-            first -= {name for name, site in fleet.items() if site.staged}
+            first -= {name for name, site in fleet.items() if _waits_for_the_maker(site)}
         self._publish(due, Staging(sorted(first)))
         for site in due:
             mention_format(bundle_path(self._out, site))
@@ -92,6 +91,15 @@ class Publisher:
         keys, valid_seconds, trust = self._signer
         paths = [bundle_path(self._out, site) for site in sites]
         publish(paths, keys, self._folder, valid_seconds, staging, trust=trust)
+
+
+def _waits_for_the_maker(site: SiteHistory) -> bool:
+    """The next run must not promote a staged release, nor undo a withdrawal.
+
+    A few more steps give a withdrawn model's twin, with other weights and the same fault.
+    """
+    actions = [entry.action for entry in site.entries if entry.action != RENEW]
+    return bool(site.staged) or actions[-1:] == [WITHDRAW]
 
 
 def in_service(own: Packed | None, history: SiteHistory | None) -> Packed | None:
