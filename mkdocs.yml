@@ -28,6 +28,7 @@ nav:
       - guides/tls.md
       - guides/controller.md
       - guides/home-assistant.md
+      - guides/life-cycle.md
       - guides/updates.md
       - guides/fleet.md
       - guides/gpu.md
