@@ -9,7 +9,6 @@ import io
 import json
 import re
 import signal
-import subprocess
 import time
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
@@ -305,10 +304,7 @@ def makers_broker(folder):
     (rules,) = re.findall(r"```\w*\n([^`]*^pattern write [^`]*)```", MANUAL.read_text(), re.M)
     (user,) = re.findall(r"^user (\S+)", rules, re.M)
     broker = Broker(folder, login=(user, "secret of the maker"), rules=rules.splitlines())
-    passwords = folder / "broker.passwords"
-    passwords.touch(0o600)
-    for name in FIRST_ROWS:
-        subprocess.run(["mosquitto_passwd", "-b", passwords, name, f"secret of {name}"], check=True)
+    broker.more_logins = [(name, f"secret of {name}") for name in FIRST_ROWS]
     return broker
 
 
