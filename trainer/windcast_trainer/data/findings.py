@@ -45,6 +45,12 @@ class FileFindings:
     warnings: list[str] = field(default_factory=list)
     """Assumptions and losses that the user should check."""
     dropped: list[Dropped] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    """The warnings that the speed may be misread, on which `train` stops. Each names its flag."""
+
+    def doubt(self, sentence: str) -> None:
+        self.doubts.append(sentence)
+        self.warnings.append(sentence)
 
     def drop(self, reason: str, lines: Sequence[int] | np.ndarray) -> None:
         if len(lines):
