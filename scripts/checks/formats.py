@@ -2,7 +2,8 @@
 
     python -m scripts.checks.formats FOLDER
 
-FOLDER holds formats/ (with expected.json), nsrdb/kazakhstan/ and sites/kazakhstan.csv.
+FOLDER holds formats/ (with expected.json), nsrdb/kazakhstan/ and sites/kazakhstan.csv. The
+made-up files in tests/trainer/data/user_files are checked too.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from scripts.checks import user_files
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast_trainer.data import ReadOptions, read_site
@@ -65,6 +67,11 @@ def check_turbines(path: Path) -> Iterator[Result]:
         yield repeated == 6, f"{path.name}, {turbine}: {count} rows, {repeated} repeated stamps"
 
 
+def check_user_file(name: str) -> Result:
+    fault = user_files.fault(user_files.FOLDER / name, user_files.CASES[name])
+    return not fault, f"{name}: {fault or 'as expected'}"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -73,6 +80,7 @@ def main() -> int:
     answers = json.loads((samples / "expected.json").read_text())
     results = [check_sample(samples, expected) for expected in answers]
     results += [check_download(folder), *check_turbines(samples / "la-haute-borne-scada.csv")]
+    results += map(check_user_file, user_files.CASES)
     for right, text in results:
         print("ok   " if right else "WRONG", text)
     return 0 if all(right for right, _ in results) else 1
