@@ -10,6 +10,7 @@ memory         what has been learned of the site, whichever model runs
 signals        a step's channels -> numbers that a network can take
 features       the history and the memory -> the model's input, made of `blocks`
 model          the input -> speeds and spreads, through a backend
+neighbours     how that serves while only a neighbour reports
 weather        a weather model's runs -> its wind at the mast
 learning       those -> a corrected and calibrated `distribution`, or climatology in its place
 entries        the distribution -> interval, quantiles and chances, and by the curve `power`

@@ -16,17 +16,18 @@ from windcast.channels import WIND_SPEED, Values
 from windcast.common.times import DAY_SECONDS, format_time
 from windcast.common.validation import MALFORMED, number, numbers
 from windcast.errors import BackendError, BundleError, DataError, WindcastError
-from windcast.forecast import migration
+from windcast.forecast import migration, neighbours
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.entries import Columns, Entries
 from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.history import History, steps_from_json, steps_to_json
 from windcast.forecast.learning.doubt import Doubt, covering
+from windcast.forecast.learning.drift import model_health
 from windcast.forecast.learning.energy import EnergyForecast
 from windcast.forecast.learning.fallback import Fallback
 from windcast.forecast.learning.gust_forecast import GustForecast
 from windcast.forecast.learning.learned import Choices, Learned
-from windcast.forecast.learning.scores import Scores, pooled
+from windcast.forecast.learning.scores import Scores
 from windcast.forecast.learning.weather_input import WeatherInput
 from windcast.forecast.memory import SiteMemory
 from windcast.forecast.message import WIDE_INTERVAL, Forecast
@@ -37,13 +38,6 @@ from windcast.forecast.steps import AveragedStep, Grid, Step, regrid
 from windcast.forecast.weather.runs import Run, checked_run
 
 STATE_VERSION = 2
-NEIGHBOURS_SHARE = 0.7
-FADE_STEPS = 6
-"""The share fades over the last steps in which a silent anemometer's reading may serve."""
-DRIFT_MIN_SCORED = 200
-DRIFT_STRETCH = 1.6
-DRIFT_LEVEL = 1.3
-DRIFT_SKILL = -0.05
 
 
 class Forecaster:
@@ -217,6 +211,7 @@ class Forecaster:
         without = [entry.speed for entry in entries]
         if outlook is not None:
             without = (plain.model or plain.climate).speed.round(2).tolist()
+        starts_blank = self._learned.climatology.is_prior
         return Forecast(
             site=self.bundle.site,
             model=self._model_id,
@@ -226,7 +221,7 @@ class Forecaster:
             steps=entries,
             degraded=any(channel not in values for channel in self.required),
             reading_age_seconds=None if self._last_wind is None else time - self._last_wind,
-            history_seconds=int(self.memory.seconds) if self._starts_blank else None,
+            history_seconds=int(self.memory.seconds) if starts_blank else None,
             quantile_levels=self._entries.quantiles,
             thresholds=self._entries.thresholds,
             weather_issued=outlook.issued if outlook else None,
@@ -244,31 +239,13 @@ class Forecaster:
     def last_values(self) -> Values:
         return self._history.steps[-1].values if self._history.steps else {}
 
-    @property
-    def _starts_blank(self) -> bool:
-        """Whether all that is known of the site is what this device has seen."""
-        return self._learned.climatology.is_prior
-
     def recent_steps(self) -> List[Step]:
         return list(self._history.steps)
 
     def health(self) -> Dict[str, Any]:
         """How the forecasts have done lately, and what is wrong."""
-        score, horizon = pooled(self._scores.steps_ahead), self.bundle.horizon
-        stretch = float(np.exp(self._learned.calibration.overall_stretch[:horizon]).mean())
-        # A starter expects no level, so none has drifted.
-        level = 1.0 if self._starts_blank else self._learned.climatology.level
-        drift = score["scored"] >= DRIFT_MIN_SCORED and (
-            stretch > DRIFT_STRETCH
-            or not 1 / DRIFT_LEVEL < level < DRIFT_LEVEL
-            or (score["skill"] or 0) < DRIFT_SKILL
-        )
         return {
-            **score,
-            "drift": drift,
-            "interval_stretch": round(stretch, 3),
-            "wind_level": round(level, 3),
-            "adaptation": round(float(self._learned.correction.trust[:horizon].mean()), 3),
+            **model_health(self._scores, self._learned),
             "memory_days": round(self.memory.seconds / DAY_SECONDS, 2),
             "missing": [channel for channel in self.required if channel not in self.last_values],
             "stuck": list(self._stuck.stuck),
@@ -429,17 +406,13 @@ class Forecaster:
                 self._scores = Scores(self.bundle.horizon)
 
     def _with_neighbours(self, choices: Choices, age: float) -> Choices:
-        """While the anemometer is silent, the model can still see a neighbour's wind change."""
-        share = NEIGHBOURS_SHARE * min((self._fallback.max_ages[0] + 1 - age) / FADE_STEPS, 1)
+        share = neighbours.share_at(age, self._fallback.max_ages[0])
         if choices.model is None or share <= 0 or self._neighbours.isdisjoint(self.last_values):
             return choices
         prediction = self._predict()
         if prediction is None:
             return choices
-        count = min(self.bundle.horizon, self.bundle.model_horizon)
-        change = share * (prediction.speeds[:count] - choices.model.speed[:count])
-        change = np.pad(change, (0, self.bundle.horizon - count), "linear_ramp")
-        return choices._replace(model=choices.model.shifted(change))
+        return choices._replace(model=neighbours.moved(choices.model, prediction, share))
 
     def _predict(self) -> Optional[Prediction]:
         assert self._history.anchor is not None

@@ -14,4 +14,5 @@ fallback       the choice between the model and climatology
 gust_forecast  the distribution that is published -> that of the gusts
 energy         the same and a power curve -> expected power, and energy with its bounds
 scores         how the published forecasts have done
+drift          whether those show that the model no longer fits
 """
