@@ -30,4 +30,4 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps(summarise(series, findings), indent=2))
     else:
-        print("\n".join(describe(series, findings)))
+        print("\n".join(describe(series, findings, with_rows=True)))

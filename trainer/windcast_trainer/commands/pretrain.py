@@ -15,6 +15,7 @@ from windcast.errors import DataError, WindcastError
 from windcast.version import __version__
 from windcast_trainer.commands.train import check_destination
 from windcast_trainer.data import ReadOptions, read_site
+from windcast_trainer.data.summary import require_no_doubt
 from windcast_trainer.parallel.workers import open_workers
 from windcast_trainer.pretraining.corpus import CorpusSite, find_sites, validation_places, without
 from windcast_trainer.pretraining.examples import MIN_ORIGINS, Examples, examples_of, joined
@@ -97,7 +98,8 @@ def read_examples(
 
 def _examples_of(site: CorpusSite, seed: int) -> Examples | None:
     try:
-        series = read_site([site.path], ReadOptions())[0]
+        series, findings = read_site([site.path], ReadOptions())
+        require_no_doubt(findings)
     except WindcastError as error:
         raise DataError(
             f"the site {site.name}: {error}. Convert it with `windcast data`, which takes those "

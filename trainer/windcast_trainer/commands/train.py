@@ -31,7 +31,14 @@ from windcast_trainer.commands.training_arguments import (
 from windcast_trainer.data import add_data_arguments, read_options, read_site
 from windcast_trainer.data.findings import Findings
 from windcast_trainer.data.options import reading_flags
-from windcast_trainer.data.summary import cautions, describe, overview, summarise
+from windcast_trainer.data.summary import (
+    assumed_speed_units,
+    cautions,
+    describe,
+    overview,
+    require_no_doubt,
+    summarise,
+)
 from windcast_trainer.series import Series
 from windcast_trainer.terminal.progress import show_progress
 from windcast_trainer.terminal.summary import (
@@ -129,10 +136,13 @@ def run(args: argparse.Namespace) -> None:
         print(json.dumps(result))
     else:
         _print_summary(bundle, args, typed_paths)
+        for sentence in assumed_speed_units(findings):  # Its warning has scrolled away by now.
+            print(f"\n{sentence}")
 
 
 def _read(args: argparse.Namespace) -> tuple[Series, Findings]:
     series, findings = read_site(args.data, read_options(args))
+    require_no_doubt(findings)
     if args.verbose:
         log.info("%s", "\n".join(describe(series, findings)))
     else:

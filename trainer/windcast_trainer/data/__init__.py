@@ -7,6 +7,7 @@ containers     paths, archives and workbooks -> files of rows
 table          rows -> a header and columns, helped by the publishers' `formats`
 time           the time's columns -> stamps, as they are written
 columns        the other columns -> channels in canonical units
+sample_rows    a few rows as written and as read, to show to the user
 readings       one file's stamps and channels together
 merge          all files of all stations -> UTC -> one series of steps
 

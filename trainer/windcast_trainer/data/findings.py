@@ -31,6 +31,17 @@ class Dropped:
 
 
 @dataclass
+class SampleRow:
+    line: int
+    cells: dict[str, str]
+    """By column, the text of the cells that were used."""
+    values: dict[str, float]
+    """By channel, in its canonical unit. What is missing is left out."""
+    time: str | None = None
+    """In UTC. None if the row was dropped for its time."""
+
+
+@dataclass
 class FileFindings:
     name: str
     station: str
@@ -45,6 +56,7 @@ class FileFindings:
     warnings: list[str] = field(default_factory=list)
     """Assumptions and losses that the user should check."""
     dropped: list[Dropped] = field(default_factory=list)
+    sample: list[SampleRow] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     """The warnings that the speed may be misread, on which `train` stops. Each names its flag."""
 

@@ -16,6 +16,7 @@ from windcast_trainer.data.containers.step_logs import StepLog
 from windcast_trainer.data.containers.unpack import InputFile
 from windcast_trainer.data.findings import FileFindings, NoWindDataError, counted, listed, quoted
 from windcast_trainer.data.options import ReadOptions
+from windcast_trainer.data.sample_rows import pick_sample
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Cells, Table, changed_header
 from windcast_trainer.data.time.columns import find_time_columns
@@ -73,6 +74,7 @@ def read_file(input_file: InputFile, options: ReadOptions) -> Readings:
     if not wanted.all():
         cells, written = cells.keep(wanted), written.keep(wanted)
     values = read_values(table, cells, chosen, options)
+    table.findings.sample = pick_sample(table, cells, [*times, *measured], values)
     table.findings.time = listed(map(table.label, times)) or "the row's number"
     found = {layout.names[c] or str(c + 1): distinct(cells.columns[c]) for c in labels}
     found = {name: column for name, column in found.items() if len(column[0]) > 1}

@@ -17,6 +17,7 @@ from windcast.weather.archive import files_of, read_runs
 from windcast_trainer.breaks import find_breaks
 from windcast_trainer.data import ReadOptions, read_site
 from windcast_trainer.data.containers.unpack import list_files
+from windcast_trainer.data.summary import require_no_doubt
 from windcast_trainer.fleet.contest import hold_contest
 from windcast_trainer.fleet.latest import Packed, Training
 from windcast_trainer.fleet.sites import FleetSite
@@ -118,7 +119,8 @@ def _read(job: Job) -> tuple[Series, list[Run]]:
             if job.weather:
                 copies[job.weather.origin] = _unpack(job.weather, Path(folder, "weather"))
                 runs = read_runs(copies[job.weather.origin])
-            series, _ = read_site(data, replace(job.options, neighbours=neighbours))
+            series, findings = read_site(data, replace(job.options, neighbours=neighbours))
+            require_no_doubt(findings)
         except WindcastError as error:
             message = str(error)
             for origin, copy in copies.items():  # The user knows the files by their own paths.

@@ -22,6 +22,7 @@ from windcast_trainer.data.merge.step_lengths import settle_steps
 from windcast_trainer.data.merge.utc import find_times
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.readings import SHEET, Readings, names_a_place, read_file
+from windcast_trainer.data.sample_rows import date_sample
 from windcast_trainer.data.table.read import check_rows
 
 _CONFLICTS_OF_A_CLOCK = 12
@@ -46,6 +47,7 @@ def read_station(paths: Sequence[Path], options: ReadOptions, findings: Findings
     for file, own in zip(files, times, strict=True):
         _check_one_place(file, own, options)
         _mark_the_end(file, own, times, options)
+        date_sample(file.findings.sample, file.lines, own)
     channels = dict.fromkeys(channel for file in files for channel in file.values)
     values = {
         channel: np.concatenate(
