@@ -30,6 +30,15 @@ class Known(NamedTuple):
     """Codes that could pass for a value. Impossible values need no listing."""
 
 
+class EarlierZone(NamedTuple):
+    """The zone that a publisher's files had until a date."""
+
+    zone: str
+    until: str
+    suffix: str
+    """It holds for files with a column whose name ends so."""
+
+
 @dataclass(frozen=True)
 class Format:
     name: str
@@ -41,6 +50,7 @@ class Format:
     """For a file with no header: names by position, from 0."""
     zone: str | Callable[[str], str | None] | None = None
     """The zone of all such files, or a function that finds it in the head."""
+    earlier_zone: EarlierZone | None = None
     stamp: str | None = None
     """"end" or "instant", if the format defines what a stamp marks."""
     date_order: str | None = None
@@ -128,6 +138,7 @@ FORMATS = [
             **dict.fromkeys(["d", "dd_10", "dd"], Known(WIND_DIRECTION, "degrees")),
         },
         zone="UTC",
+        earlier_zone=EarlierZone("MEZ", "2000-01-01", "_10"),
     ),
     Format(
         "KNMI",

@@ -15,13 +15,14 @@ from windcast_trainer.data.columns.values import read_values
 from windcast_trainer.data.containers.step_logs import StepLog
 from windcast_trainer.data.containers.unpack import InputFile
 from windcast_trainer.data.findings import FileFindings, NoWindDataError, counted, listed, quoted
+from windcast_trainer.data.formats import EarlierZone
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.sample_rows import pick_sample
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Cells, Table, changed_header
 from windcast_trainer.data.time.columns import find_time_columns
 from windcast_trainer.data.time.stamps import WrittenStamps, read_stamps
-from windcast_trainer.data.time.zones import stated_zone
+from windcast_trainer.data.time.zones import earlier_zone, stated_zone
 
 SHEET = "sheet"
 _MAX_LABEL_COLUMNS = 6
@@ -41,6 +42,7 @@ class Readings:
     stamp: str | None
     date_order: str | None
     """These three as the file or its format states them."""
+    earlier_zone: EarlierZone | None
     sheet: str | None
     is_log: bool
     """Whether it is a daemon's step log."""
@@ -87,7 +89,8 @@ def read_file(input_file: InputFile, options: ReadOptions) -> Readings:
         labels=found,
         zone=stated_zone(layout, times),
         stamp=_stated_stamp(layout, header),
-        date_order="ymd" if input_file.log else layout.format.date_order or _stated_order(header),
+        date_order=layout.format.date_order or _stated_order(header),
+        earlier_zone=earlier_zone(layout),
         sheet=input_file.sheet,
         is_log=input_file.log is not None,
     )

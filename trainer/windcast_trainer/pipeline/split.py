@@ -45,6 +45,14 @@ class Split:
 def split(series: Series, settings: Settings) -> Split:
     """In order of time, by the steps that have a wind speed, so that no part is all gap."""
     seen = np.flatnonzero(~np.isnan(series.speed))
+    gaps = np.diff(seen)
+    if len(gaps) > 10 and np.mean(gaps == 1) < 0.1:
+        usual = format_duration(int(np.bincount(gaps).argmax()) * series.step_seconds)
+        raise TooLittleDataError(
+            f"the wind speeds are {usual} apart, so most steps of "
+            f"{format_duration(series.step_seconds)} are empty, and a model learns from steps that "
+            f"follow one another; give --step {usual.replace(' ', '')}, or finer data"
+        )
     # A finite quantile at this coverage needs so many errors, for every step ahead.
     errors_needed = math.ceil(2 / (1 - settings.coverage) - 1e-9) - 1
     needed = max(MIN_STEPS, round((errors_needed + settings.horizon + 2) / TEST_SHARE))

@@ -21,6 +21,12 @@ STAMP_PATTERN = (
     r")[日.]?(?:[-t_,: ]|at )*(?P<clock>.*)$"
 )
 _STAMP = re.compile(STAMP_PATTERN)
+# A day and a month with no year, before a time of day. It is read with a leap year put in.
+NO_YEAR_PATTERN = (
+    rf"^(\d\d?[-/.]\d\d?|{_NAME}[-. ]+\d\d?|\d\d?[-. ]+{_NAME})[., ]* (\d\d?:\d\d(?:\D|$))"
+)
+WITH_LEAP_YEAR = r"\1/2004 \2"
+_HALF = re.compile(r"(?P<am>上午|午前|오전|vorm\.|midnight)|(?P<pm>下午|午後|오후|nachm\.|noon)")
 _CLOCK = re.compile(
     r"(?:(\d{1,2})(?:[:.h_-](\d\d?)(?:[:._-](\d\d?(?:[.,]\d+)?))?)?|(\d\d)(\d\d)(\d\d)?)"
     r" ?(?:([ap])(?:\.? ?m\.?|$)|uhr|h)? ?([-+]\d[\d:]*|[a-z][-+:/\w]*)?(?:\[.*\])?"
@@ -43,7 +49,7 @@ _MONTHS = [
 
 
 def is_date(text: str) -> bool:
-    match = _STAMP.match(text)
+    match = _STAMP.match(re.sub(NO_YEAR_PATTERN, WITH_LEAP_YEAR, text))
     if not match or parse_clock(match["clock"]) is None:
         return False
     return any(parse_date(match["date"], order) for order in ORDERS)
@@ -69,7 +75,7 @@ def parse_date(text: str, order: str) -> datetime.date | None:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     try:
         century = 0 if len(year) != 2 else 1900 if int(year) >= 69 else 2000
-        return datetime.date(century + int(year), _month(month), int(day))
+        return datetime.date(century + int(year), month_number(month), int(day))
     except (ValueError, OverflowError):
         return None
 
@@ -78,13 +84,16 @@ def parse_clock(text: str) -> tuple[float, str] | None:
     """Seconds since midnight, and the zone as it is written. No text at all is midnight."""
     if text in ("", "z"):
         return 0.0, text
+    if half := _HALF.search(text):
+        clock = (text[: half.start()] + text[half.end() :]).strip() or "12"
+        text = f"{clock} {half.lastgroup}"
     match = _CLOCK.fullmatch(text)
     if not match:
         return None
     written = match.groups()[:3] if match[1] else match.groups()[3:6]
     hour, minute, second = (float((part or "0").replace(",", ".")) for part in written)
     if match[7]:
-        if hour > 12:
+        if hour > (12 if match[7] == "a" else 23):  # Some write 13:00 PM.
             return None
         hour = hour % 12 + (12 if match[7] == "p" else 0)
     seconds = 3600 * hour + 60 * minute + second
@@ -103,7 +112,8 @@ def order_in(date_format: str) -> str | None:
     return order if order in ORDERS else None
 
 
-def _month(text: str) -> int:
+def month_number(text: str) -> int:
+    """From digits or a name; 0 if it is neither."""
     if text.isdecimal():
         return int(text)
     name = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()

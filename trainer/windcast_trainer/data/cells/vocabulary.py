@@ -104,13 +104,27 @@ TIME = _words(
     "aaaammjjhh aaaammjj дата время 时间 日期 日時 年月日時 일시"
 )
 TIME_PARTS = {
-    "year": _words("year yr yy yyyy jahr jaar annee ano anno год 年"),
-    "month": _words("month mo mon mm monat maand mois mes mese месяц 月"),
-    "day": _words("day dy dd tag dag jour dia giorno день 日"),
-    "hour": _words("hour hr hh hhmm hrmn stunde uur heure hora ora час 时 時"),
-    "minute": _words("minute minutes min mn mi mm minuto minuut"),
-    "second": _words("second sec ss"),
-    "day of the year": _words("doy jday dayofyear julianday"),
+    "year": _words(
+        "year yr yy yyyy jahr jjjj jaar annee aaaa ano anno anio vuosi aar rok ev yil год 年 년"
+    ),
+    "month": _words(
+        "month mo mon mth mm monat maand mois mes mese kuukausi manad maned maaned miesiac mesic "
+        "honap luna месяц 月 월"
+    ),
+    "day": _words("day dy dd daymonth tag dag jour dia giorno paiva dzien nap gun день 日 일"),
+    "hour": _words(
+        "hour hours hr hh hhmm hhmmss hrmn hrmin hourmin hourminute hourday stunde uur heure hora "
+        "ora tunti timme godzina hodina saat час 时 時 시"
+    ),
+    "minute": _words(
+        "minute minutes min mn mi mm minuto minuti minuut minut minutt minuutti minuta perc dakika "
+        "минута 分 분"
+    ),
+    "second": _words("second seconds sec ss sekunde seconde segundo secondo sekund 秒"),
+    "day of the year": _words(
+        "doy jday yday jd dayyear yearday dayofyear julianday julian juliandate ordinalday "
+        "tagdesjahres jourjulien diajuliano"
+    ),
 }
 # Columns that say whose row this is.
 IDENTITY = _words("turbine turb wtg wec station stations stn site location device asset anlage")

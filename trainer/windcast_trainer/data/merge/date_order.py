@@ -10,7 +10,7 @@ import numpy as np
 from windcast.errors import DataError
 from windcast_trainer.data.cells import dates
 from windcast_trainer.data.findings import FileFindings, quoted
-from windcast_trainer.data.time.stamps import WrittenStamps
+from windcast_trainer.data.time.stamps import LEAP_YEAR, NOMINAL_YEAR, WrittenStamps
 
 Days = list[datetime.date | None]
 
@@ -39,6 +39,26 @@ def possible_orders(name: str, texts: Sequence[str], within_days: bool) -> dict[
     return dict.fromkeys(best, "")
 
 
+def stated_order(
+    stated: str, texts: Sequence[str], within_days: bool, findings: FileFindings
+) -> dict[str, str]:
+    """The order that the header or the format states, unless the dates show another: a
+    spreadsheet rewrites the dates and leaves the header."""
+    try:
+        shown = possible_orders(findings.name, texts, within_days)
+    except DataError:  # Of mixed dates, those in the stated order are kept.
+        shown = {}
+    if len(shown) == 1:
+        [(order, reason)] = shown.items()
+        if reason and any(dates.parse_date(t, order) != dates.parse_date(t, stated) for t in texts):
+            findings.warnings.append(
+                f"the header or the format puts the {dates.ORDERS[stated]}, but the dates are read "
+                f"with the {dates.ORDERS[order]} ({reason}); if not, give --date-format {stated}"
+            )
+            return shown
+    return {stated: "as the file states"}
+
+
 def ambiguous(name: str, texts: Sequence[str], orders: Sequence[str]) -> DataError:
     text = next(t for t in texts if len({dates.parse_date(t, order) for order in orders}) > 1)
     readings = " or ".join(f"{dates.parse_date(text, order)} ({order})" for order in orders)
@@ -51,12 +71,33 @@ def ambiguous(name: str, texts: Sequence[str], orders: Sequence[str]) -> DataErr
 def local_seconds(written: WrittenStamps, order: str, findings: FileFindings) -> np.ndarray:
     """Each row's reading of the clock, as if it were UTC; NaN where there is none."""
     days = [dates.parse_date(text, order) for text in written.dates]
+    if not written.has_year:
+        return _in_nominal_years(days, written.date_of_row, findings) + written.seconds
     in_file_order = [days[index] for index in dict.fromkeys(written.date_of_row[:20_000].tolist())]
     if len(days) <= 367 and (year := _typical_year([day for day in in_file_order if day])):
         days = [day and dates.parse_date(f"{year}-{day.month}-{day.day}", "ymd") for day in days]
         findings.notes.append(f"a typical year, with months of different years: all put in {year}")
     counts = np.array([day.toordinal() - dates.EPOCH if day else np.nan for day in days])
     return counts[written.date_of_row] * dates.DAY + written.seconds
+
+
+def _in_nominal_years(days: Days, day_of_row: np.ndarray, findings: FileFindings) -> np.ndarray:
+    """Each row's midnight, for dates with no year. January after December begins a new one."""
+    dated = np.array([day is not None for day in days])[day_of_row]
+    month, day = np.array([(d.month, d.day) if d else (1, 1) for d in days])[day_of_row[dated]].T
+    turns = np.diff(month, prepend=month[:1])
+    years = np.cumsum((turns <= -9).astype(int) - (turns >= 11))
+    leap = years[(month == 2) & (day == 29)]
+    years += LEAP_YEAR - leap[0] if len(leap) else NOMINAL_YEAR - years.min(initial=0)
+    months = ((years - 1970) * 12 + month - 1).astype("datetime64[M]")
+    seconds = np.full(len(dated), np.nan)
+    seconds[dated] = (months.astype("datetime64[D]").astype(int) + day - 1) * dates.DAY
+    if len(years):
+        findings.warnings.append(
+            f"the dates have no year, so they are laid out from {years.min()}; to match them "
+            "with other files, add a column named year"
+        )
+    return seconds
 
 
 def _check_one_order(name: str, texts: Sequence[str], day_first: Days, month_first: Days) -> None:

@@ -71,13 +71,14 @@ def choose_grid(
             f"the rows are {usual} apart, and the longest step is 1 d; use data with more rows, "
             "or give --date-format if day and month are swapped"
         )
-    if step < own.step_seconds and np.mean(gaps <= step) < 0.1:
-        whose = "--step" if options.phase_seconds is None else "the bundle's step of"
+    is_sparse = step < own.step_seconds and np.mean(gaps <= step) < 0.1
+    if is_sparse and options.phase_seconds is not None:
         raise DataError(
-            f"the rows are {usual} apart, so most steps would be empty with {whose} "
+            f"the rows are {usual} apart, so most steps would be empty with the bundle's step of "
             f"{format_duration(step)}; use finer data, or a step of {usual} or more"
         )
-    phase = own.phase_seconds % step if step % own.step_seconds == 0 else 0
+    divides = step % own.step_seconds == 0 or (is_sparse and own.step_seconds % step == 0)
+    phase = own.phase_seconds % step if divides else 0
     grid = Grid(step, phase if options.phase_seconds is None else options.phase_seconds)
     off_grid = int(np.count_nonzero((times - grid.phase_seconds) % step))
     if step > own.step_seconds:
@@ -87,7 +88,12 @@ def choose_grid(
             f"{counted(off_grid, 'row')} between steps: each counts towards the step that follows"
         )
     lengths, counts = np.unique(gaps[gaps > step], return_counts=True)
-    if (
+    if is_sparse:
+        findings.warnings.append(
+            f"the rows are {usual} apart, so with --step {format_duration(step)} the steps between "
+            "them are empty; nothing is filled in, and train needs steps that follow one another"
+        )
+    elif (
         len(counts)
         and counts.max() > max(20, len(gaps) / 20)
         and lengths[counts.argmax()] > 2 * step

@@ -176,7 +176,8 @@ def _each_time_once(
             remedy = _remedy(files[index], other, options)
             raise DataError(f"{findings.name}: {conflict}, and so do many more; {remedy}")
         findings.drop("a repeated time with other values", lines[later[own & differs]])
-        hint = "; if the clock follows summer time, give --timezone" * ("assumed" in findings.zone)
+        is_unseen = "assumed" in findings.zone or "by the format" in findings.zone
+        hint = "; if the clock follows summer time, give --timezone" * is_unseen
         findings.warnings.append(f"{conflict}; the first of each conflict is kept{hint}")
     return kept
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from windcast.common.times import parse_time
 from windcast.errors import DataError
 from windcast_trainer.data import limits
 from windcast_trainer.data.cells import dates
@@ -16,6 +17,7 @@ from windcast_trainer.data.readings import Readings
 from windcast_trainer.data.time import zones
 
 _YEAR = 365.25 * dates.DAY
+_BY_THE_FORMAT = "by the format"
 _REMEDY = "--timezone, such as Europe/Paris or UTC-5"
 
 
@@ -47,12 +49,15 @@ def _orders(files: Sequence[Readings], options: ReadOptions) -> list[str]:
     together = None
     for file in files:
         name, texts = file.findings.name, file.written.dates
+        several = len(file.lines) > 2 * len(texts)
         if given:
             possible = {given: "--date-format"}
+        elif file.is_log:
+            possible = {"ymd": "as the file states"}
         elif file.date_order:
-            possible = {file.date_order: "as the file states"}
+            possible = date_order.stated_order(file.date_order, texts, several, file.findings)
         else:
-            possible = date_order.possible_orders(name, texts, len(file.lines) > 2 * len(texts))
+            possible = date_order.possible_orders(name, texts, several)
         if len(possible) > 1:
             # A day's file cannot tell by itself, but its fellows can.
             every = sorted({text for other in files for text in other.written.dates})
@@ -127,6 +132,11 @@ def _to_utc(file: Readings, local: np.ndarray, options: ReadOptions) -> np.ndarr
         zone, basis = _default_zone(file, options, unknown)
         times[rows] = zones.to_utc(local[rows], zone)
         findings.zone = f"{findings.zone}, else " * bool(offsets) + f"{zone} ({basis})"
+        if file.earlier_zone and basis == _BY_THE_FORMAT:
+            until, name = file.earlier_zone.until, file.earlier_zone.zone
+            if (early := rows & (local < parse_time(until))).any():
+                times[early] = zones.to_utc(local[early], check_zone(name))
+                findings.zone = f"{name} before {until}, and then {findings.zone}"
     elif options.timezone and not options.station:
         findings.notes.append("--timezone is not used: the stamps carry their own zone")
     reason = "a time that the clock skipped, or passed twice with only one pass in the file"
@@ -147,7 +157,7 @@ def _default_zone(
             f"the name of one time zone; give {_REMEDY}"
         )
     if stated:
-        return stated, "by the format" if file.zone == "UTC" else "from the header"
+        return stated, _BY_THE_FORMAT if file.zone == "UTC" else "from the header"
     file.findings.warnings.append(
         f"no time zone is given: UTC is assumed; for local time give {_REMEDY}"
     )

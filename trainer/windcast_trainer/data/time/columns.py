@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from windcast.errors import DataError
 from windcast_trainer.data.cells import dates, vocabulary
 from windcast_trainer.data.cells.kinds import Kind, plain
 from windcast_trainer.data.cells.meanings import words_of
@@ -11,69 +12,103 @@ from windcast_trainer.data.findings import NoWindDataError
 from windcast_trainer.data.options import TIME, ReadOptions
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Table
+from windcast_trainer.data.time.parts import (
+    NO_PART,
+    OF_DAY,
+    give_a_date,
+    named_parts,
+    parts_in_order,
+)
+from windcast_trainer.data.time.zones import parse_zone
 
-_NO_PART = {"local", "lst", "utc", "gmt", "standard", "of", "ending", "rtm", "in", "time", "format"}
+_ZONE_NAME = r"tz(_cd)?|time[ _]?zone|utc[ _]offset|zeitzone|aikavyöhyke|tids+one?|tidszon|tijdzone"
 
 
 def find_time_columns(table: Table, options: ReadOptions) -> dict[str, int]:
-    """Columns by their role: "stamp", "clock", "zone", or a key of vocabulary.TIME_PARTS."""
-    roles = _date_and_clock(table, options)
-    for column, name in enumerate(table.layout.names):
-        if roles and re.fullmatch(r"tz(_cd)?|time[ _]?zone|utc[ _]offset", plain(name)):
-            roles["zone"] = column
+    """Columns by their role: "stamp", "clock", "am or pm", "zone", or a part (see `parts`)."""
+    layout = table.layout
+    if given := options.columns.get(TIME):
+        roles = _given(table, given, options)
+    elif layout.format.hours_of_a_year:
+        return {}
+    else:
+        roles = _found(table, options)
+    free = [column for column in range(len(layout.names)) if column not in roles.values()]
+    return roles | {r: c for r, c in _qualifiers(layout, free).items() if r not in roles}
+
+
+def _given(table: Table, given: str, options: ReadOptions) -> dict[str, int]:
+    """The user's columns, each in the role that its values, its name or its place shows."""
+    layout, flag = table.layout, options.flag("column", TIME, given)
+    names = [given] if table.find(given) is not None else re.split("[+,]", given)
+    columns = list(dict.fromkeys(table.require(name.strip(), flag) for name in names))
+    roles = _qualifiers(layout, columns[1:])
+
+    def rest() -> list[int]:
+        return [column for column in columns if column not in roles.values()]
+
+    named = named_parts(layout, rest())
+    stamps = [c for c in rest() if c not in named.values() and _holds_dates(layout, c)]
+    if stamps or (len(rest()) < 3 and not give_a_date(named) and "year" not in named):
+        roles["stamp"] = (stamps or columns)[0]
+        named = {role: named[role] for role in OF_DAY if named.get(role) in rest()}
+    roles |= named
+    clocks = [column for column in rest() if layout.kind(column) is not Kind.NUMBER]
+    clocks = [c for c in clocks if any(dates.parse_clock(plain(t)) for t in layout.cells(c))]
+    clocks = clocks or (rest() if "stamp" in roles and len(rest()) == 1 else [])
+    if clocks and not roles.keys() & OF_DAY:
+        roles["clock"] = clocks[0]
+    roles |= parts_in_order(layout, rest(), set(roles))
+    if rest() or not give_a_date(roles) or ("minute" in roles and "hour" not in roles):
+        raise DataError(
+            f"{table.name}: {table.labels(columns)} do not make one date and time; give "
+            f"{options.flag('column', TIME, 'DATE+TIME')}, or YEAR+MONTH+DAY or YEAR+DAY, and "
+            "then TIME or HOUR+MINUTE"
+        )
     return roles
 
 
-def _date_and_clock(table: Table, options: ReadOptions) -> dict[str, int]:
+def _found(table: Table, options: ReadOptions) -> dict[str, int]:
     layout = table.layout
-    if given := options.columns.get(TIME):
-        flag = options.flag("column", TIME, given)
-        names = [given] if table.find(given) is not None else re.split("[+,]", given)
-        roles = ["stamp", "clock"] if len(names) < 3 else list(vocabulary.TIME_PARTS)[:6]
-        return {role: table.require(n.strip(), flag) for role, n in zip(roles, names, strict=False)}
-    if layout.format.hours_of_a_year:
-        return {}
-    parts = _parts(layout)
-    stamps = [column for column in range(len(layout.names)) if _holds_dates(layout, column)]
+    every = range(len(layout.names))
+    parts = named_parts(layout, every)
+    stamps = [column for column in every if _holds_dates(layout, column)]
     if not stamps and "%" in (options.date_format or ""):
         named = (vocabulary.TIME.intersection(words_of(name)) for name in layout.names)
         stamps = [column for column, words in enumerate(named) if words and layout.cells(column)][
             :1
         ]
     if not stamps:
-        if {"year", "month", "day"} <= set(parts) or {"year", "day of the year"} <= set(parts):
-            return parts if "hour" in parts else parts | _clock(layout, set(parts.values()))
+        if give_a_date(parts):
+            # An hour may stand beside the whole time of day.
+            clock = _clock(layout, set(parts.values()))
+            is_finer = clock and "minute" not in parts and layout.kind(clock["clock"]) is Kind.STAMP
+            return parts if "hour" in parts and not is_finer else parts | clock
         raise NoWindDataError(
             f"{table.name} has no column of dates that can be read; name it with "
-            f"{options.flag('column', TIME, 'NAME')}, and give --date-format if its spelling is "
-            f"unusual: there are {table.labels()}"
+            f"{options.flag('column', TIME, 'NAME')}, or several as in YEAR+MONTH+DAY+HOUR, and "
+            f"give --date-format if its spelling is unusual: there are {table.labels()}"
         )
     column = max(stamps, key=lambda column: _merit(layout, column))
     if _has_clock(layout, column):
         return {"stamp": column}
-    of_day = {role: parts[role] for role in ("hour", "minute", "second") if role in parts}
+    of_day = {role: parts[role] for role in OF_DAY if role in parts}
     clock = _clock(layout, {*stamps, *parts.values()})
     return {"stamp": column} | (clock or (of_day if "hour" in of_day else {}))
 
 
-def _parts(layout: Layout) -> dict[str, int]:
-    """Year, month and so on. Order tells the MM of a month from that of a minute."""
-    parts: dict[str, int] = {}
-    for column, name in enumerate(layout.names):
-        bare = re.sub(r"[(\[].*", "", plain(name))
-        word = "".join(w for w in re.findall(r"[^\W\d_]+", bare) if w not in _NO_PART)
-        word = "doy" if word == "dayyear" else "yyyy" if word.endswith("yyyy") else word
-        word = "".join(words_of(word))
-        for role, names in vocabulary.TIME_PARTS.items():
-            follows = {"minute": "hour", "second": "minute"}.get(role)
-            in_place = not follows or parts.get(follows) == column - 1 or word == role
-            if role == "month" and parts.get("hour") == column - 1 and word == "mm":
-                continue
-            if word in names and role not in parts and in_place:
-                if layout.kind(column) is Kind.NUMBER:
-                    parts[role] = column
-                break
-    return parts
+def _qualifiers(layout: Layout, columns: list[int]) -> dict[str, int]:
+    """Columns that say how to take the time of day: am or pm, and the zone."""
+    roles = {}
+    for column in columns:
+        cells = {plain(cell) for cell in layout.cells(column)}
+        if cells and all(re.fullmatch(r"[ap]\.? ?m\.?", cell) for cell in cells):
+            roles["am or pm"] = column
+        elif re.fullmatch(_ZONE_NAME, plain(layout.names[column])) or (
+            cells and all(re.match("utc|gmt|[cm]es?[tz]$", c) and parse_zone(c) for c in cells)
+        ):
+            roles["zone"] = column
+    return roles
 
 
 def _holds_dates(layout: Layout, column: int) -> bool:
@@ -109,12 +144,16 @@ def _clock(layout: Layout, taken: set[int]) -> dict[str, int]:
     """The column with the time of day: 10:30, or under a name that says so, 1030."""
     free = [column for column in range(len(layout.names)) if column not in taken]
     for column in free:
-        if layout.kind(column) is Kind.STAMP:
+        is_event = re.search("sun|sonne|moon|gust|max|min\\b|peak", plain(layout.names[column]))
+        if layout.kind(column) is Kind.STAMP and not is_event:
             return {"clock": column}
     for column in free:
         words = set(words_of(layout.names[column]))
         names = vocabulary.TIME | vocabulary.TIME_PARTS["hour"]
-        if words and words <= names | _NO_PART and layout.kind(column) is not Kind.EMPTY:
+        # NREL's stations name the column after its zone, such as MST.
+        words = {word for word in words if not re.fullmatch("(ak|[acehmp])[sd]t|[cm]e[tz]", word)}
+        is_named = words <= names | NO_PART and words_of(layout.names[column])
+        if is_named and layout.cells(column):
             return {"clock": column}
     return {}
 

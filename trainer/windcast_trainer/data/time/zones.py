@@ -9,6 +9,7 @@ import numpy as np
 
 from windcast_trainer.data.cells.dates import DAY
 from windcast_trainer.data.cells.kinds import plain
+from windcast_trainer.data.formats import EarlierZone
 from windcast_trainer.data.table.layout import Layout
 
 # Hours ahead of UTC. Those that stand for several zones, such as CST, IST and BST, are left out.
@@ -38,6 +39,9 @@ _ABBREVIATIONS = {
     "mdt": -6,
     "pst": -8,
     "pdt": -7,
+    "akst": -9,
+    "akdt": -8,
+    "hst": -10,
 }
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+]?) ?(\d{1,2})(?::?([0-5]\d)|([.,]\d+))?")
 _IN_TEXT = re.compile(
@@ -61,14 +65,14 @@ def parse_zone(text: str) -> datetime.tzinfo | None:
 
 
 def stated_zone(layout: Layout, time_columns: list[int]) -> str | None:
-    """The zone as the format, the time's header or the lines above the table give it."""
+    """The zone as the time's header, the format or the lines above the table give it."""
+    for column in time_columns:
+        header = plain(f"{layout.names[column]} {layout.below[column]}")
+        if match := _IN_TEXT.search(header) or re.search(r"\b(?:[ehmp]|ak)[sd]t$", header):
+            return match[0]
     zone = layout.format.zone
     if found := (zone(layout.head) if callable(zone) else zone):
         return found
-    for column in time_columns:
-        header = plain(f"{layout.names[column]} {layout.below[column]}")
-        if match := _IN_TEXT.search(header):
-            return match[0]
     for row, next_row in zip(layout.above, [*layout.above[1:], []], strict=False):
         for index, cell in enumerate(row):
             match = re.fullmatch(rf"[#\s]*({_KEY})\s*[:=]?\s*(.*)", plain(cell))
@@ -86,6 +90,13 @@ def stated_zone(layout: Layout, time_columns: list[int]) -> str | None:
         line = plain(" ".join(row))
         if re.search(r"\btimes?(tamps?)? (are|is|in)\b", line) and (match := _IN_TEXT.search(line)):
             return match[0]
+    return None
+
+
+def earlier_zone(layout: Layout) -> EarlierZone | None:
+    earlier = layout.format.earlier_zone
+    if earlier and any(plain(name).endswith(earlier.suffix) for name in layout.names):
+        return earlier
     return None
 
 
