@@ -3,11 +3,13 @@
 import argparse
 import json
 import logging
+import textwrap
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
-from windcast.bundles.format import load_bundle
+from windcast.bundles.format import Bundle, load_bundle
 from windcast.commands.power_curve_argument import add_power_curve_argument, read_curve
 from windcast.commands.replay import number_list
 from windcast.commands.weather_argument import add_weather_argument, read_weather
@@ -17,8 +19,9 @@ from windcast.forecast.forecaster import Forecaster
 from windcast.starter.bundle import is_starter
 from windcast.terminal.score_table import score_table
 from windcast.weather.archive import warn_unless_overlapping
-from windcast_trainer.data import add_data_arguments, read_data
-from windcast_trainer.evaluation import backtest
+from windcast_trainer.data import add_data_arguments, describe, on_grid, read_options, read_site
+from windcast_trainer.data.summary import doubts
+from windcast_trainer.evaluation import Scores, backtest
 from windcast_trainer.evaluation.energy import energy_scores
 from windcast_trainer.evaluation.gusts import gust_scores
 from windcast_trainer.evaluation.probabilistic import LEVELS, THRESHOLDS, probabilistic_scores
@@ -28,6 +31,8 @@ from windcast_trainer.evaluation.tables import (
     energy_table,
     gust_table,
 )
+from windcast_trainer.evaluation.unseen import seen_steps, unseen_rows
+from windcast_trainer.evaluation.verdict import describe_evidence, describe_findings, judge
 from windcast_trainer.pipeline.power_curve import read_power_curve
 
 log = logging.getLogger(__name__)
@@ -61,14 +66,14 @@ def run(args: argparse.Namespace) -> None:
     curve = read_curve(args, read_power_curve)
     forecaster = Forecaster(bundle, thresholds=args.thresholds, quantiles=LEVELS, power_curve=curve)
     runs = read_weather(args)
-    series = read_data(args, forecaster.grid)
-    times = series.times
-    seen = np.zeros(len(times), bool)
+    series, findings = read_site(args.data, on_grid(read_options(args), forecaster.grid))
+    log.info("%s", "\n".join(describe(series, findings)))
+    first = 0
+    if args.start is None and (rows := unseen_rows(bundle, series)):
+        first, series = rows.start, series.rows(0, rows.stop)
+    times, seen = series.times, seen_steps(bundle, series)
     if is_starter(bundle):
         log.info("the starter's climatology is a guess for any site, and so a weak baseline")
-    else:
-        began = parse_time(bundle.training["data_from"])
-        seen = (times >= began) & (times <= bundle.calibration["seen_until"])
     if args.start is not None:
         try:
             first = int(np.searchsorted(times, parse_time(args.start)))
@@ -76,10 +81,6 @@ def run(args: argparse.Namespace) -> None:
             raise DataError(f"--from: {error}") from error
         if first == len(series):
             raise DataError(f"the data ends at {format_time(times[-1])}; give an earlier --from")
-    else:
-        first = int(np.flatnonzero(seen)[-1]) + 1 if seen.any() else 0
-        if len(series) - first <= 2 * bundle.horizon:
-            first = 0
     if seen[first:].any():
         log.warning(
             "the model was trained on this period, so these figures flatter it; "
@@ -103,13 +104,31 @@ def run(args: argparse.Namespace) -> None:
     more = probabilistic_scores(result, bundle, args.thresholds)
     for figures, added in zip([*scores["steps"], scores["all"]], more, strict=True):
         figures.update(added)
+    scores["doubts"] = doubts(findings)
     if args.json:
+        scores["verdict"] = asdict(judge(scores, bundle.coverage)) if unseen else None
         period = {"from": format_time(times[first]), "unseen": unseen}
         print(json.dumps({"site": bundle.site, "model": bundle.model_id, **period, **scores}))
     else:
+        for doubt in scores["doubts"]:
+            print(f"The wind speed is in doubt, and so is every figure below: {doubt}\n")
         print(f"From {format_time(times[first])}:\n{score_table(scores)}")
         print(f"\n{distribution_table(scores)}\n\n{age_table(scores)}")
         if scores["gusts"]:
             print(f"\n{gust_table(scores)}")
         if scores["energy"]:
             print(f"\n{energy_table(scores)}")
+        print(f"\n{_closing_words(bundle, scores, unseen)}")
+
+
+def _closing_words(bundle: Bundle, scores: Scores, unseen: bool) -> str:
+    """The report's verdict: on steps that the bundle has learned from, that of its own test."""
+    sentences = []
+    if not unseen:
+        sentences.append("The bundle has learned from these steps, so they give no verdict.")
+        if not (scores := bundle.training.get("test", {})):
+            return sentences[0]
+        sentences.append(f"This is from its test in training, of {scores['origins']:,} forecasts.")
+    sentences += describe_findings(scores, bundle.coverage)
+    sentences += describe_evidence(scores, judge(scores, bundle.coverage))
+    return textwrap.fill(" ".join(sentences), 79)

@@ -14,6 +14,7 @@ from windcast.forecast.forecaster import Forecaster
 from windcast.weather.archive import files_of
 from windcast_trainer.data import add_data_arguments, describe, on_grid, read_options, read_site
 from windcast_trainer.data.output import check_output, write_output
+from windcast_trainer.data.summary import doubts
 from windcast_trainer.pipeline.power_curve import read_power_curve
 from windcast_trainer.reports import build_report
 
@@ -59,8 +60,10 @@ def run(args: argparse.Namespace) -> None:
     log.info("%s", "\n".join(understood))
     site = args.site or (bundle.site if bundle else paths[0].absolute().stem)
     log.info("writing the report")
-    page = build_report(site, series, understood, bundle, curve, runs)
+    page = build_report(site, series, understood, bundle, curve, runs, doubts(findings))
     write_output(args.out, page.encode(errors="replace"))
+    for doubt in doubts(findings):
+        log.warning("the wind speed is in doubt, and so is every figure: %s", doubt)
     print(args.out)
 
 

@@ -2,6 +2,7 @@
 
 backtest      a bundle and a series -> the forecasts that the sections judge
 questions     the speeds whose chances those forecasts give
+record        a series -> how much of a year it covers, and what that says of other years
 
 The sections, in the order of the page:
 
@@ -44,7 +45,7 @@ from windcast_trainer.reports import (
     weather,
 )
 from windcast_trainer.reports.backtest import run_model
-from windcast_trainer.reports.page import render
+from windcast_trainer.reports.page import Section, Text, render
 from windcast_trainer.series import Series
 
 
@@ -55,10 +56,12 @@ def build_report(
     bundle: Bundle | None = None,
     curve: PowerCurve | None = None,
     runs: Sequence[Run] = (),
+    doubts: Sequence[str] = (),
 ) -> str:
     """`understood` is what the reader found in the files. `curve` overrules the bundle's.
 
-    `runs` are a weather model's, for the bundle's forecasts.
+    `runs` are a weather model's, for the bundle's forecasts. `doubts` are the reader's, about
+    the wind speed.
     """
     observed, rejected = clean(series)
     quality.require_wind(observed, rejected)
@@ -81,5 +84,9 @@ def build_report(
                 accuracy.fallbacks(run),
             ]
             sections += [model.importance(run), model.search(run.bundle)]
+    if doubts:
+        cautions = [Text(doubt, "caution") for doubt in doubts]
+        lead = Text("The wind speed may be misread, and then every figure below is wrong.", "lead")
+        sections.insert(0, Section("Settle this first", [lead, *cautions]))
     period = f"{format_time(series.start)[:10]} to {format_time(series.times[-1])[:10]}"
     return render(site, f"{period}, in steps of {format_duration(series.step_seconds)}", sections)
