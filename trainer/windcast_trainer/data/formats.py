@@ -43,7 +43,8 @@ class EarlierZone(NamedTuple):
 class Format:
     name: str
     signature: str
-    """A pattern to find in the head of the file, whose cells are joined by commas."""
+    """A pattern to find in the head of the file. Its cells are joined by commas, with no quotes,
+    padding or comment marks. Go by what outlasts a spreadsheet: names rather than their order."""
     columns: Mapping[str, Known] = field(default_factory=dict)
     """By name in lower case; the first of a quantity is preferred. If given, no other is read."""
     names: Mapping[int, str] = field(default_factory=dict)
@@ -67,6 +68,11 @@ def _found(pattern: str) -> Callable[[str], str | None]:
     return lambda head: next(iter(re.findall(pattern, head, _FLAGS)), None)
 
 
+def _header(*names: str) -> str:
+    """A signature: one row with a cell for each of these patterns, in any order."""
+    return "^" + "".join(rf"(?=(?:.*,)?(?:{name})(?:,|$))" for name in names)
+
+
 def _nasa_zone(head: str) -> str | None:
     """Local solar time is the whole hour that is nearest to the longitude."""
     longitude = re.search(r"longitude[ ,]+(-?\d+\.?\d*)", head, re.IGNORECASE)
@@ -79,7 +85,7 @@ _DATE_AND_HOUR = {0: "year", 1: "month", 2: "day", 3: "hour"}
 
 FORMATS = [
     Format("canonical CSV", r"\Atime,wind_speed(,.*)?\n[-\dT:]+Z,", stamp="end"),
-    Format("NSRDB", r"^source,location id,", stamp="instant"),
+    Format("NSRDB", _header("source", "location id"), stamp="instant"),
     Format("WIND Toolkit", r"^siteid,.*data timezone", stamp="instant", height=100),
     Format(
         "SAM wind resource (SRW)",
@@ -88,9 +94,20 @@ FORMATS = [
         heights_row=True,
         hours_of_a_year=True,
     ),
-    Format("Campbell TOA5", r"^toa5,", stamp="end"),
-    Format("Windographer", r"by windographer"),
+    Format("Campbell TOA5", r"^toa5\b|^timestamp,record,.*\nts,rn\b", stamp="end"),
+    Format("Windographer", r"by.windographer"),
     Format("NRG SymphoniePRO", r"\A.*(nrg|symphonie)[\s\S]*^export parameters"),
+    Format(
+        "NRG Symphonie Data Retriever",
+        _header("date.*time.*", r"ch\d+avg", r"ch\d+sd"),
+        zone=_found(r"^time offset.*?,([-+]?[\d.]+)$"),
+    ),
+    Format(
+        "NOAA Integrated Surface Data",
+        _header("date", "wnd") + r".*\n.*\b\d{3},\w,\w,\d{4},\w",
+        zone="UTC",
+        stamp="instant",
+    ),
     Format(
         "ENGIE turbine SCADA",
         r"^(?=.*\bws_avg\b)(?=.*\bwa_avg\b)",
@@ -118,7 +135,7 @@ FORMATS = [
     ),
     Format(
         "NOAA NDBC",
-        r"^#?y{2,4},mm,dd,hh,(mm,)?wd(ir)?,wspd",
+        _header("y{2,4}", "mm", "dd", "hh", "wd(?:ir)?", "wspd"),
         columns={
             "wspd": Known(WIND_SPEED, "m/s", (99,)),
             "gst": Known(WIND_GUST, "m/s", (99,)),
@@ -156,7 +173,7 @@ FORMATS = [
     ),
     Format(
         "Iowa Environmental Mesonet",
-        r"^station,valid,.*\b(sknt|sped)\b",
+        _header(r"valid(?:\(.*\))?", "sknt|sped"),
         columns={
             "sknt": Known(WIND_SPEED, "knots"),
             "sped": Known(WIND_SPEED, "mph"),
@@ -173,7 +190,7 @@ FORMATS = [
     ),
     Format(
         "Meteostat",
-        r"\bwdir,(wdir_source,)?wspd,(wspd_source,)?wpgt\b",
+        _header("wspd", "wpgt|wspd_source|coco|tsun"),
         columns={
             "wspd": Known(WIND_SPEED, "km/h"),
             "wpgt": Known(WIND_GUST, "km/h"),
@@ -182,13 +199,15 @@ FORMATS = [
             "pres": Known(PRESSURE, "hPa"),
             "rhum": Known(HUMIDITY, "%"),
         },
+        # The bulk files are in UTC. What its libraries save, with one stamp, may be in any zone.
+        zone=lambda head: "UTC" if re.search(_header("year", "hour"), head, _FLAGS) else None,
     ),
-    Format("Open-Meteo", r"^(location_id,)?latitude,longitude,.*utc_offset_seconds", height=10),
+    Format("Open-Meteo", _header("latitude", "utc_offset_seconds"), height=10),
     Format("NASA POWER", r"nasa/power", zone=_nasa_zone),
     Format(
         "TMY3",
-        r"^date \(mm/dd/yyyy\),time \(hh:mm\),etr",
-        zone=_found(r",(-?[\d.]+)(?:,-?[\d.]+){3}\ndate"),
+        _header(r"date \(mm/dd/yyyy\)", r"time \(hh:mm\)", r"(?:etr|ghi|wspd) .*"),
+        zone=_found(r",([-+]?[\d.]+)(?:,[-+]?[\d.]+){3}(?:,[^\d\n-].*)?\ndate"),
         stamp="end",
         date_order="mdy",
         calm_has_no_direction=True,

@@ -19,6 +19,8 @@ from windcast_trainer.data.formats import EarlierZone
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.sample_rows import pick_sample
 from windcast_trainer.data.table.layout import Layout
+from windcast_trainer.data.table.long import widen
+from windcast_trainer.data.table.packed import unpack_cells
 from windcast_trainer.data.table.read import Cells, Table, changed_header
 from windcast_trainer.data.time.columns import find_time_columns
 from windcast_trainer.data.time.stamps import WrittenStamps, read_stamps
@@ -51,10 +53,11 @@ class Readings:
 def read_file(input_file: InputFile, options: ReadOptions) -> Readings:
     if input_file.log and not input_file.log.sound:
         raise NoWindDataError(f"{input_file.name} has no sound row; name the other logs")
-    table = Table(input_file, options.station)
-    layout = table.layout
+    table = unpack_cells(Table(input_file, options.station))
     roles = find_time_columns(table, options)
     times = list(roles.values())
+    table = widen(table, times, options)
+    layout = table.layout
     chosen = choose_columns(table, options, set(times))
     measured = [c for one in chosen.values() for c in (one.column, one.northward) if c is not None]
     filters = {

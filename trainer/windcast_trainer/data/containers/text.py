@@ -35,8 +35,27 @@ _CODE_PAGES = {
     "mac_roman": r"°[cf]\b|\(°\)",
     "cp850": r"°[cf]\b|\(°\)",
 }
+_PADDING = ",;\t\n"
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[,;\t]*\n?')
+_KEPT_TOGETHER = re.compile(r" (?=[(\[])|(?<=:\d\d) (?=(?:[ap]|[AaPp]\.?[Mm]\.?)(?: |$))")
 _SNIFFED_BYTES = 200_000
 _SNIFFED_LINES = 60
+
+
+class SpacedCells(list[str]):
+    """The cells of a line where spaces separate them, which a header is matched to by place."""
+
+    def __init__(self, cells: list[str], line: str) -> None:
+        super().__init__(cells)
+        self.line = line.expandtabs()
+
+    def spans(self) -> list[tuple[int, int]]:
+        spans, end = [], 0
+        for cell in self:
+            start = self.line.find("".join(cell.split()[:1]), end)
+            end = start + len(cell)
+            spans.append((start, end))
+        return spans
 
 
 def open_text(name: str, stream: IO[bytes]) -> tuple[str, Iterator[Row]]:
@@ -45,10 +64,22 @@ def open_text(name: str, stream: IO[bytes]) -> tuple[str, Iterator[Row]]:
     encoding = _encoding(start)
     _check_text(name, start.decode(encoding, "replace"))
     lines = _lines(name, io.TextIOWrapper(stream, encoding, errors="replace"))
+    separator, rows = split_lines(name, lines)
+    return f"{encoding.removesuffix('-sig')}, {separator}", rows
+
+
+def split_lines(name: str, lines: Iterator[str]) -> tuple[str, Iterator[Row]]:
+    """The separator's name, and the rows."""
     head = list(itertools.islice(lines, limits.HEAD_ROWS))
+    if _is_one_column(head):
+        head, lines = list(map(_unquoted, head)), map(_unquoted, lines)
     separator = _separator(head)
     rows = _rows(name, itertools.chain(head, lines), separator)
-    return f"{encoding.removesuffix('-sig')}, {_SEPARATORS[separator]}", rows
+    if separator == " ":
+        first = itertools.islice(rows, len(head))
+        placed = [(n, SpacedCells(cells, "".join(head[n - 1 : n]))) for n, cells in first]
+        rows = itertools.chain(placed, rows)
+    return _SEPARATORS[separator], rows
 
 
 def too_large(name: str) -> DataError:
@@ -103,6 +134,20 @@ def _lines(name: str, file: IO[str]) -> Iterator[str]:
             yield line.lstrip("\0\ufeff")
 
 
+def _is_one_column(head: list[str]) -> bool:
+    """A spreadsheet that missed the separator saves each line as one cell, quoted or padded."""
+    lines = [line for line in head if line.strip(_PADDING)][-_SNIFFED_LINES:]
+    lines = lines[len(lines) // 2 :]
+    cells = [re.split("[,;\t]", line.rstrip(_PADDING)) for line in lines]
+    padded = (len(row) == 1 and len(row[0].split()) > 2 for row in cells)
+    return all(map(_QUOTED_LINE.fullmatch, lines)) or all(padded)
+
+
+def _unquoted(line: str) -> str:
+    match = _QUOTED_LINE.fullmatch(line)
+    return (match[1].replace('""', '"') if match else line.rstrip(_PADDING)) + "\n"
+
+
 def _separator(head: list[str]) -> str:
     lines = [line[:2000] for line in head if re.search(r"\d", line)][-_SNIFFED_LINES:]
     for test in (looks_like_data, has_figures):
@@ -146,6 +191,6 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 
 def _spaced(lines: Iterable[str]) -> Iterator[str]:
-    """Lines with single spaces between cells, and a unit in brackets kept with its name."""
+    """Lines with single spaces between cells, but a unit kept with its name and pm with its time."""
     for line in lines:
-        yield re.sub(r" (?=[(\[])", "\xa0", " ".join(line.split()).removeprefix("# ")) + "\n"
+        yield _KEPT_TOGETHER.sub("\xa0", " ".join(line.split()).removeprefix("# ")) + "\n"

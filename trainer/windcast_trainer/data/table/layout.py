@@ -12,8 +12,12 @@ from windcast_trainer.data.cells.kinds import Kind, Row, has_figures, kind_of, l
 from windcast_trainer.data.cells.meanings import meaning_of, words_of
 from windcast_trainer.data.findings import NoWindDataError
 from windcast_trainer.data.formats import Format, find_format
+from windcast_trainer.data.table.header import join_rows, with_heights
+from windcast_trainer.data.table.places import over_columns
+from windcast_trainer.data.table.sensor_blocks import describe_channels
 
 _MAX_HEADER_ROWS = 8
+_MAX_UPPER_ROWS = 3
 _SAMPLE_ROWS = 200
 _VALUES = (Kind.NUMBER, Kind.STAMP)
 
@@ -45,47 +49,52 @@ class Layout:
 def find_layout(name: str, head: list[Row], spaced: bool) -> Layout:
     """`spaced` says that spaces separate the cells, and so may have split a name or a stamp."""
     filled = [(line, cells) for line, cells in head if any(map(str.strip, cells))]
-    rows = [[cell.strip() for cell in cells] for _, cells in filled]
+    rows = [cells if spaced else [cell.strip() for cell in cells] for _, cells in filled]
     if any(len(_trimmed(row)) > limits.MAX_COLUMNS for row in rows):
         raise DataError(
             f"{name} has more than the limit of {limits.MAX_COLUMNS:,} columns; export fewer"
         )
-    text = "\n".join(",".join(_trimmed(row))[:2000] for row in rows[:400])
-    text = unicodedata.normalize("NFKC", text)
+    text = "\n".join(map(_as_text, rows[:400]))
     known = find_format(text)
     is_data = _mark_data(name, rows)
     anchor = _first_run(is_data)
     header = None if known.names else _find_header(rows, is_data, anchor)
     first = anchor if known.names or True not in is_data else is_data.index(True)
     if header is not None:
-        has_values = (any(kind_of(cell) in _VALUES for cell in row) for row in rows[header + 1 :])
-        first = header + 1 + next(index for index, found in enumerate(has_values) if found)
+        later = (index for index in range(header + 1, len(rows)) if _has_values(rows[index]))
+        first = next(later, anchor)
         first = min(first + known.heights_row, len(rows) - 1)
     data = [row for row, wanted in zip(rows[first:], is_data[first:], strict=True) if wanted]
     data = data[:: max(1, len(data) // _SAMPLE_ROWS)] or rows[first:]
     width = Counter(map(len, data)).most_common(1)[0][0]
-    if header is None:
-        names, between = [known.names.get(index, "") for index in range(width)], []
-    else:
-        names, between = _names(rows, header), rows[header + 1 : first]
-        if spaced:
-            names = _align(names, data[0], width)
-            between = [_align(row, data[0], width) for row in between]
-    if known.heights_row and between:
-        names = [f"{a} at {b} m" for a, b in zip(names, between.pop(), strict=False) if a]
-    if spaced and len(names) != width:
-        names, between, header = [""] * width, [], None
-    between = [_padded(row, len(names)) for row in between]
+    found = None
+    if header is not None:
+        upper = rows[max(0, header - _MAX_UPPER_ROWS) : header]
+        fitting = [row for row in data if len(row) == width]
+        found = _read_header(known, upper, rows[header:first], fitting, spaced)
+    bare = [known.names.get(index, "") for index in range(width)], [""] * width
+    above = [_trimmed(row) for row in rows[: header if found else first]]
+    names, below = describe_channels(above, *(found or bare))
     return Layout(
         format=known,
         head=text,
-        above=[_trimmed(row) for row in rows[: first if header is None else header]],
+        above=above,
         names=names,
-        below=[" ".join(row[index] for row in between).strip() for index in range(len(names))],
-        has_header=header is not None or bool(known.names),
+        below=below,
+        has_header=bool(found or known.names),
         first_line=filled[first][0],
         sample=[_padded(row, len(names)) for row in data],
     )
+
+
+def _as_text(row: list[str]) -> str:
+    """A row as formats see it: without the padding and marks that a spreadsheet may change."""
+    cells = [re.sub(r"^([-+]?\d+),(\d+)$", r"\1.\2", cell) for cell in _trimmed(row)]
+    return unicodedata.normalize("NFKC", ",".join(cells)[:2000]).lstrip("#%, ")
+
+
+def _has_values(row: list[str]) -> bool:
+    return any(kind_of(cell) in _VALUES for cell in with_heights(row))
 
 
 def _mark_data(name: str, rows: list[list[str]]) -> list[bool]:
@@ -155,30 +164,30 @@ def _is_understood(name: str) -> bool:
     return bool(has_name and meaning_of(name))
 
 
-def _names(rows: list[list[str]], header: int) -> list[str]:
-    """The header's names; where they repeat or are left blank, with the row of groups above."""
-    names = [rows[header][0].lstrip("#% "), *rows[header][1:]]
-    groups = rows[header - 1] if header else []
-    given = [name.lower() for name in _trimmed(names)]
-    if (len(set(given)) == len(given) and all(given)) or not any(groups[1:]):
-        return names
-    if len(groups) > len(names) or any(kind_of(cell) in _VALUES for cell in groups):
-        return names
-    combined, group = [], ""
-    for above, name in zip(_padded(groups, len(names)), names, strict=True):
-        group = above or group  # A merged cell is saved in its first column.
-        repeats = given.count(name.lower()) > 1
-        combined.append(f"{group if repeats else above} {name}".strip())
-    return combined
-
-
-def _align(names: list[str], row: list[str], width: int) -> list[str]:
-    """Names for cells that spaces separate, where one name stands over a date and its time."""
-    kinds = [kind_of(cell) for cell in row]
-    if len(names) == width - 1 and kinds.count(Kind.STAMP) == 2:
-        after = kinds.index(Kind.STAMP) + 1
-        return [*names[:after], "", *names[after:]]
-    return names
+def _read_header(
+    known: Format,
+    upper: list[list[str]],
+    rows: list[list[str]],
+    data: list[list[str]],
+    spaced: bool,
+) -> tuple[list[str], list[str]] | None:
+    """The names and what is below them. `rows` are the row of names and those down to the data."""
+    rows = [row for row in rows if not re.fullmatch(r"[-=_+|\s]+", "".join(row))]
+    if spaced:
+        upper = [over_columns(row, data) or [] for row in upper]
+        rows = [over_columns(row, data) or [] for row in rows]
+    if not rows or not rows[0]:
+        return None
+    # Some programs leave off the empty cells that a merged one ends with.
+    width = max(len(rows[0]), min(len(data[0]), max(map(len, rows + upper[-1:]))))
+    names, *lower = (_padded(row, width) for row in rows)
+    names[0] = names[0].lstrip("#% ")
+    if known.heights_row and lower:
+        names = [a and f"{a} at {b} m" for a, b in zip(names, lower.pop(), strict=True)]
+    elif not known.columns:
+        upper = [_padded(row if len(_trimmed(row)) <= width else [], width) for row in upper]
+        names, lower = join_rows(upper, names, lower, _padded(data[0], width))
+    return names, [" ".join(row[index] for row in lower).strip() for index in range(width)]
 
 
 def _trimmed(row: list[str]) -> list[str]:

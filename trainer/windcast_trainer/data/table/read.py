@@ -4,14 +4,16 @@ import itertools
 import operator
 from array import array
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
+from windcast.channels import WIND_SPEED
 from windcast.errors import DataError
 from windcast_trainer.data import limits
 from windcast_trainer.data.cells.kinds import looks_like_data, plain
+from windcast_trainer.data.cells.meanings import meaning_of
 from windcast_trainer.data.containers.text import SPACES
 from windcast_trainer.data.containers.unpack import InputFile, naming_damage
 from windcast_trainer.data.findings import FileFindings, listed, quoted
@@ -77,6 +79,16 @@ class Table:
             )
         return column
 
+    def has_speed(self, apart_from: Collection[int] = ()) -> bool:
+        """Whether the format or a column's name already shows where the wind speed is."""
+        layout = self.layout
+        meanings = (
+            meaning_of(name, layout.below[column])
+            for column, name in enumerate(layout.names)
+            if column not in apart_from
+        )
+        return bool(layout.format.columns) or any(m and m.quantity == WIND_SPEED for m in meanings)
+
     def load(self, wanted: Collection[int]) -> Cells:
         """Read the rest of the file. Only the wanted columns are ever held."""
         columns = sorted(set(wanted))
@@ -123,6 +135,29 @@ class Table:
         found = set(map(plain, filter(None, cells)))
         if len(names & found) > 1 and found != names:
             raise changed_header(self.name, line)
+
+
+class DerivedTable(Table):
+    """A table with columns that are made from another's. Its kind says how to `load` them."""
+
+    def __init__(
+        self, table: Table, used: Collection[int], added: list[tuple[str, str, list[str]]]
+    ) -> None:
+        """The `used` columns keep their place, empty. Each of `added` is a name, a unit and cells."""
+        self.name, self.findings, layout = table.name, table.findings, table.layout
+
+        def without_used(row: list[str]) -> list[str]:
+            return ["" if column in used else cell for column, cell in enumerate(row)]
+
+        self.layout = replace(
+            layout,
+            names=without_used(layout.names) + [name for name, _, _ in added],
+            below=without_used(layout.below) + [unit for _, unit, _ in added],
+            sample=[
+                without_used(row) + ["".join(cells[index : index + 1]) for _, _, cells in added]
+                for index, row in enumerate(layout.sample)
+            ],
+        )
 
 
 def changed_header(name: str, line: int) -> DataError:

@@ -1,0 +1,224 @@
+"""A long table, with a row for each quantity at each time, as one with a column for each."""
+
+import contextlib
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windcast.channels import WIND_SPEED
+from windcast.errors import DataError
+from windcast_trainer.data import limits
+from windcast_trainer.data.cells import vocabulary
+from windcast_trainer.data.cells.kinds import Kind, distinct, kind_of, plain
+from windcast_trainer.data.cells.meanings import gust_meaning, meaning_of, words_of
+from windcast_trainer.data.options import ReadOptions
+from windcast_trainer.data.table.layout import Layout
+from windcast_trainer.data.table.read import Cells, DerivedTable, Table
+
+# The words that a long table's own columns are named with.
+_VALUE = re.compile(r"values?|val|state|reading|result|(mess)?wert|waarde|valeur|valore?|verdi")
+_QUANTITY = re.compile(
+    r"entity|element|param(eter|etre|etro)?|variable|field|measure(ment)?|metric|quantity|"
+    r"statistic|sensor|channel|tag|topic|signal|item|key"
+)
+_UNIT = re.compile(r"units?|uom|einheit|eenheid|unite|unidad|enhet")
+_HEIGHT = re.compile(r"height|level|hohe|hoehe|hoogte|hauteur|altura")
+_DETAIL = re.compile(r"sensor|channel|boom|stat(istics?)?|agg(regat(e|ion))?|function|method")
+
+_NO_STATE = pa.array(["unavailable", "unknown"], pa.large_string())
+_SAME_MESSAGE_SECONDS = 2.0
+"""The values of one message from a station are stamped one after another, within this time."""
+
+
+@dataclass(frozen=True)
+class _Series:
+    name: str
+    unit: str
+    rows: np.ndarray
+    """Its rows in the long table."""
+    values: pa.Array
+
+
+def widen(table: Table, times: list[int], options: ReadOptions) -> Table:
+    """The table with a column for each quantity, if it is long. Otherwise the table as it is."""
+    layout = table.layout
+    named = options.columns.get(WIND_SPEED)
+    if table.has_speed() or not times or (named and table.find(named) is not None):
+        return table
+    free = [column for column in range(len(layout.names)) if column not in times]
+    units = [column for column in _named(layout, free, _UNIT) if _has_words(layout, column)]
+    free = [column for column in free if column not in units]
+    words = [column for column in free if layout.kind(column) is Kind.WORD]
+    naming = [c for c in words if any(map(_is_understood, set(layout.cells(c))))]
+    naming = naming or _named(layout, words, _QUANTITY)
+    values = _value_columns(layout, [column for column in free if column not in naming])
+    naming = [column for column in naming if column not in values]
+    if not naming or not values:
+        return table
+    return _Widened(table, times, naming, values, units[:1])
+
+
+def _named(layout: Layout, columns: list[int], word: re.Pattern[str]) -> list[int]:
+    return [c for c in columns if any(map(word.fullmatch, words_of(layout.names[c])))]
+
+
+def _has_words(layout: Layout, column: int) -> bool:
+    return layout.kind(column) is not Kind.NUMBER
+
+
+def _is_understood(name: str) -> bool:
+    return bool(meaning_of(name) or gust_meaning(name))
+
+
+def _value_columns(layout: Layout, free: list[int]) -> list[int]:
+    """The value, or a mean and its maximum, or else the only column of numbers."""
+
+    def only(words: frozenset[str]) -> list[int]:
+        return [
+            c for c in free if set(words_of(layout.names[c])) - {"value"} in ({w} for w in words)
+        ]
+
+    numbers = [c for c in free if Kind.NUMBER in map(kind_of, layout.cells(c))]
+    if means := [column for column in only(vocabulary.MEAN) if column in numbers]:
+        return means[:1] + only(vocabulary.MAXIMUM)[:1]
+    named = _named(layout, free, _VALUE)
+    named.sort(key=lambda column: (column not in numbers, len(words_of(layout.names[column]))))
+    return named[:1] or (numbers if len(numbers) == 1 else [])
+
+
+class _Widened(DerivedTable):
+    """Its rows are those of the first quantity that is loaded, which is the wind speed."""
+
+    def __init__(
+        self, table: Table, times: list[int], naming: list[int], values: list[int], units: list[int]
+    ) -> None:
+        layout = table.layout
+        self._cells = table.load(range(len(layout.names)))
+        self._times = times
+        self._holds_states = plain(layout.names[values[0]]) == "state"
+        rest = [c for c in self._cells.columns if c not in {*times, *naming, *values, *units}]
+        heights = _named(layout, rest, _HEIGHT)
+        heights = [c for c in heights if any(re.search(r"\d", cell) for cell in layout.cells(c))][
+            :1
+        ]
+        details = [c for c in _named(layout, rest, _DETAIL) if c not in heights]
+        self._rest = [column for column in rest if column not in heights + details]
+        found = []
+        for rows in self._groups(naming + details + heights):
+            texts = {c: self._cells.columns[c][rows[0]].as_py().strip() for c in rest + naming}
+            name = " ".join(filter(None, (texts[column] for column in naming + details)))
+            name += "".join(_height(layout.names[column], texts[column]) for column in heights)
+            found.append(self._series(name, rows, values[0], units))
+            found += [self._series(f"{name} max", rows, column, units) for column in values[1:]]
+        if len(found) > limits.MAX_COLUMNS:
+            raise DataError(
+                f"{table.name} has more than the limit of {limits.MAX_COLUMNS:,} quantities in "
+                f"{table.labels(naming)}; export fewer"
+            )
+        added = [
+            (one.name, one.unit, one.values[: len(layout.sample)].to_pylist()) for one in found
+        ]
+        super().__init__(table, {*values, *units}, added)
+        self._found = dict(enumerate(found, len(layout.names)))
+        self.findings.notes.append(
+            f"a long table: each name in {table.labels(naming)} is read as a column"
+        )
+        if self._holds_states:
+            self.findings.notes.append(
+                "states are logged when they change: a step in which the speed did not is empty"
+            )
+
+    def load(self, wanted: Collection[int]) -> Cells:
+        series = {column: self._found[column] for column in wanted if column in self._found}
+        lead = next(iter(series.values())).rows if series else np.arange(len(self._cells.lines))
+        columns = {c: self._cells.columns[c].take(lead) for c in wanted if c not in series}
+        places = self._places(lead)
+        for column, one in series.items():
+            partners = self._partners(lead, one.rows, places)
+            columns[column] = one.values.take(pa.array(partners, mask=partners < 0)).fill_null("")
+        self.findings.rows -= len(self._cells.lines) - len(lead)
+        return Cells(self._cells.lines[lead], columns)
+
+    def _codes(self, columns: list[int], rows: np.ndarray | slice = slice(None)) -> pd.DataFrame:
+        return pd.DataFrame({c: distinct(self._cells.columns[c])[1][rows] for c in columns})
+
+    def _groups(self, columns: list[int]) -> list[np.ndarray]:
+        groups = self._codes(columns).groupby(columns).indices.values()
+        return sorted(map(np.asarray, groups), key=lambda rows: rows[0])
+
+    def _series(self, name: str, rows: np.ndarray, column: int, units: list[int]) -> _Series:
+        values = self._cells.columns[column].take(rows)
+        values = pc.if_else(pc.is_in(pc.utf8_lower(values), _NO_STATE), "", values)
+        if not units:
+            return _Series(name, "", rows, values)
+        written = self._cells.columns[units[0]].take(rows)
+        spellings = set(filter(None, map(str.strip, distinct(written)[0])))
+        if len(spellings) > 1:  # The unit was changed on the way, so each cell must carry its own.
+            both = pc.binary_join_element_wise(values, written, pa.scalar(" ", values.type))
+            return _Series(name, "", rows, pc.if_else(pc.equal(values, ""), "", both))
+        return _Series(name, "".join(spellings), rows, values)
+
+    def _places(self, lead: np.ndarray) -> list[int]:
+        """The columns that tell stations apart: by their name, or where the stamps repeat."""
+        codes = self._codes(self._times + self._rest, lead)
+        repeats = codes.duplicated(self._times).sum()
+        return [
+            column
+            for column in self._rest
+            if vocabulary.IDENTITY.intersection(words_of(self.layout.names[column]))
+            and codes[column].nunique() > 1
+            or repeats > len(lead) / 4
+            and codes.duplicated([*self._times, column]).sum() < 0.7 * repeats
+        ]
+
+    def _partners(self, lead: np.ndarray, rows: np.ndarray, places: list[int]) -> np.ndarray:
+        """For each row of `lead`, the index in `rows` of the one at its time and place, or -1."""
+        keys = self._times + places
+        left, right = self._codes(keys, lead), self._codes(keys, rows)
+        for side in (left, right):  # An hour comes twice when summer time ends.
+            side["turn"] = side.groupby(keys).cumcount()
+        right["row"] = np.arange(len(rows))
+        partners = left.merge(right, "left", [*keys, "turn"])["row"]
+        if partners.isna().any() and (seconds := self._seconds()) is not None:
+            left["at"], right["at"] = seconds[lead], seconds[rows]
+            partners = partners.fillna(self._nearby(left, right, places))
+        return np.asarray(partners.fillna(-1), np.int64)
+
+    def _nearby(self, left: pd.DataFrame, right: pd.DataFrame, places: list[int]) -> pd.Series:
+        """Where each sensor has its own stamps: the state that held, or the nearest reading."""
+        left, right = (side.dropna(subset="at").sort_values("at") for side in (left, right))
+        gaps = np.diff(left["at"].unique())
+        reach = 0.49 * float(np.median(gaps)) if len(gaps) else 0.0
+        if self._holds_states:
+            right["at"] -= min(reach, _SAME_MESSAGE_SECONDS)
+        matched = pd.merge_asof(
+            left,
+            right[["at", "row", *places]],
+            on="at",
+            by=places or None,
+            direction="backward" if self._holds_states else "nearest",
+            tolerance=None if self._holds_states else reach,
+        )
+        return matched["row"].set_axis(left.index)
+
+    def _seconds(self) -> np.ndarray | None:
+        """Each row's time, if machines wrote it: in ISO 8601, or as Unix time."""
+        if len(self._times) > 1:
+            return None
+        texts, rows = distinct(self._cells.columns[self._times[0]])
+        with contextlib.suppress(ValueError):
+            return np.array(texts, float)[rows]
+        moments = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+        return np.asarray((moments - pd.Timestamp(0, tz="UTC")).total_seconds())[rows]
+
+
+def _height(column: str, cell: str) -> str:
+    """A cell of the column of heights, as it would stand in a name."""
+    number = re.search(r"\d+([.,]\d+)?", cell)
+    unit = "ft" if {"ft", "feet"}.intersection(words_of(f"{column} {cell}")) else "m"
+    return f" at {number[0].replace(',', '.')} {unit}" if number else ""
