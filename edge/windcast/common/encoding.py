@@ -33,18 +33,23 @@ def restart_in_utf8() -> None:
 
 
 def escape_output() -> None:
-    """Let standard output escape what its encoding lacks, as standard error does already."""
+    """Make standard output UTF-8 in a file or a pipe, unless PYTHONIOENCODING asks for another.
+
+    A terminal keeps its encoding, and what that lacks is escaped, as on standard error.
+    """
     stream = sys.stdout
     if stream is not sys.__stdout__ or not isinstance(stream, io.TextIOWrapper):
         return
     codecs.register_error(_ESCAPE, _escape)
+    is_chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING", "").partition(":")[0]
+    encoding = stream.encoding if is_chosen else "utf-8"
     if sys.version_info >= (3, 7):
-        stream.reconfigure(errors=_ESCAPE)
+        stream.reconfigure(encoding=encoding, errors=_ESCAPE)
     else:
         stream.flush()
         unbuffered = isinstance(stream.buffer, io.RawIOBase)
         sys.stdout = io.TextIOWrapper(
-            stream.buffer, stream.encoding, _ESCAPE, None, stream.line_buffering, unbuffered
+            stream.buffer, encoding, _ESCAPE, None, stream.line_buffering, unbuffered
         )
 
 
