@@ -10,6 +10,7 @@ from windcast.forecast.power import PowerCurve
 from windcast_trainer.data.output import write_canonical
 from windcast_trainer.reports import build_report, climate, diagnostics, energy, model, verdict
 from windcast_trainer.reports.backtest import run_model
+from windcast_trainer.reports.record import months_of
 from windcast_trainer.series import Series
 
 SITE = "<script>document.title='run'</script>"
@@ -51,19 +52,48 @@ def test_the_page_has_every_part_and_the_verdict_first(page):
     assert "<b>.csv" not in html
 
 
-def test_in_a_browser_it_needs_nothing_fits_a_phone_and_shows_names_as_text(page):
+@pytest.fixture(scope="module")
+def requests():
+    return []
+
+
+@pytest.fixture(scope="module")
+def tab(page, requests):
     playwright = pytest.importorskip("playwright.sync_api")
     if not shutil.which("chromium"):
         pytest.skip("needs Chromium")
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        tab, requests = browser.new_page(viewport={"width": 360, "height": 700}), []
+        tab = browser.new_page(viewport={"width": 360, "height": 700})
         tab.on("request", lambda request: requests.append(request.url))
         tab.goto(page.as_uri(), timeout=120_000)
-        assert (tab.inner_text("h1"), tab.locator("script").count()) == (SITE, 0)
-        assert tab.evaluate("document.documentElement.scrollWidth") == 360
-        assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
+        yield tab
+
+
+def test_in_a_browser_it_needs_nothing_fits_a_phone_and_shows_names_as_text(page, tab, requests):
+    assert (tab.inner_text("h1"), tab.locator("script").count()) == (SITE, 0)
+    assert tab.evaluate("document.documentElement.scrollWidth") == 360
+    assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
+
+
+def test_in_print_no_heading_is_parted_from_what_follows_it(tab):
+    """Columns of many heights stand in for pages: they break by the same rules."""
+    tab.emulate_media(media="print")
+    stranded = tab.evaluate("""() => {
+        const found = [], left = element => element.getClientRects()[0].left;
+        for (let height = 700; height < 1100; height += 10) {
+            document.querySelector("main").style =
+                `width: 720px; columns: 720px; column-fill: auto; height: ${height}px`;
+            for (const heading of document.querySelectorAll("h2"))
+                if (left(heading.nextElementSibling) > left(heading) + 700)
+                    found.push(heading.innerText);
+        }
+        document.querySelector("main").style = "";
+        return found;
+    }""")
+    tab.emulate_media(media="screen")
+    assert stranded == []
 
 
 def test_data_that_the_model_was_trained_on_does_not_give_the_verdict():
@@ -78,7 +108,8 @@ def test_a_poor_model_is_called_poor():
     series = wind(30)
     run = run_model(make_bundle(), series)
     pooled = {**run.scores["all"], "skill_over_persistence": -0.2, "coverage": 0.7}
-    text = said(verdict.section(series, replace(run, scores={"origins": 9, "all": pooled}), None))
+    scores = {**run.scores, "origins": 900, "all": pooled}
+    text = said(verdict.section(series, replace(run, scores=scores), None))
     assert "20\xa0% worse than persistence" in text
     assert "too narrow" in text
 
@@ -103,9 +134,9 @@ def test_a_bundle_alone_is_refused(tmp_path, capsys):
 
 def test_a_season_that_is_there_twice_counts_once():
     series = Series(86400, 86400, ("wind_speed",), np.zeros((365 + 31, 1)))
-    series.values[climate.months_of(series) == 0] = 10
+    series.values[months_of(series) == 0] = 10
     found = energy.estimate(series, None, PowerCurve([0, 10], [0, 2]))
-    assert found.annual_kwh == 2 * 31 * 24
+    assert found.annual_kwh == pytest.approx(2 * 31 * 24)
 
 
 def test_the_rose_s_north_lies_on_both_sides_of_zero():

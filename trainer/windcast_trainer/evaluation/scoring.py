@@ -15,10 +15,6 @@ REASONS = (None, WIDE_INTERVAL, NO_DATA, MODEL_ERROR)
 AGES = ((1, 1), (2, 3), (4, 6), (7, 12), (13, 24), (25, None))
 """Groups of a reading's age: the least and the most steps."""
 _FIGURES_BY_AGE = ("rmse", "persistence_rmse", "climatology_rmse", "coverage", "width")
-NOTICEABLE_SKILL = 0.02
-COVERAGE_TOLERANCE = 0.03
-FEW_ORIGINS = 500
-"""These three decide how scores are put into words, on the terminal and in the report."""
 Scores = dict[str, Any]
 
 

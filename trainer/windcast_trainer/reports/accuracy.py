@@ -6,6 +6,7 @@ import pandas as pd
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
 from windcast.starter.bundle import is_starter
 from windcast_trainer.evaluation import REASONS
+from windcast_trainer.evaluation.verdict import origins_needed
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.backtest import ReportBacktest
 from windcast_trainer.reports.page import Block, Chart, Section, Table, Text, percent
@@ -29,6 +30,7 @@ def section(run: ReportBacktest) -> Section:
     listed = [[run.leads[n], *(column[n] for column in columns.values())] for n in run.listed_steps]
     blocks: list[Block] = [
         *origin_of(run, "The forecasts drawn here"),
+        *too_few(run),
         *(against_observations(run, ahead) for ahead in sorted({0, run.bundle.horizon - 1})),
         _error_by_step(run),
         Table(["Ahead", *columns], listed),
@@ -68,6 +70,7 @@ def calibration(run: ReportBacktest) -> Section:
     )
     blocks: list[Block] = [
         *origin_of(run, "The figures by speed"),
+        *too_few(run),
         charts.chart(by_step, "Coverage by step", f"How often the interval held. {_source(run)}"),
         charts.chart(by_speed, "Coverage by speed", caption),
     ]
@@ -96,6 +99,13 @@ def origin_of(run: ReportBacktest, subject: str) -> list[Text]:
         return []
     text = f"{subject} come from the period that the model was trained on, not from unseen data."
     return [Text(text, "caution")]
+
+
+def too_few(run: ReportBacktest) -> list[Text]:
+    origins = int(run.result.scored.any(axis=1).sum())
+    if origins >= origins_needed(run.bundle.horizon):
+        return []
+    return [Text(f"The forecasts from {run.period} are too few to judge this by.", "caution")]
 
 
 def _source(run: ReportBacktest) -> str:

@@ -8,12 +8,13 @@ import numpy as np
 
 from windcast.bundles.format import Bundle
 from windcast.common.quantities import format_duration
-from windcast.common.times import format_time, parse_time
+from windcast.common.times import format_time
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.weather.runs import Run
 from windcast_trainer.evaluation import Backtest, Scores, backtest
+from windcast_trainer.evaluation.unseen import unseen_rows
 from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.reports.questions import Question, questions_for
 from windcast_trainer.series import Series
@@ -21,7 +22,6 @@ from windcast_trainer.series import Series
 MAX_STEPS = 4_000
 MAX_EARLIER_STEPS = 50_000
 """The site's memory learns from so many steps before those, so that a long file is no slower."""
-MIN_UNSEEN_STEPS = 100
 _MAX_LISTED_STEPS = 12
 
 
@@ -70,15 +70,9 @@ def run_model(
     bundle: Bundle, series: Series, runs: Sequence[Run] = (), curve: PowerCurve | None = None
 ) -> ReportBacktest:
     """`curve` overrules the bundle's."""
-    observed = np.flatnonzero(np.isfinite(series.speed))
-    times = series.times[observed]
-    began = parse_time(bundle.training.get("data_from", format_time(0)))
-    after, before = observed[times > bundle.calibration["seen_until"]], observed[times < began]
-    enough = min(MIN_UNSEEN_STEPS, len(observed))
-    rows = next((part for part in (after, before) if len(part) >= enough), observed)
-    unseen = rows is not observed
-    end = int(rows[-1]) + 1
-    first = max(int(rows[0]), end - MAX_STEPS)
+    rows = unseen_rows(bundle, series)
+    unseen = rows is not None
+    first, end = _latest_stretch(series, rows or range(len(series)))
     earlier = min(first, MAX_EARLIER_STEPS)
     series = series.rows(first - earlier, end)
     curve = curve or Forecaster(bundle).power_curve
@@ -104,3 +98,12 @@ def run_model(
         questions,
         forecaster.distribution,
     )
+
+
+def _latest_stretch(series: Series, rows: range) -> tuple[int, int]:
+    """The first row and the end of at most MAX_STEPS. A scrap after a long gap is passed over."""
+    observed = rows.start + np.flatnonzero(np.isfinite(series.speed[rows.start : rows.stop]))
+    firsts = np.searchsorted(observed, observed - MAX_STEPS, side="right")
+    counts = np.arange(len(observed)) + 1 - firsts
+    last = np.flatnonzero(counts >= counts.max() / 4)[-1]
+    return int(observed[firsts[last]]), int(observed[last]) + 1

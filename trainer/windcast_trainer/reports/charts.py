@@ -5,6 +5,7 @@ import contextlib
 import io
 import warnings
 from collections.abc import Iterable, Iterator
+from datetime import timedelta
 from typing import Any
 
 import matplotlib
@@ -65,11 +66,21 @@ def stacked_axes(count: int) -> Any:
     return Figure((_WIDTH, 3.6), layout="constrained").subplots(count, sharex=True)
 
 
+class _DateFormatter(matplotlib.dates.ConciseDateFormatter):
+    """Names the data's own days under the axis, where matplotlib names the last tick's month."""
+
+    def get_offset(self) -> str:
+        assert self.axis is not None
+        first, end = map(matplotlib.dates.num2date, self.axis.get_data_interval())
+        last = max(first, end - timedelta(seconds=1))  # Midnight ends the day before it.
+        return " to ".join(dict.fromkeys(f"{time.day} {time:%b %Y}" for time in (first, last)))
+
+
 def as_dates(axes: Any, times: np.ndarray) -> np.ndarray:
     """Unix seconds as dates for these axes."""
     locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=7)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(_DateFormatter(locator))
     return times.astype("datetime64[s]")
 
 

@@ -13,17 +13,26 @@ from windcast.channels import WIND_DIRECTION
 from windcast_trainer.data.cells.vocabulary import COMPASS
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.page import Block, Chart, Section, Text, percent
+from windcast_trainer.reports.record import MIN_MONTHS, Record, in_full_months, months_of
 from windcast_trainer.series import Series
 
 POINTS = COMPASS.upper().split()
 _ROSE_SPEEDS = [0, 3, 6, 9, 12, np.inf]
 _MAX_FITTED = 50_000
 _MIN_FITTED = 30
+_MIN_DAYS = 5
+"""An hour of the daily pattern needs so many days."""
 
 
 def section(series: Series) -> Section:
     blocks: list[Block] = []
-    speed = series.speed
+    speed, record = series.speed, Record.of(series)
+    if not record.is_whole_year:
+        text = (
+            f"These charts show {record.amount} of data, which leave out a part of the year or "
+            "of the day. They are not the site's climate."
+        )
+        blocks.append(Text(text, "caution"))
     direction = np.full(len(series), np.nan)
     if WIND_DIRECTION in series.channels:
         direction = series.column(WIND_DIRECTION)
@@ -35,25 +44,8 @@ def section(series: Series) -> Section:
         blocks.append(Text("The data has no direction, so there is no wind rose or frequency map."))
     blocks.append(_distribution(speed[np.isfinite(speed)]))
     if series.step_seconds < 86400:
-        hours = series.times % 86400 // 3600
-        axes = _pattern(speed, hours, "hour of the day (UTC)", range(24))
-        axes.set_xticks(range(0, 24, 3))
-        blocks.append(
-            charts.chart(axes, "Daily pattern", "Mean speed, and the middle 80 % of steps.")
-        )
-    months = months_of(series)
-    axes = _pattern(speed, months, "", range(12))
-    axes.set_xticks(range(12), [name[0] for name in calendar.month_abbr[1:]])
-    caption = "Mean speed by month, and the middle 80 % of steps."
-    if len(np.unique(months[np.isfinite(speed)])) < 12:
-        caption += " The data does not cover a whole year."
-    blocks.append(charts.chart(axes, "Seasonal pattern", caption))
-    return Section("Wind climate", blocks)
-
-
-def months_of(series: Series) -> np.ndarray:
-    """From 0, of the last moment of each step."""
-    return (series.times - 1).astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
+        blocks.append(_daily(series))
+    return Section("Wind climate", [*blocks, _seasonal(series)])
 
 
 def frequencies(speed: np.ndarray, direction: np.ndarray, edges: Any) -> np.ndarray:
@@ -84,12 +76,13 @@ def _rose(speed: np.ndarray, direction: np.ndarray) -> Chart:
         axes.bar(angles, shares[index], 0.36, below, color=colours[index], label=label)
     axes.set_xticks(angles[::2], POINTS[::2])
     totals = shares.sum(axis=0)
-    axes.set_rlabel_position(np.degrees(angles[totals.argmin()]))
-    axes.yaxis.set_major_locator(matplotlib.ticker.MaxNLocator(4))
-    axes.yaxis.set_major_formatter("{x:g} %")
+    # No direction is sure to be free of bars, so the caption gives the rings' scale.
+    rings = matplotlib.ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, totals.max())
+    axes.set_yticks(rings[1:], [])
     axes.figure.legend(title="m/s", loc="outside right center")
     caption = f"Where the wind comes from: most often {POINTS[totals.argmax()]}, "
-    return charts.chart(axes, "Wind rose", caption + f"{totals.max():.0f}\xa0% of the time.")
+    caption += f"{totals.max():.0f}\xa0% of the time. The rings are {rings[1]:g}\xa0% apart."
+    return charts.chart(axes, "Wind rose", caption)
 
 
 def _frequency_map(speed: np.ndarray, direction: np.ndarray) -> Chart:
@@ -116,8 +109,35 @@ def _distribution(speed: np.ndarray) -> Chart:
             f"Shape k = {fit[0]:.2f}, scale A = {fit[1]:.2f} m/s. "
             f"Dead calms, {percent(calm, 1)} of the time, are not part of the fit."
         )
-    axes.legend()
+    charts.legend_above(axes)
     return charts.chart(axes, "Weibull fit", caption)
+
+
+def _daily(series: Series) -> Block:
+    good, hours = np.isfinite(series.speed), series.times % 86400 // 3600
+    days = np.bincount(np.unique(series.times[good] // 3600) % 24, minlength=24)
+    if np.sum(days >= _MIN_DAYS) < 2:
+        return Text(f"Daily patterns need {_MIN_DAYS} days of data, so none is drawn.")
+    speed = np.where(days[hours] >= _MIN_DAYS, series.speed, np.nan)
+    axes = _pattern(speed, hours, "hour of the day (UTC)", range(24))
+    axes.set_xticks(range(0, 24, 3))
+    return charts.chart(axes, "Daily pattern", "Mean speed, and the middle 80 % of steps.")
+
+
+def _seasonal(series: Series) -> Block:
+    speed, months = in_full_months(series, series.speed), months_of(series)
+    count = len(np.unique(months[np.isfinite(speed)]))
+    if count < MIN_MONTHS:
+        return Text(
+            f"Seasonal patterns need a week of data in each of {MIN_MONTHS} months, so none is "
+            "drawn."
+        )
+    axes = _pattern(speed, months, "", range(12))
+    axes.set_xticks(range(12), [name[0] for name in calendar.month_abbr[1:]])
+    caption = "Mean speed by month, and the middle 80 % of steps."
+    if count < 12:
+        caption += " Months with less than a week of data are left out."
+    return charts.chart(axes, "Seasonal pattern", caption)
 
 
 def _pattern(speed: np.ndarray, groups: np.ndarray, label: str, every: range) -> Any:

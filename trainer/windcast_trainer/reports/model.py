@@ -12,7 +12,7 @@ from windcast.starter.bundle import is_starter
 from windcast_trainer.evaluation import Backtest, backtest
 from windcast_trainer.evaluation.running import remember
 from windcast_trainer.reports import charts
-from windcast_trainer.reports.accuracy import origin_of
+from windcast_trainer.reports.accuracy import origin_of, too_few
 from windcast_trainer.reports.backtest import ReportBacktest
 from windcast_trainer.reports.page import Section, Text
 from windcast_trainer.search.listing import draw_trials
@@ -51,6 +51,8 @@ def costs_of_blanking(run: ReportBacktest) -> tuple[dict[str, float], int]:
 
 
 def importance(run: ReportBacktest) -> Section:
+    if caution := too_few(run):
+        return Section("Feature importance", caution)
     costs, steps = costs_of_blanking(run)
     if not costs:
         text = "Apart from the site's own wind speed, this data gives the model nothing to compare."
@@ -90,14 +92,18 @@ def search(bundle: Bundle) -> Section:
         return Section("Model search", [Text(f"{shipped} It has no record of a search.")])
     if is_starter(bundle):
         shipped += " The best model that was trained for this site did not clearly beat it."
+    count = record.get("trial_count", len(trials))
+    if count == 1:
+        return Section("Model search", [Text(f"{shipped} The search made only one trial.")])
     axes = charts.new_axes()
     draw_trials(axes, trials)
     axes.axvline(len(bundle.model) / 1000, color=charts.GREY, linestyle="--", label="shipped size")
     axes.set_xlim(left=0)
     charts.legend_above(axes)
+    shown = f"All {count}" if len(trials) == count else f"The best {len(trials)} of {count}"
     caption = (
-        f"The best {len(trials)} of {record.get('trial_count', len(trials))} trials. Each was "
-        "trained only briefly, so compare them with each other and not with the test."
+        f"{shown} trials. Each was trained only briefly, so compare them with each other and not "
+        "with the test."
     )
     return Section(
         "Model search", [Text(shipped), charts.chart(axes, "Error against size", caption)]

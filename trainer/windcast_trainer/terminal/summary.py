@@ -12,7 +12,8 @@ from windcast.bundles.format import Bundle
 from windcast.common.quantities import format_duration
 from windcast.common.times import DAY_SECONDS
 from windcast.starter.bundle import is_starter
-from windcast_trainer.evaluation import COVERAGE_TOLERANCE, FEW_ORIGINS, NOTICEABLE_SKILL, Scores
+from windcast_trainer.evaluation import NOTICEABLE_SKILL, Scores
+from windcast_trainer.evaluation.verdict import Verdict, describe_evidence, judge
 from windcast_trainer.pipeline.compare import (
     LONG_HISTORY,
     NO_CLEAR_GAIN,
@@ -63,12 +64,12 @@ def explain_scores(scores: Scores, coverage: float, test_from: str, starter: boo
     sentences = [
         f"It was tested with {scores['origins']:,} forecasts from {test_from[:10]} on, {when}.",
         _error(scores),
-        _comparison(scores["all"], starter),
-        _coverage(scores["all"], coverage),
     ]
-    if scores["origins"] < FEW_ORIGINS:
-        sentences.append("So few forecasts give only a rough verdict.")
-    return _paragraph(sentences)
+    verdict = judge(scores, coverage)
+    if verdict.evidence != "too_few":
+        pooled = scores["all"]
+        sentences += [_comparison(pooled, verdict, starter), _coverage(pooled, verdict, coverage)]
+    return _paragraph([*sentences, *describe_evidence(scores, verdict)])
 
 
 def explain_weather(bundle: Bundle) -> str:
@@ -76,7 +77,7 @@ def explain_weather(bundle: Bundle) -> str:
     scores, learned = bundle.training["test"], bundle.training.get("weather")
     sentences = []
     if scores and "weather_rmse" in scores["all"]:
-        sentences += _weather_comparison(scores["all"])
+        sentences += _weather_comparison(scores["all"], judge(scores, bundle.coverage))
     elif scores:
         sentences.append("No weather run reaches the steps that were tested.")
     if learned:
@@ -91,7 +92,7 @@ def explain_weather(bundle: Bundle) -> str:
     return _paragraph(sentences)
 
 
-def _weather_comparison(pooled: Scores) -> list[str]:
+def _weather_comparison(pooled: Scores, verdict: Verdict) -> list[str]:
     sentences = [
         f"A weather run reached {100 * pooled['weather_share']:.0f} % of the steps forecast. "
         f"Without the runs, the error would have been {pooled['rmse_without_weather']:.2f} m/s in "
@@ -99,7 +100,9 @@ def _weather_comparison(pooled: Scores) -> list[str]:
         f"{pooled['weather_rmse']:.2f} m/s, where assuming no change was off by "
         f"{pooled['weather_persistence_rmse']:.2f} m/s."
     ]
-    if pooled["rmse"] > (1 - NOTICEABLE_SKILL) * pooled["rmse_without_weather"]:
+    if verdict.evidence == "too_few":
+        sentences.append("The steps are too few to say what the runs are worth.")
+    elif pooled["rmse"] > (1 - NOTICEABLE_SKILL) * pooled["rmse_without_weather"]:
         sentences.append(
             "So the runs bring no clear gain here. They help most some hours ahead; if the horizon "
             "reaches that far, check their place, unit and time zone."
@@ -150,16 +153,16 @@ def _error(scores: Scores) -> str:
     return f"The forecast is typically off by {', and by '.join(errors)} (RMSE)."
 
 
-def _comparison(pooled: Scores, starter: bool) -> str:
+def _comparison(pooled: Scores, verdict: Verdict, starter: bool) -> str:
     skill = pooled["skill_over_persistence"]
     errors = f"{pooled['rmse']:.2f} m/s against {pooled['persistence_rmse']:.2f} m/s"
     judgement = "about the same as"
-    if abs(skill) >= NOTICEABLE_SKILL:
+    if verdict.skill != "same":
         judgement = f"{100 * abs(skill):.0f} % {'smaller' if skill > 0 else 'larger'} than"
     sentence = (
         f"Over all steps ahead, its error is {judgement} that of assuming no change: {errors}."
     )
-    if skill < NOTICEABLE_SKILL and not starter:
+    if verdict.skill != "better" and not starter:
         sentence += (
             " So the model brings no clear gain here; more data, a neighbour's data or a longer "
             "--time-limit may help."
@@ -167,11 +170,13 @@ def _comparison(pooled: Scores, starter: bool) -> str:
     return sentence
 
 
-def _coverage(pooled: Scores, promised: float) -> str:
+def _coverage(pooled: Scores, verdict: Verdict, promised: float) -> str:
     held = pooled["coverage"]
     judgement = ""
-    if abs(held - promised) > COVERAGE_TOLERANCE:
-        judgement = ", so it was " + ("too narrow" if held < promised else "wider than needed")
+    if verdict.intervals != "right":
+        judgement = ", so it was " + (
+            "too narrow" if verdict.intervals == "narrow" else "wider than needed"
+        )
     return (
         f"The wind stayed within the forecast's range (its interval) {100 * held:.0f} % of the "
         f"time, where the aim is {100 * promised:g} %{judgement}."
