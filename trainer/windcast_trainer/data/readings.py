@@ -10,7 +10,8 @@ from windcast.errors import DataError
 from windcast_trainer.data.cells import dates, vocabulary
 from windcast_trainer.data.cells.kinds import Kind, distinct, plain
 from windcast_trainer.data.cells.meanings import known_unit, meaning_of, words_of
-from windcast_trainer.data.columns.choice import Choice, choose_columns
+from windcast_trainer.data.columns.candidates import Choice
+from windcast_trainer.data.columns.choice import choose_columns
 from windcast_trainer.data.columns.values import read_values
 from windcast_trainer.data.containers.step_logs import StepLog
 from windcast_trainer.data.containers.unpack import InputFile
@@ -66,7 +67,8 @@ def read_file(input_file: InputFile, options: ReadOptions) -> Readings:
         if name != SHEET or input_file.sheet is None
     }
     labels = _label_columns(layout, {*times, *measured, *filters})
-    cells = table.load([*times, *measured, *filters, *labels])
+    evidence = [column for one in chosen.values() for column in one.evidence]
+    cells = table.load([*times, *measured, *evidence, *filters, *labels])
     if input_file.log:
         _report_damage(input_file.log, table.findings)
     written = read_stamps(table, cells, roles, options)
@@ -78,7 +80,9 @@ def read_file(input_file: InputFile, options: ReadOptions) -> Readings:
     wanted = stamped & _matching(table, cells, filters, stamped)
     if not wanted.all():
         cells, written = cells.keep(wanted), written.keep(wanted)
-    values = read_values(table, cells, chosen, options)
+    values = read_values(table, cells, chosen, options, _usual_step(written))
+    if input_file.log:  # The daemon writes every channel in its canonical unit.
+        table.findings.doubts.clear()
     table.findings.sample = pick_sample(table, cells, [*times, *measured], values)
     table.findings.time = listed(map(table.label, times)) or "the row's number"
     found = {layout.names[c] or str(c + 1): distinct(cells.columns[c]) for c in labels}
@@ -104,6 +108,12 @@ def names_a_place(name: str) -> bool:
     words = set(words_of(name))
     rest = words - vocabulary.IDENTITY - {"id", "name", "no", "nr", "number", "code", "wind"}
     return bool(words & vocabulary.IDENTITY) and not rest
+
+
+def _usual_step(written: WrittenStamps) -> float:
+    """Seconds between rows, from their times of day alone: the dates are not yet understood."""
+    gaps = np.abs(np.diff(written.seconds[:10_000]))
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else 86400.0
 
 
 def _report_damage(log: StepLog, findings: FileFindings) -> None:

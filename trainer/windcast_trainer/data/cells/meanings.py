@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 
-from windcast.channels import HUMIDITY, UNITS, WIND_DIRECTION, WIND_GUST, WIND_SPEED
+from windcast.channels import HUMIDITY, TEMPERATURE, UNITS, WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.units import Unit, find_unit, speed_of
 from windcast.errors import WindcastError
 from windcast_trainer.data.cells import vocabulary as vocab
@@ -15,6 +15,7 @@ _PARTS = vocab.WIND.union(
     *vocab.OTHER_THINGS.values(),
     vocab.FILLERS,
     vocab.NOT_THE_MEAN,
+    vocab.FORCE,
     vocab.TIME,
     vocab.IDENTITY,
     ["mph", "kph", "kmh", "kmph", "knots", "kts", "mps", "ms", "deg", "degree", "kw", "id"],
@@ -23,6 +24,9 @@ _WORD = re.compile(r"[^\W\d_]+|\d+(?:\.\d+)?|[%°]")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _PERIOD = re.compile(r"(?<![a-z\d])(1|2|5|10|15|30|60)[- ]?min(ute)?s?(?![a-z])", re.IGNORECASE)
 _GUST_PERIOD = re.compile(r"(?<![a-z\d.])[235]-?s(ec(ond)?s?)?(?![a-z])")
+_UNACCENTED = str.maketrans(
+    {"ı": "i", "ø": "o", "ł": "l", "ð": "d", "æ": "ae", "œ": "oe", "ß": "ss"}
+)
 _HEIGHT = re.compile(
     r"(\d+(?:\.\d+)?)[ _]?(m|meters?|metres?|ft)(?:(?![a-z/]| s-1)|(?=[nsew]{1,3}\b))"
 )
@@ -74,14 +78,20 @@ def _meaning(words: list[str], height: float | None, name: str, below: str) -> M
         return None
     named = vocab.WIND | vocab.QUANTITIES[quantity] | vocab.LETTERS.get(quantity, frozenset())
     _, others = _take_unit(quantity, words)
+    if quantity in (TEMPERATURE, HUMIDITY) and _is_indoors(words, below):
+        others = [*others, "indoor"]  # Anywhere else, "in" leads to a unit.
     return Meaning(
         quantity,
         unit_in(quantity, name, below),
         height,
-        frozenset(others) - named - vocab.FILLERS,
+        frozenset(others) - named - vocab.FILLERS - vocab.FORCE,
         is_mean=bool(vocab.MEAN.intersection(words + words_of(below))),
         of_wind=bool(vocab.WIND.intersection(words)),
     )
+
+
+def _is_indoors(words: list[str], below: str) -> bool:
+    return words[:1] == ["in"] or (words[-1:] == ["in"] and not below)
 
 
 def not_the_mean(name: str) -> bool:
@@ -135,6 +145,8 @@ def _quantity(words: list[str], below: list[str], height: float | None) -> str |
     for quantity, names in vocab.QUANTITIES.items():
         if names.intersection(words):
             return quantity
+    if vocab.FORCE.intersection(words) and vocab.WIND.intersection(words):
+        return WIND_SPEED
     # No word names it, so a unit must, and no unknown word may hint at something else.
     for quantity in UNITS:
         unit, others = _take_unit(quantity, words + below)
@@ -158,7 +170,7 @@ def _take_unit(quantity: str, words: list[str]) -> tuple[str | None, list[str]]:
         for start in range(len(words) - length, -1, -1):
             if unit := _spelled(quantity, tuple(words[start : start + length])):
                 others = words[:start] + words[start + length :]
-                tenths = {"0.1", "tenths", "tenth"}
+                tenths = {"0.1", "tenths", "tenth", "zehntel", "dixiemes", "decimas", "tienden"}
                 if tenths.intersection(others):
                     return f"0.1 {unit}", [word for word in others if word not in tenths]
                 return unit, others
@@ -188,8 +200,9 @@ def _same(quantity: str, spelling: str, unit: Unit) -> bool:
 
 def _folded(text: str) -> str:
     text = unicodedata.normalize("NFKD", text[:200].replace("º", "°").replace("Â°", "°"))
+    text = re.sub(r"(?<![\d,])0,1(?!\d)", "0.1", text)
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
-    return unicodedata.normalize("NFC", _HUMP.sub(" ", text)).lower().replace("ı", "i")
+    return unicodedata.normalize("NFC", _HUMP.sub(" ", text)).lower().translate(_UNACCENTED)
 
 
 @functools.lru_cache(maxsize=100_000)

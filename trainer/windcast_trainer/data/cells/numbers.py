@@ -1,6 +1,7 @@
 """Cells to numbers: decimal commas, thousands marks, odd minus signs, units and compass points."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -59,12 +60,27 @@ def parse_numbers(column: pa.Array, quantity: str, table_mark: str | None) -> Nu
                 return Numbers(values, np.zeros(0, int))
     texts, rows = distinct(column)
     texts = [plain(text).replace("−", "-").replace("’", "'") for text in texts]
+    if quantity == WIND_DIRECTION:
+        texts = _english_points(texts)
     thousands = _thousands_mark(texts, table_mark) if may_be_grouped else ""
     parsed = [_parse(text, quantity, thousands) for text in texts]
     values = np.array([np.nan if value is None else value for value, _ in parsed], float)
     unreadable = np.array([value is None for value, _ in parsed], bool)
     units = sorted({unit for _, unit in parsed if unit})
     return Numbers(values[rows], np.flatnonzero(unreadable[rows]), units, thousands)
+
+
+def _english_points(texts: list[str]) -> list[str]:
+    """Compass points in English. O is east beside a W, V or Z, and west beside an E or L."""
+    is_point = [bool(re.fullmatch("[nsewozvløö]{1,3}", text)) for text in texts]
+    letters = set("".join(itertools.compress(texts, is_point)))
+    east, west = bool(letters & set("wvz")), bool(letters & set("el"))
+    o = "o" if east == west else "e" if east else "w"
+    english = str.maketrans("ozvløö", o + "sweee")
+    return [
+        text.translate(english) if found and len(letters) > 1 else text
+        for text, found in zip(texts, is_point, strict=True)
+    ]
 
 
 def _falls_at_a_thousand(values: np.ndarray, quantity: str) -> bool:

@@ -1,61 +1,46 @@
 """Choosing the column that gives each channel."""
 
-import itertools
-import re
-from dataclasses import dataclass, replace
-
 from windcast.channels import (
     POWER,
     UNITS,
     WIND_DIRECTION,
     WIND_GUST,
     WIND_SPEED,
-    is_channel,
-    quantity_of,
-    split_channel,
 )
 from windcast.errors import DataError
 from windcast_trainer.data.cells import vocabulary
-from windcast_trainer.data.cells.kinds import Kind, kind_of, plain
+from windcast_trainer.data.cells.codes import usual_unit
+from windcast_trainer.data.cells.kinds import Kind, kind_of
 from windcast_trainer.data.cells.meanings import (
     Meaning,
-    gust_meaning,
-    known_unit,
-    meaning_of,
-    not_the_mean,
-    split_height,
-    unit_in,
     words_of,
 )
+from windcast_trainer.data.columns.candidates import (
+    Choice,
+    canonical_columns,
+    components,
+    find_candidates,
+    named_column,
+)
+from windcast_trainer.data.columns.evidence import with_evidence
 from windcast_trainer.data.findings import NoWindDataError, listed
 from windcast_trainer.data.options import TIME, ReadOptions
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Table
 
 
-@dataclass(frozen=True)
-class Choice:
-    column: int
-    meaning: Meaning
-    is_canonical: bool = False
-    """It has its channel's own name, which implies the unit."""
-    missing: tuple[float, ...] = ()
-    northward: int | None = None
-    """If given, `column` is the eastward component of the wind and this is the other."""
-
-
 def choose_columns(table: Table, options: ReadOptions, taken: set[int]) -> dict[str, Choice]:
     """By channel, wind speed first. `taken` are the columns that give the time."""
     layout = table.layout
     free = [column for column in range(len(layout.names)) if column not in taken]
-    canonical = _canonical(layout, free)
+    canonical = canonical_columns(layout, free)
     given = {
-        channel: _named(table, channel, name, options) if name else None
+        channel: named_column(table, channel, name, options) if name else None
         for channel, name in options.columns.items()
         if channel != TIME
     }
     used = {choice.column for choice in [*canonical.values(), *given.values()] if choice}
-    found = _candidates(layout, [column for column in free if column not in used])
+    found = find_candidates(layout, [column for column in free if column not in used])
     settled = {**canonical, **given}
     speed = settled.get(WIND_SPEED) or _choose_speed(table, found, options)
     if WIND_SPEED not in given:
@@ -76,93 +61,15 @@ def choose_columns(table: Table, options: ReadOptions, taken: set[int]) -> dict[
             chosen[quantity] = choice
     if not options.station:
         chosen |= {name: choice for name, choice in settled.items() if choice and "." in name}
-    return chosen
-
-
-def _canonical(layout: Layout, free: list[int]) -> dict[str, Choice]:
-    """Columns named as in canonical CSV, in any case. A neighbour's count only beside a site's."""
-    found: dict[str, list[Choice]] = {}
-    for column in free:
-        name, below = layout.names[column], layout.below[column]
-        station, written = split_channel(re.sub(r"\s*[(\[].*", "", name))
-        quantity = plain(written).replace(" ", "_")
-        # Where the case of the names was changed, that of the station was too.
-        channel = f"{station if quantity == written else station.lower()}.{quantity}".lstrip(".")
-        own = name[len(station) :]
-        fits = (
-            gust_meaning(own, below)
-            if quantity == WIND_GUST
-            else not not_the_mean(f"{own} {below}")
-        )
-        if not (is_channel(channel) and fits):
-            continue
-        if re.match(r"\w", station) or not station:
-            meaning = Meaning(quantity, unit_in(quantity, own, below))
-            exact = bool(station) or plain(name) == quantity
-            found.setdefault(channel, []).append(Choice(column, meaning, is_canonical=exact))
-    if not any(choice.is_canonical for choice in found.get(WIND_SPEED, [])):
-        # "Wind Speed (m/s)" must compete with its like, unless neighbours show what file this is.
-        has_neighbours = any("." in channel for channel in found)
-        found = found if has_neighbours and WIND_SPEED in found else {}
-    return {channel: choices[0] for channel, choices in found.items() if len(choices) == 1}
-
-
-def _named(table: Table, channel: str, name: str, options: ReadOptions) -> Choice:
-    column = table.require(name, options.flag("column", channel, name))
-    quantity, layout = quantity_of(channel), table.layout
-    name, below = layout.names[column], layout.below[column]
-    if quantity == WIND_SPEED and not_the_mean(f"{name} {below}"):
-        table.findings.warnings.append(f"{table.label(column)} is not named like a mean speed")
-    if quantity == WIND_GUST and meaning_of(name, below):
-        table.findings.warnings.append(f"{table.label(column)} is not named like a gust")
-    for choice in _candidates(layout, [column]):
-        if choice.meaning.quantity == quantity:
-            return choice
-    unit = unit_in(quantity, name, below)
-    return Choice(column, Meaning(quantity, unit, split_height(name)[1]))
-
-
-def _candidates(layout: Layout, columns: list[int]) -> list[Choice]:
-    described = [
-        Choice(column, Meaning(known.quantity, known.unit, is_mean=True), missing=known.missing)
-        for name, known in layout.format.columns.items()
-        for column in columns
-        if plain(layout.names[column]) == name
-    ]
-    if any(choice.meaning.quantity != WIND_GUST for choice in described):
-        return described
-    legends = _legends(layout)
-    found = []
-    for column in columns:
-        name, below = layout.names[column], layout.below[column]
-        legend = legends.get(plain(name), "")
-        unit = "".join(re.findall(r"\(.*\)", legend))
-        meaning = meaning_of(name, below) or meaning_of(name, unit) or meaning_of(legend)
-        if meaning and not not_the_mean(f"{name} {below} {legend}"):
-            stated = meaning.unit or unit_in(meaning.quantity, legend)
-            found.append(Choice(column, replace(meaning, unit=stated)))
-        elif gust := gust_meaning(name, below or unit) or gust_meaning(legend):
-            found.append(Choice(column, gust))
-    return described + found
-
-
-def _legends(layout: Layout) -> dict[str, str]:
-    """What lines above the table, such as "wdsp: Mean wind speed (knot)", say of its columns."""
-    legends = {}
-    for row, next_row in itertools.pairwise([*layout.above, []]):
-        for key, value in zip(row, next_row, strict=False):
-            if plain(key).endswith(" units"):  # "Pressure Units", with "mbar" under it.
-                legends[plain(key).removesuffix(" units")] = f"({value})"
-        match = re.match(r"[#\s]*(\w+)(?:\s*[:=]|\s+-|\s\s)[-\s]*([^)]*\)?)", "  ".join(row))
-        if match and len(row) <= 3 and re.search(r"\(.*\)", match[2]):
-            legends[plain(match[1])] = match[2]
-    return legends
+    return with_evidence(layout, chosen, free)
 
 
 def _choose_speed(table: Table, found: list[Choice], options: ReadOptions) -> Choice:
     flag = options.flag("column", WIND_SPEED, "NAME")
     speeds = [choice for choice in found if choice.meaning.quantity == WIND_SPEED]
-    speeds = speeds or _components(table.layout)
+    names = [words_of(table.layout.names[choice.column]) for choice in speeds]
+    speeds = _prefer(speeds, [not vocabulary.FORCE.intersection(words) for words in names])
+    speeds = speeds or components(table.layout)
     if not speeds:
         lack = "no column that is named like a mean wind speed (a gust or a maximum is none)"
         raise NoWindDataError(
@@ -180,10 +87,13 @@ def _choose_speed(table: Table, found: list[Choice], options: ReadOptions) -> Ch
         best = [choice for choice in speeds if f"{options.height:g}" in choice.meaning.labels]
     if options.height is None or not best:
         best = _at_usual_height(table.layout, _with_numbers(table.layout, speeds))
+    best = _of_each_row(table.layout, best)
     best = _prefer(best, [choice.meaning.of_wind for choice in best])
     best = _prefer(best, [not choice.meaning.labels for choice in best])
     best = _prefer(best, [choice.meaning.is_mean for choice in best])
-    best = _prefer(best, [choice.meaning.unit == "m/s" for choice in best])
+    best = _prefer(best, [_unit(table.layout, choice) == "m/s" for choice in best])
+    if _differ_only_in_unit(best):
+        best = _prefer(best, [choice.meaning.unit is not None for choice in best])[:1]
     if len(best) > 1 and not _on_one_mast(table.layout, best) and not table.layout.format.columns:
         raise DataError(
             f"{table.name} has several wind speeds: {table.labels([c.column for c in best])}; "
@@ -263,13 +173,15 @@ def _choose_beside(
         of_nacelle = "nacelle" in meaning.labels and quantity != POWER
         return meaning.of_wind or not (strange or of_nacelle)
 
-    def distance(choice: Choice) -> tuple[float, int, int, bool]:
+    def distance(choice: Choice) -> tuple[float, int, int, bool, bool]:
         own = choice.meaning
         apart = abs((own.height or 0) - (speed.height or 0))
-        return apart, -len(own.labels & speed.labels), len(own.labels), not own.of_wind
+        may_be_indoors = "in" in words_of(table.layout.names[choice.column])
+        shared = len(own.labels & speed.labels)
+        return apart, -shared, len(own.labels), not own.of_wind, may_be_indoors
 
     fitting = [c for c in found if c.meaning.quantity == quantity and is_plain(c.meaning)]
-    fitting = sorted(_with_numbers(table.layout, fitting), key=distance)
+    fitting = sorted(_of_each_row(table.layout, _with_numbers(table.layout, fitting)), key=distance)
     if not fitting:
         return None
     tied = [choice.column for choice in fitting if distance(choice) == distance(fitting[0])]
@@ -284,25 +196,19 @@ def _choose_beside(
     return fitting[0]
 
 
-def _components(layout: Layout) -> list[Choice]:
-    """Pairs such as u100 and v100, as reanalyses give the wind."""
-    east, north = {}, {}
-    for column, name in enumerate(layout.names):
-        unit = unit_in(WIND_SPEED, name, layout.below[column])
-        text, height = split_height(re.sub(r"[(\[].*", "", name))
-        words = set(words_of(text)) - vocabulary.FILLERS - {"wind", "component", "speed"}
-        numbers = [word for word in words if word.isdecimal()]
-        height = float(numbers[0]) if numbers else height
-        words -= set(numbers)
-        if words and words <= vocabulary.EASTWARD:
-            east[height] = (column, unit and known_unit(WIND_SPEED, unit))
-        if words and words <= vocabulary.NORTHWARD:
-            north[height] = column
-    return [
-        Choice(column, Meaning(WIND_SPEED, unit, height), northward=north[height])
-        for height, (column, unit) in east.items()
-        if height in north
-    ]
+def _unit(layout: Layout, choice: Choice) -> str | None:
+    return choice.meaning.unit or usual_unit(layout.names[choice.column])
+
+
+def _differ_only_in_unit(speeds: list[Choice]) -> bool:
+    places = {(choice.meaning.height, choice.meaning.labels) for choice in speeds}
+    return len(places) == 1 and len({choice.meaning.unit for choice in speeds}) == len(speeds)
+
+
+def _of_each_row(layout: Layout, choices: list[Choice]) -> list[Choice]:
+    """Beside a row's own value, a day's or a month's is a summary."""
+    names = [words_of(layout.names[choice.column]) for choice in choices]
+    return _prefer(choices, [not {"daily", "monthly"}.intersection(words) for words in names])
 
 
 def _with_numbers(layout: Layout, choices: list[Choice]) -> list[Choice]:
