@@ -28,7 +28,7 @@ def section(series: Series, run: ReportBacktest | None, estimate: Estimate | Non
     mean = f"In {record.amount} of good data, the wind averaged {np.nanmean(series.speed):.1f} m/s."
     if run is None:
         advice = Text("No model is judged here. Train one, then run: windcast report BUNDLE DATA")
-        wind = [Text(mean, "lead"), _long_term(record), Figures(figures)]
+        wind: list[Block] = [Text(mean, "lead"), _long_term(record), Figures(figures)]
         return Section("Verdict", [*wind, _error_to_beat(series), advice])
     pooled, promised = run.scores["all"], run.bundle.coverage
     doubts = describe_evidence(run.scores, judge(run.scores, promised))

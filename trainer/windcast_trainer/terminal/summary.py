@@ -65,9 +65,13 @@ def explain_scores(scores: Scores, coverage: float, test_from: str, starter: boo
         f"It was tested with {scores['origins']:,} forecasts from {test_from[:10]} on, {when}.",
         _error(scores),
     ]
-    verdict = judge(scores, coverage)
-    if verdict.evidence != "too_few":
-        pooled = scores["all"]
+    verdict, pooled = judge(scores, coverage), scores["all"]
+    if verdict.evidence == "too_few":
+        sentences.append(
+            f"Over all steps ahead, it was off by {pooled['rmse']:.2f} m/s, and assuming no change "
+            f"by {pooled['persistence_rmse']:.2f} m/s."
+        )
+    else:
         sentences += [_comparison(pooled, verdict, starter), _coverage(pooled, verdict, coverage)]
     return _paragraph([*sentences, *describe_evidence(scores, verdict)])
 
