@@ -96,7 +96,7 @@ FORMATS = [
     ),
     Format("Campbell TOA5", r"^toa5\b|^timestamp,record,.*\nts,rn\b", stamp="end"),
     Format("Windographer", r"by.windographer"),
-    Format("NRG SymphoniePRO", r"\A.*(nrg|symphonie)[\s\S]*^export parameters"),
+    Format("NRG SymphoniePRO", r"\A(.*\n){0,5}.*(nrg|symphonie)[\s\S]*^export parameters"),
     Format(
         "NRG Symphonie Data Retriever",
         _header("date.*time.*", r"ch\d+avg", r"ch\d+sd"),
@@ -121,7 +121,8 @@ FORMATS = [
     ),
     Format(
         "NOAA ISD-Lite",
-        r"\A\d{4}(,\d\d?){3}(,-?\d+){8}$",
+        # Twelve whole numbers, under nothing that is wide enough to be their header.
+        r"\A([^,\n]*(,[^,\n]*){0,7}\n){0,5}\d{4}(,\d\d?){3}(,-?\d+){8}$",
         names={**_DATE_AND_HOUR, 4: "temperature", 6: "pressure", 7: "direction", 8: "speed"},
         columns={
             "speed": Known(WIND_SPEED, "0.1m/s"),

@@ -14,6 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from windcast.errors import DataError
 from windcast_trainer.data import limits
 from windcast_trainer.data.cells.kinds import Row
+from windcast_trainer.data.containers.text import split_lines
 from windcast_trainer.data.findings import NoWindDataError
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
@@ -46,7 +47,10 @@ def workbook_sheets(
             cells = workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
         except CalamineError as error:
             raise DataError(refusal(error)) from error
-        return "workbook", ((line, [*map(_text, row)]) for line, row in enumerate(cells, 1))
+        if cells and len(cells[0]) == 1:  # Text that was pasted in, and never split into cells.
+            separator, rows = split_lines(name, (f"{cell_text(row[0])}\n" for row in cells))
+            return f"workbook, {separator}", rows
+        return "workbook", ((line, [*map(cell_text, row)]) for line, row in enumerate(cells, 1))
 
     try:
         workbook = CalamineWorkbook.from_filelike(stream)
@@ -73,7 +77,7 @@ def parquet_rows(name: str, stream: IO[bytes]) -> Iterator[Row]:
         raise DataError(f"{name} is damaged ({error}); copy or export it again") from error
 
 
-def _text(cell: object) -> str:
+def cell_text(cell: object) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         # A fourth decimal shows that this point does not mark thousands.

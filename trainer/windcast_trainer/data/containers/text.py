@@ -191,6 +191,6 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 
 def _spaced(lines: Iterable[str]) -> Iterator[str]:
-    """Lines with single spaces between cells, but a unit kept with its name and pm with its time."""
+    """Single spaces between cells. A unit stays with its name, and pm with its time."""
     for line in lines:
         yield _KEPT_TOGETHER.sub("\xa0", " ".join(line.split()).removeprefix("# ")) + "\n"

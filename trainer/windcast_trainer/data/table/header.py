@@ -29,8 +29,8 @@ def join_rows(
         of_units = _holds_units(row)
         for column, cell in enumerate(row):
             completes = _names_a_quantity(cell) and not _names_a_quantity(names[column])
-            is_needed = repeated[column] or completes or not names[column]
-            if _is_height(cell) or (is_needed and not of_units):
+            is_unclear = repeated[column] or not names[column]
+            if completes or _is_height(cell) or (is_unclear and not of_units):
                 names[column] = f"{names[column]} {cell}".strip()
             else:
                 left[column] = cell
@@ -59,8 +59,10 @@ def _heads(row: list[str], names: list[str], data: list[str]) -> bool:
     if any(_names_a_quantity(cell) and len(cell.split()) < 3 for cell in over_stamps):
         return False
     lacks_names = any(above and not name for above, name in zip(row, names, strict=True))
-    if lacks_names or any(_repeated(names)) or all(map(_is_qualifier, filter(None, names[1:]))):
+    if lacks_names or any(_repeated(names)):
         return True
+    if all(map(_is_qualifier, filter(None, names[1:]))):
+        return any(map(_names_a_quantity, row[1:]))
     return not row[0] and any(_is_qualifier(cell) or plain(cell) in vocabulary.WIND for cell in row)
 
 

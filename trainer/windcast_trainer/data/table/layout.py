@@ -18,6 +18,8 @@ from windcast_trainer.data.table.sensor_blocks import describe_channels
 
 _MAX_HEADER_ROWS = 8
 _MAX_UPPER_ROWS = 3
+_RULES = "-=_+| \t\n\xa0"
+"""A row of only these is a line drawn across the table, or empty."""
 _SAMPLE_ROWS = 200
 _VALUES = (Kind.NUMBER, Kind.STAMP)
 
@@ -32,6 +34,8 @@ class Layout:
     names: list[str]
     below: list[str]
     """For each column, what stands between its name and its data, such as a unit."""
+    written: list[str]
+    """The row of names by itself, without the rows of the header that were joined to it."""
     has_header: bool
     first_line: int
     sample: list[list[str]]
@@ -48,7 +52,7 @@ class Layout:
 
 def find_layout(name: str, head: list[Row], spaced: bool) -> Layout:
     """`spaced` says that spaces separate the cells, and so may have split a name or a stamp."""
-    filled = [(line, cells) for line, cells in head if any(map(str.strip, cells))]
+    filled = [(line, cells) for line, cells in head if "".join(cells).strip(_RULES)]
     rows = [cells if spaced else [cell.strip() for cell in cells] for _, cells in filled]
     if any(len(_trimmed(row)) > limits.MAX_COLUMNS for row in rows):
         raise DataError(
@@ -81,6 +85,7 @@ def find_layout(name: str, head: list[Row], spaced: bool) -> Layout:
         above=above,
         names=names,
         below=below,
+        written=rows[header] if header is not None and len(rows[header]) == len(names) else [],
         has_header=bool(found or known.names),
         first_line=filled[first][0],
         sample=[_padded(row, len(names)) for row in data],
@@ -172,11 +177,10 @@ def _read_header(
     spaced: bool,
 ) -> tuple[list[str], list[str]] | None:
     """The names and what is below them. `rows` are the row of names and those down to the data."""
-    rows = [row for row in rows if not re.fullmatch(r"[-=_+|\s]+", "".join(row))]
     if spaced:
         upper = [over_columns(row, data) or [] for row in upper]
         rows = [over_columns(row, data) or [] for row in rows]
-    if not rows or not rows[0]:
+    if not rows[0]:
         return None
     # Some programs leave off the empty cells that a merged one ends with.
     width = max(len(rows[0]), min(len(data[0]), max(map(len, rows + upper[-1:]))))

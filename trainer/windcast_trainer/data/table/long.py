@@ -43,6 +43,24 @@ class _Series:
     """Its rows in the long table."""
     values: pa.Array
 
+    @property
+    def is_speed(self) -> bool:
+        meaning = meaning_of(self.name, self.unit)
+        return meaning is not None and meaning.quantity == WIND_SPEED
+
+
+@dataclass(frozen=True)
+class _Roles:
+    """The long table's columns, by what they say of a row."""
+
+    times: list[int]
+    naming: list[int]
+    """Its quantity, sensor and statistic."""
+    heights: list[int]
+    values: list[int]
+    units: list[int]
+    rest: list[int]
+
 
 def widen(table: Table, times: list[int], options: ReadOptions) -> Table:
     """The table with a column for each quantity, if it is long. Otherwise the table as it is."""
@@ -51,86 +69,92 @@ def widen(table: Table, times: list[int], options: ReadOptions) -> Table:
     if table.has_speed() or not times or (named and table.find(named) is not None):
         return table
     free = [column for column in range(len(layout.names)) if column not in times]
-    units = [column for column in _named(layout, free, _UNIT) if _has_words(layout, column)]
+    units = [c for c in _named(layout, free, _UNIT) if layout.kind(c) is not Kind.NUMBER]
     free = [column for column in free if column not in units]
     words = [column for column in free if layout.kind(column) is Kind.WORD]
-    naming = [c for c in words if any(map(_is_understood, set(layout.cells(c))))]
-    naming = naming or _named(layout, words, _QUANTITY)
-    values = _value_columns(layout, [column for column in free if column not in naming])
+    understood = [c for c in words if any(map(_is_understood, set(layout.cells(c))))]
+    # The wind may come only after many rows of other things.
+    naming = understood or _named(layout, words, _QUANTITY)
+    numbers = [c for c in free if Kind.NUMBER in map(kind_of, layout.cells(c))]
+    values = _value_columns(layout, free, numbers)
+    values = values or (numbers if understood and len(numbers) == 1 else [])
     naming = [column for column in naming if column not in values]
     if not naming or not values:
         return table
-    return _Widened(table, times, naming, values, units[:1])
+    rest = [column for column in free if column not in naming + values]
+    heights = [
+        c for c in _named(layout, rest, _HEIGHT) if re.search(r"\d", "".join(layout.cells(c)))
+    ]
+    naming += [column for column in _named(layout, rest, _DETAIL) if column not in heights]
+    rest = [column for column in rest if column not in naming + heights]
+    where = {
+        c: plain(text)
+        for name, text in options.where.items()
+        if (c := table.find(name)) is not None
+    }
+    return _Widened(table, _Roles(times, naming, heights[:1], values, units[:1], rest), where)
 
 
 def _named(layout: Layout, columns: list[int], word: re.Pattern[str]) -> list[int]:
-    return [c for c in columns if any(map(word.fullmatch, words_of(layout.names[c])))]
-
-
-def _has_words(layout: Layout, column: int) -> bool:
-    return layout.kind(column) is not Kind.NUMBER
+    """Those whose name has such a word, the shortest first: "unit" before "level.unit"."""
+    found = [c for c in columns if any(map(word.fullmatch, words_of(layout.names[c])))]
+    return sorted(found, key=lambda column: len(words_of(layout.names[column])))
 
 
 def _is_understood(name: str) -> bool:
     return bool(meaning_of(name) or gust_meaning(name))
 
 
-def _value_columns(layout: Layout, free: list[int]) -> list[int]:
-    """The value, or a mean and its maximum, or else the only column of numbers."""
+def _value_columns(layout: Layout, free: list[int], numbers: list[int]) -> list[int]:
+    """A mean and its maximum, or the value."""
 
     def only(words: frozenset[str]) -> list[int]:
-        return [
-            c for c in free if set(words_of(layout.names[c])) - {"value"} in ({w} for w in words)
-        ]
+        names = {c: [w for w in words_of(layout.names[c]) if w != "value"] for c in numbers}
+        return [column for column in numbers if " ".join(names[column]) in words][:1]
 
-    numbers = [c for c in free if Kind.NUMBER in map(kind_of, layout.cells(c))]
-    if means := [column for column in only(vocabulary.MEAN) if column in numbers]:
-        return means[:1] + only(vocabulary.MAXIMUM)[:1]
-    named = _named(layout, free, _VALUE)
-    named.sort(key=lambda column: (column not in numbers, len(words_of(layout.names[column]))))
-    return named[:1] or (numbers if len(numbers) == 1 else [])
+    if means := only(vocabulary.MEAN):
+        return means + only(vocabulary.MAXIMUM)
+    return (_named(layout, numbers, _VALUE) or _named(layout, free, _VALUE))[:1]
 
 
 class _Widened(DerivedTable):
     """Its rows are those of the first quantity that is loaded, which is the wind speed."""
 
-    def __init__(
-        self, table: Table, times: list[int], naming: list[int], values: list[int], units: list[int]
-    ) -> None:
-        layout = table.layout
+    def __init__(self, table: Table, roles: _Roles, where: dict[int, str]) -> None:
+        layout, self._roles = table.layout, roles
         self._cells = table.load(range(len(layout.names)))
-        self._times = times
-        self._holds_states = plain(layout.names[values[0]]) == "state"
-        rest = [c for c in self._cells.columns if c not in {*times, *naming, *values, *units}]
-        heights = _named(layout, rest, _HEIGHT)
-        heights = [c for c in heights if any(re.search(r"\d", cell) for cell in layout.cells(c))][
-            :1
-        ]
-        details = [c for c in _named(layout, rest, _DETAIL) if c not in heights]
-        self._rest = [column for column in rest if column not in heights + details]
-        found = []
-        for rows in self._groups(naming + details + heights):
-            texts = {c: self._cells.columns[c][rows[0]].as_py().strip() for c in rest + naming}
-            name = " ".join(filter(None, (texts[column] for column in naming + details)))
-            name += "".join(_height(layout.names[column], texts[column]) for column in heights)
-            found.append(self._series(name, rows, values[0], units))
-            found += [self._series(f"{name} max", rows, column, units) for column in values[1:]]
-        if len(found) > limits.MAX_COLUMNS:
+        self._holds_states = plain(layout.names[roles.values[0]]) == "state"
+        keys = roles.naming + roles.heights
+        groups = self._codes(keys).groupby(keys)
+        if groups.ngroups > limits.MAX_COLUMNS:
             raise DataError(
                 f"{table.name} has more than the limit of {limits.MAX_COLUMNS:,} quantities in "
-                f"{table.labels(naming)}; export fewer"
+                f"{table.labels(roles.naming)}; export fewer"
             )
-        added = [
-            (one.name, one.unit, one.values[: len(layout.sample)].to_pylist()) for one in found
-        ]
-        super().__init__(table, {*values, *units}, added)
+        found, others = [], []
+        for rows in sorted(map(np.asarray, groups.indices.values()), key=lambda rows: rows[0]):
+            texts = {c: self._cells.columns[c][rows[0]].as_py().strip() for c in keys}
+            name = " ".join(filter(None, (texts[column] for column in roles.naming)))
+            name += "".join(_height(layout.names[c], texts[c]) for c in roles.heights)
+            for column, statistic in zip(roles.values, ("", " max"), strict=False):
+                found.append(self._series(name + statistic, rows, column))
+                others.append(any(plain(texts[c]) != where[c] for c in keys if c in where))
+        if not all(others):  # --where chooses among the speeds, and leaves the other quantities.
+            found = [
+                one
+                for one, other in zip(found, others, strict=True)
+                if not (other and one.is_speed)
+            ]
+        size = len(layout.sample)
+        added = [(one.name, one.unit, one.values[:size].to_pylist()) for one in found]
+        super().__init__(table, {*roles.values, *roles.units}, added)
         self._found = dict(enumerate(found, len(layout.names)))
         self.findings.notes.append(
-            f"a long table: each name in {table.labels(naming)} is read as a column"
+            f"a long table: each name in {table.labels(roles.naming)} is read as a column"
         )
         if self._holds_states:
             self.findings.notes.append(
-                "states are logged when they change: a step in which the speed did not is empty"
+                "a state is logged only when it changes, so steps of calm may be empty"
             )
 
     def load(self, wanted: Collection[int]) -> Cells:
@@ -147,16 +171,12 @@ class _Widened(DerivedTable):
     def _codes(self, columns: list[int], rows: np.ndarray | slice = slice(None)) -> pd.DataFrame:
         return pd.DataFrame({c: distinct(self._cells.columns[c])[1][rows] for c in columns})
 
-    def _groups(self, columns: list[int]) -> list[np.ndarray]:
-        groups = self._codes(columns).groupby(columns).indices.values()
-        return sorted(map(np.asarray, groups), key=lambda rows: rows[0])
-
-    def _series(self, name: str, rows: np.ndarray, column: int, units: list[int]) -> _Series:
+    def _series(self, name: str, rows: np.ndarray, column: int) -> _Series:
         values = self._cells.columns[column].take(rows)
         values = pc.if_else(pc.is_in(pc.utf8_lower(values), _NO_STATE), "", values)
-        if not units:
+        if not self._roles.units:
             return _Series(name, "", rows, values)
-        written = self._cells.columns[units[0]].take(rows)
+        written = self._cells.columns[self._roles.units[0]].take(rows)
         spellings = set(filter(None, map(str.strip, distinct(written)[0])))
         if len(spellings) > 1:  # The unit was changed on the way, so each cell must carry its own.
             both = pc.binary_join_element_wise(values, written, pa.scalar(" ", values.type))
@@ -165,20 +185,21 @@ class _Widened(DerivedTable):
 
     def _places(self, lead: np.ndarray) -> list[int]:
         """The columns that tell stations apart: by their name, or where the stamps repeat."""
-        codes = self._codes(self._times + self._rest, lead)
-        repeats = codes.duplicated(self._times).sum()
-        return [
-            column
-            for column in self._rest
-            if vocabulary.IDENTITY.intersection(words_of(self.layout.names[column]))
-            and codes[column].nunique() > 1
-            or repeats > len(lead) / 4
-            and codes.duplicated([*self._times, column]).sum() < 0.7 * repeats
-        ]
+        times, rest = self._roles.times, self._roles.rest
+        codes = self._codes(times + rest, lead)
+        repeats = codes.duplicated(times).sum()
+
+        def is_place(column: int) -> bool:
+            if vocabulary.IDENTITY.intersection(words_of(self.layout.names[column])):
+                return bool(codes[column].nunique() > 1)
+            is_label = repeats > len(lead) / 4 and 2 * codes[column].nunique() <= len(lead)
+            return bool(is_label and codes.duplicated([*times, column]).sum() < 0.7 * repeats)
+
+        return list(filter(is_place, rest))
 
     def _partners(self, lead: np.ndarray, rows: np.ndarray, places: list[int]) -> np.ndarray:
         """For each row of `lead`, the index in `rows` of the one at its time and place, or -1."""
-        keys = self._times + places
+        keys = self._roles.times + places
         left, right = self._codes(keys, lead), self._codes(keys, rows)
         for side in (left, right):  # An hour comes twice when summer time ends.
             side["turn"] = side.groupby(keys).cumcount()
@@ -208,11 +229,14 @@ class _Widened(DerivedTable):
 
     def _seconds(self) -> np.ndarray | None:
         """Each row's time, if machines wrote it: in ISO 8601, or as Unix time."""
-        if len(self._times) > 1:
+        if len(self._roles.times) > 1:
             return None
-        texts, rows = distinct(self._cells.columns[self._times[0]])
+        texts, rows = distinct(self._cells.columns[self._roles.times[0]])
         with contextlib.suppress(ValueError):
-            return np.array(texts, float)[rows]
+            numbers = np.array(texts, float)
+            while 1e10 < np.median(numbers) < np.inf:  # Milliseconds, or finer.
+                numbers /= 1000
+            return numbers[rows] if np.median(numbers) > 3e8 else None
         moments = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
         return np.asarray((moments - pd.Timestamp(0, tz="UTC")).total_seconds())[rows]
 

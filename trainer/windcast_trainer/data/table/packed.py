@@ -17,7 +17,7 @@ class Part(NamedTuple):
     source: str
     """A pattern for the name of the column that holds it."""
     cell: str
-    """A pattern for a whole cell. Its groups are `value` and, if they apply, `bad` and `unit`."""
+    """A pattern for a whole cell, with the group `value`, and perhaps `bad` and `unit`."""
     name: str
     unit: str = ""
 
@@ -37,6 +37,18 @@ _METAR_PARTS = [
     Part(".*", r".*?\b(?:\d{3}|VRB)\d\d\d?(?:G(?P<value>\d+))?(?P<unit>KT|MPS)\b.*", "wind gust"),
 ]
 """The wind of an airport's report (METAR), such as 27012G20KT."""
+_POINT, _SPEED = r"[NESW]{1,3}", r"\d+(?:[.,]\d+)?(?: ?[a-z/]+)?"
+_COMPASS_PARTS = [
+    Part(
+        "wind",
+        rf"(?:{_POINT},? (?:at )?)?(?P<value>{_SPEED}|[Cc]alm)(?:,? {_POINT})?",
+        "wind speed",
+    ),
+    Part(
+        "wind", rf"[Cc]alm|(?:{_SPEED},? )?(?P<value>{_POINT})(?:,? (?:at )?{_SPEED})?", "wind dir"
+    ),
+]
+"""As web pages show it: "NW 12 km/h", or "12 mph NW"."""
 _JOINED = re.compile(r"\s*[/|;@]\s*(?![sh]\b)")
 """What stands between the parts of "Speed/Direction" and of "5.2/270", but not within m/s."""
 
@@ -44,14 +56,15 @@ _JOINED = re.compile(r"\s*[/|;@]\s*(?![sh]\b)")
 def unpack_cells(table: Table) -> Table:
     """The table with more columns, if its wind is packed. Otherwise the table as it is."""
     layout = table.layout
-    for parts in (_ISD_PARTS, _METAR_PARTS, _joined_parts(layout.names)):
+    for parts in (_ISD_PARTS, _METAR_PARTS, _COMPASS_PARTS, _joined_parts(layout.names)):
         found = [
             (column, part)
             for part in parts
             for column, name in enumerate(layout.names)
             if re.fullmatch(part.source, name, re.IGNORECASE) and _fits(part, layout.cells(column))
         ]
-        if any(part is parts[0] for _, part in found) and not table.has_speed(dict(found)):
+        shares_a_cell = len(dict(found)) < len(found)
+        if shares_a_cell and not table.has_speed(dict(found)):
             return _Unpacked(table, found)
     return table
 

@@ -1,5 +1,6 @@
 """Where spaces separate the cells: which column each word of a header's line stands over."""
 
+import itertools
 import re
 
 from windcast_trainer.data.cells.kinds import Kind, kind_of
@@ -38,7 +39,7 @@ def _columns(data: list[list[str]]) -> list[Span]:
         (min(start for start, _ in spans), max(end for _, end in spans))
         for spans in zip(*(row.spans() for row in rows), strict=True)
     ]
-    are_apart = all(a[1] <= b[0] for a, b in zip(columns, columns[1:], strict=False))
+    are_apart = all(a[1] <= b[0] for a, b in itertools.pairwise(columns))
     return columns if are_apart and any("  " in row.line for row in rows) else []
 
 

@@ -44,6 +44,8 @@ class Table:
         self._spaced = saved_as.endswith(SPACES)
         self.layout = find_layout(self.name, head, self._spaced)
         self.findings = FileFindings(self.name, station, self.layout.format.name, saved_as)
+        self.findings.notes += input_file.remarks.notes
+        self.findings.warnings += input_file.remarks.warnings
         head = [row for row in head if row[0] >= self.layout.first_line]
         self._rows = itertools.chain(head, rows)
         # Some programs leave off a row's empty cells. Elsewhere a short row has lost a cell.
@@ -68,7 +70,10 @@ class Table:
         if name.isdecimal() and 1 <= int(name) <= len(names):
             return int(name) - 1
         bare = [plain(other).split("(")[0].split("[")[0].strip() for other in names]
-        return bare.index(plain(name)) if bare.count(plain(name)) == 1 else None
+        for spellings in (bare, [plain(other) for other in self.layout.written]):
+            if spellings.count(plain(name)) == 1:
+                return spellings.index(plain(name))
+        return None
 
     def require(self, name: str, flag: str) -> int:
         column = self.find(name)
@@ -143,7 +148,7 @@ class DerivedTable(Table):
     def __init__(
         self, table: Table, used: Collection[int], added: list[tuple[str, str, list[str]]]
     ) -> None:
-        """The `used` columns keep their place, empty. Each of `added` is a name, a unit and cells."""
+        """`used` columns keep their place, empty. Each of `added` is a name, unit and sample."""
         self.name, self.findings, layout = table.name, table.findings, table.layout
 
         def without_used(row: list[str]) -> list[str]:
