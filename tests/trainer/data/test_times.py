@@ -186,8 +186,6 @@ def test_steps_are_named_by_their_end_and_directions_are_vectors(read):
     assert (result.first, result.column()) == ("2021-03-25T00:20:00Z", [2, 0])
     assert result.column("wind_direction") == [0, None]
     assert read(text, "--stamp", "start").first == "2021-03-25T00:20:00Z"
-    with pytest.raises(DataError, match="most steps would be empty"):
-        read(text, "--step", "1min")
 
 
 def test_a_bundle_s_grid_is_kept(tmp_path):

@@ -42,6 +42,14 @@ class SampleRow:
 
 
 @dataclass
+class Remarks:
+    """What a container has to say of the rows that it makes."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
 class FileFindings:
     name: str
     station: str

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windcast.channels import POWER, PRESSURE, WIND_DIRECTION, WIND_SPEED
+from windcast.channels import POWER, PRESSURE, UNITS, WIND_DIRECTION, WIND_SPEED
 from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.kinds import distinct, plain
 from windcast_trainer.data.cells.meanings import known_unit
@@ -112,7 +112,7 @@ def _parse(text: str, quantity: str, thousands: str) -> tuple[float | None, str 
     if not match:
         return None, None
     before, digits, exponent, after, suffix = match.groups()
-    unit = known_unit(quantity, suffix) if suffix else None
+    unit = known_unit(quantity, suffix) if suffix and quantity in UNITS else None
     if (suffix and not unit) or (before == "(") != (after == ")"):
         return None, None
     digits = re.sub("[ ']", "", digits)

@@ -1,7 +1,8 @@
-"""From paths to files of rows: folders, archives, compression, text, workbooks and Parquet."""
+"""From paths to files of rows: folders, archives, compression, text, workbooks and databases."""
 
 import bz2
 import contextlib
+import functools
 import gzip
 import lzma
 import shutil
@@ -9,7 +10,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NoReturn
@@ -18,8 +19,9 @@ from windcast.errors import DataError
 from windcast.fleet.folder import SITE_FILE, WEATHER
 from windcast_trainer.data import limits
 from windcast_trainer.data.cells.kinds import Row
-from windcast_trainer.data.containers import sheets, step_logs, text
-from windcast_trainer.data.findings import NoWindDataError
+from windcast_trainer.data.containers import databases, sheets, sqlite, step_logs, text
+from windcast_trainer.data.findings import NoWindDataError, Remarks
+from windcast_trainer.data.options import ReadOptions
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -52,28 +54,35 @@ class InputFile:
     sheet: str | None = None
     log: step_logs.StepLog | None = None
     """If the file is a daemon's step log."""
+    remarks: Remarks = field(default_factory=Remarks)
+    """Complete once the first rows are taken."""
 
 
-def find_input_files(paths: Sequence[Path]) -> Generator[InputFile, None, None]:
+def find_input_files(
+    paths: Sequence[Path], options: ReadOptions | None = None
+) -> Generator[InputFile, None, None]:
+    """`options` tell a database which of its many sensors to give, and at what step."""
     files = [(file, path.is_dir()) for path in paths for file in list_files(path)]
     for file, optional in files:
+        if len(files) > 1 and sqlite.is_companion(file):
+            continue
         try:
-            yield from _contents(file, optional)
+            yield from _contents(file, optional, options or ReadOptions())
         except (DataError, OSError) as error:
             if not (optional or step_logs.is_named_as_log(file.name)):
                 raise
             yield _unreadable(file, error, optional)
 
 
-def _contents(file: Path, optional: bool) -> Iterator[InputFile]:
+def _contents(file: Path, optional: bool, options: ReadOptions) -> Iterator[InputFile]:
     with file.open("rb") as stream, contextlib.ExitStack() as stack:
         if not stream.seekable():  # A pipe.
             copy = stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(stream, copy)
-            yield from _unpack(str(file), copy, optional)
+            yield from _unpack(str(file), copy, optional, options)
             return
         _check_size(str(file), file.stat().st_size)
-        yield from _unpack(str(file), stream, optional)
+        yield from _unpack(str(file), stream, optional, options, place=file)
 
 
 def _unreadable(file: Path, error: DataError | OSError, optional: bool) -> InputFile:
@@ -124,23 +133,37 @@ def _is_litter(parts: Sequence[str]) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
 
 
-def _unpack(name: str, stream: IO[bytes], optional: bool, depth: int = 0) -> Iterator[InputFile]:
+def _unpack(
+    name: str,
+    stream: IO[bytes],
+    optional: bool,
+    options: ReadOptions,
+    depth: int = 0,
+    place: sqlite.Place | None = None,
+) -> Iterator[InputFile]:
     if depth > _MAX_NESTING:
         raise DataError(f"{name} is packed more than {_MAX_NESTING} times over; unpack it first")
     with naming_damage(name):
         stream.seek(0)
-        magic = stream.read(8)
+        magic = stream.read(len(sqlite.MAGIC))
         stream.seek(0)
         unpacker = next((use for mark, use in _UNPACKERS.items() if magic.startswith(mark)), None)
         if not (unpacker or magic.startswith(_ZIP)) and (log := _step_log(name, stream)):
             yield InputFile(name, lambda: ("utf-8, commas", log.rows()), optional, log=log)
         elif unpacker:
             with unpacker(stream) as inner:
-                yield from _unpack(name, inner, optional, depth + 1)
+                yield from _unpack(name, inner, optional, options, depth + 1)
         elif magic.startswith(_ZIP):
-            yield from _members(name, stream, optional, depth)
+            yield from _members(name, stream, optional, options, depth)
         elif magic.startswith(_OLD_EXCEL):
             yield from _sheets(name, stream, optional)
+        elif magic == sqlite.MAGIC:
+            with sqlite.open_copy(name, stream, place) as database:
+                remarks = Remarks()
+                opener = functools.partial(
+                    databases.open_database, name, database, options, remarks
+                )
+                yield InputFile(name, opener, optional, remarks=remarks)
         elif magic.startswith(_PARQUET):
             yield InputFile(name, lambda: ("Parquet", sheets.parquet_rows(name, stream)), optional)
         else:
@@ -155,7 +178,9 @@ def _step_log(name: str, stream: IO[bytes]) -> step_logs.StepLog | None:
     return step_logs.parse_log(content) if len(content) <= step_logs.MAX_BYTES else None
 
 
-def _members(name: str, stream: IO[bytes], optional: bool, depth: int) -> Iterator[InputFile]:
+def _members(
+    name: str, stream: IO[bytes], optional: bool, options: ReadOptions, depth: int
+) -> Iterator[InputFile]:
     with zipfile.ZipFile(stream) as archive:
         entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
         _check_count(name, len(entries))
@@ -166,10 +191,15 @@ def _members(name: str, stream: IO[bytes], optional: bool, depth: int) -> Iterat
             sheets.check_extent(name, archive)
             yield from _sheets(name, stream, optional)
             return
+        root = zipfile.Path(archive)
         for entry in entries:
-            if not entry.is_dir() and not _is_litter(PurePosixPath(entry.filename).parts):
+            place = root / entry.filename
+            if entry.is_dir() or _is_litter(PurePosixPath(entry.filename).parts):
+                continue
+            if not sqlite.is_companion(place):
                 with archive.open(entry) as member:
-                    yield from _unpack(f"{name}/{entry.filename}", member, True, depth + 1)
+                    inner = f"{name}/{entry.filename}"
+                    yield from _unpack(inner, member, True, options, depth + 1, place)
 
 
 def _sheets(name: str, stream: IO[bytes], optional: bool) -> Iterator[InputFile]:

@@ -72,7 +72,7 @@ def _read_files(paths: Sequence[Path], options: ReadOptions, findings: Findings)
     files, passed_over, sheets, rows = [], [], [], 0
     refusals: list[DataError] = []  # These stand, unless there are step logs to go on with.
     sheet = options.where.get(SHEET)
-    with contextlib.closing(find_input_files(paths)) as input_files:
+    with contextlib.closing(find_input_files(paths, options)) as input_files:
         for input_file in input_files:
             if sheet and input_file.sheet is not None and plain(input_file.sheet) != plain(sheet):
                 sheets.append(quoted(input_file.sheet))
