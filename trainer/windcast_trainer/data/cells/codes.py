@@ -11,7 +11,7 @@ from windcast_trainer.data.cells.meanings import Meaning
 
 # By quantity and the unit that the code implies, if it implies one.
 _CODES: dict[tuple[str, str | None], str] = {
-    # MeteoSwiss, Spain's AEMET, GeoSphere Austria, Météo-France, ECMWF and CMIP.
+    # Of MeteoSwiss, AEMET, GeoSphere Austria, Météo-France, ECMWF, CMIP, NOAA and Davis.
     (WIND_SPEED, "m/s"): "fkl010z0 fkl010h0 fkl010d0 velmedia ffam ffm si10 10si sfcwind",
     (WIND_SPEED, "km/h"): "fu3010z0 fu3010h0 fu3010d0",
     (WIND_SPEED, "knots"): "wdsp sknt",  # NOAA's daily summaries and Met Éireann; US airports.
@@ -20,9 +20,9 @@ _CODES: dict[tuple[str, str | None], str] = {
     (WIND_GUST, "km/h"): "fu3010z1 fu3010h1 fu3010d1",
     (WIND_GUST, None): "wsf5 wsfg",
     (WIND_DIRECTION, None): "dkl010z0 dkl010h0 dkl010d0",
-    (TEMPERATURE, "C"): "tre200s0 tre200h0 tre200d0 tmed tmpc",
+    (TEMPERATURE, "C"): "tre200s0 tre200h0 tre200d0 tmed tmpc ta_pt1h_avg",
     (TEMPERATURE, "F"): "tmpf tempf",
-    (PRESSURE, None): "prestas0 prestah0 prestad0 pstat",
+    (PRESSURE, None): "prestas0 prestah0 prestad0 pstat bar",
     (HUMIDITY, None): "ure200s0 ure200h0 ure200d0",
 }
 # Letters that are codes only beside the key: SYNOP's, and those of AEMET's hourly observations.

@@ -22,7 +22,9 @@ _PARTS = vocab.WIND.union(
 )
 _WORD = re.compile(r"[^\W\d_]+|\d+(?:\.\d+)?|[%°]")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
-_PERIOD = re.compile(r"(?<![a-z\d])(1|2|5|10|15|30|60)[- ]?min(ute)?s?(?![a-z])", re.IGNORECASE)
+_PERIOD = re.compile(
+    r"(?<![a-z\d])(1|2|5|10|15|30|60)[- ]?(min(ut(e|en|o))?s?|mn)(?![a-z])", re.IGNORECASE
+)
 _GUST_PERIOD = re.compile(r"(?<![a-z\d.])[235]-?s(ec(ond)?s?)?(?![a-z])")
 _UNACCENTED = str.maketrans(
     {"ı": "i", "ø": "o", "ł": "l", "ð": "d", "æ": "ae", "œ": "oe", "ß": "ss"}
@@ -161,7 +163,9 @@ def _quantity(words: list[str], below: list[str], height: float | None) -> str |
         )
         if unit and not rest and not needs_a_word and (others or len(unit) > 1):
             return quantity
-    return WIND_SPEED if words and set(words) - vocab.FILLERS == {"wind"} else None
+    rest = set(words) - vocab.FILLERS
+    is_mean_wind = rest and rest <= vocab.WIND and vocab.MEAN.intersection(words)
+    return WIND_SPEED if is_mean_wind or rest == {"wind"} else None
 
 
 def _take_unit(quantity: str, words: list[str]) -> tuple[str | None, list[str]]:

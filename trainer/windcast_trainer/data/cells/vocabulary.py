@@ -25,7 +25,7 @@ FORCE = _words(
 QUANTITIES = {
     WIND_DIRECTION: _words(
         "direction dir wd wdir wddir drct vane richtung richting riktning retning direccion "
-        "direccao direccio directia irany suund kryptis virziens smjer bearing rumbo "
+        "richt suunnan direccao direccio directia irany suund kryptis virziens smjer bearing rumbo "
         "direcao direzione kierunek smer yonu suunta направление 风向 風向 풍향"
     ),
     TEMPERATURE: _words(
@@ -47,7 +47,7 @@ QUANTITIES = {
         "power pwr patv leistung vermogen puissance potencia potenza effekt moc мощность 功率"
     ),
     WIND_SPEED: _words(
-        "speeds sebesseg kiirus greitis atrums hitrost brzina viteza velocitat hradi fart "
+        "geschw speeds sebesseg kiirus greitis atrums hitrost brzina viteza velocitat hradi fart "
         "speed spd ws wspd wdsp wv ff anem anemometer velocity vel geschwindigkeit snelheid "
         "hastighet hastighed vitesse velocidad velocidade velocita predkosc rychlost hizi nopeus "
         "скорость 风速 風速 풍속"
@@ -74,6 +74,7 @@ FILLERS = MEAN | _words(
     "level atmospheric luft lucht aussen active actual real wirk output lv grid grd prod "
     "ilman suhteellinen powietrza wzgledna relativ relatieve aire aria ar buiten ute ude ulko "
     "esterna exterieure atmosferica atmospherique horaria horaire di della van en av "
+    "l dell bulbo seco vzduchu last "
     "production generated electrical ch channel analog sensor mast met turbine wtg w воздуха"
 )
 # A statistic other than the mean, or something said about a value.
@@ -103,7 +104,8 @@ GUST = _words(
 MAXIMUM = _words(
     "max maximum maximal maximale maximaler maxima maximo maxi mx peak pk hi high highest макс "
     "maks maksimum maksimal maksimi maksymalna maksymalny maximalni massima massimo hochste "
-    "hoechste hoogste hogsta hoyeste hojeste suurin ylin najwyzsza pointe picco pico"
+    "hoechste hoogste hogsta hoyeste hojeste suurin ylin najwyzsza pointe picco pico "
+    "kraftigste"
 )
 NOT_THE_MEAN = _OTHER_STATISTICS | GUST | MAXIMUM
 # The highest of more than its own row, or of means.

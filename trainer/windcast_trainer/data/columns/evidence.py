@@ -48,7 +48,7 @@ def with_evidence(layout: Layout, chosen: dict[str, Choice], free: list[int]) ->
         if (other.meaning.quantity, other.meaning.height) == (WIND_SPEED, speed.meaning.height)
         and other.meaning.unit in SPEED_UNITS
         and other.meaning.unit != speed.meaning.unit
-        and "." not in layout.names[other.column].partition("wind_speed")[0][-1:]  # A neighbour's.
+        and f".{WIND_SPEED}" not in plain(layout.names[other.column])  # A neighbour's.
     )
     runs = (
         column for column in spare if "run" in words[column] and words[column] & vocabulary.WIND

@@ -201,7 +201,8 @@ class UnitFinder:
             return Settled(written, "mph", "by the wind run and the other columns' US units")
         mentioned = mentioned_units(table.layout, choice.column)
         if len(mentioned) == 1:
-            if choice.twin and choice.twin.meaning.unit == mentioned[0] and not table.layout.above:
+            is_of_another = not table.layout.above and mentioned != ["m/s"]
+            if is_of_another and choice.twin and choice.twin.meaning.unit == mentioned[0]:
                 reason = f"only {table.label(choice.twin.column)}, another speed, names that unit"
                 return self._doubt(written, reason, mentioned[0])
             unit_found = self._stated(written, mentioned[0])

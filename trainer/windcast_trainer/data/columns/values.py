@@ -22,6 +22,9 @@ from windcast_trainer.data.findings import ColumnFindings, counted
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.read import Cells, Table
 
+# The other columns are evidence of a speed's unit, and the speed's is that of its gust.
+_TURNS = {PRESSURE: -1, WIND_SPEED: 1, WIND_GUST: 2}
+
 
 def read_values(
     table: Table, cells: Cells, chosen: dict[str, Choice], options: ReadOptions, step_seconds: float
@@ -32,44 +35,47 @@ def read_values(
         table.findings.saved_as += ", decimal commas"
     finder = UnitFinder(table, cells, options, mark, step_seconds)
     values: dict[str, np.ndarray] = {}
-    found: dict[str, ColumnFindings] = {}
-    # The other columns are evidence of a speed's unit, and the speed's is its gust's.
-    turns = {PRESSURE: -1, WIND_SPEED: 1, WIND_GUST: 2}
-    for channel in sorted(chosen, key=lambda name: turns.get(quantity_of(name), 0)):
+    for channel in sorted(chosen, key=lambda name: _TURNS.get(quantity_of(name), 0)):
         try:
             written = read_written(table, cells, channel, chosen[channel], mark, options)
-            if np.isnan(written.numbers).all():
-                table.findings.notes.append(f"{written.label} holds no values")
-                values |= {channel: written.numbers} if channel == WIND_SPEED else {}
-                continue
-            unit = finder.settle(written)
-            column = None if unit is None else _converted(table, written, unit, options)
+            column = _read_channel(finder, written, values.get(speed_of(channel)))
         except DataError as error:
             # A gust that nobody asked for is never a reason to refuse a file.
             if quantity_of(channel) != WIND_GUST or channel in {*options.columns, *options.units}:
                 raise
             table.findings.warnings.append(f"the gust is left out: {error}")
             continue
-        if unit is None or column is None:
-            continue
-        if written.quantity == WIND_SPEED:
-            check_speed(table, written, column, options, step_seconds)
-        column = _within_limits(table, cells, written, column)
-        if written.quantity == WIND_GUST and speed_of(channel) in found:
-            speed = finder.settled[speed_of(channel)]
-            if not check_gust(
-                table, cells, written, column, speed, values[speed_of(channel)], options
-            ):
-                continue
-        values[channel] = column
-        found[channel] = ColumnFindings(
-            channel, written.label, str(unit), written.choice.meaning.height
-        )
+        if column is not None:
+            values[channel] = column
     order = sorted(filter(values.__contains__, chosen), key=lambda name: name != speed_of(name))
-    table.findings.columns += [found[channel] for channel in order if channel in found]
+    table.findings.columns += [
+        ColumnFindings(channel, unit.written.label, str(unit), chosen[channel].meaning.height)
+        for channel in order
+        if (unit := finder.settled.get(channel))
+    ]
     if table.layout.format.calm_has_no_direction and WIND_DIRECTION in values:
         values[WIND_DIRECTION][values[WIND_SPEED] == 0] = np.nan
     return {channel: values[channel] for channel in order}
+
+
+def _read_channel(
+    finder: UnitFinder, written: Written, speeds: np.ndarray | None
+) -> np.ndarray | None:
+    """[rows] in the canonical unit, or None if it is left out. `speeds` are a gust's means."""
+    table, cells, options = finder.table, finder.cells, finder.options
+    if np.isnan(written.numbers).all():
+        table.findings.notes.append(f"{written.label} holds no values")
+        return written.numbers if written.channel == WIND_SPEED else None
+    unit = finder.settle(written)
+    if unit is None:
+        return None
+    column = _converted(table, written, unit, options)
+    if written.quantity == WIND_SPEED:
+        check_speed(table, written, column, options, finder.step_seconds)
+    column = _within_limits(table, cells, written, column)
+    if speeds is None or not (speed := finder.settled.get(speed_of(written.channel))):
+        return column
+    return column if check_gust(table, cells, written, column, speed, speeds, options) else None
 
 
 def _converted(table: Table, written: Written, unit: Settled, options: ReadOptions) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A chosen column's numbers as they are written, with codes for "missing" blanked."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,14 +43,14 @@ class Written:
     def quantity(self) -> str:
         return quantity_of(self.channel)
 
-    @property
+    @cached_property
     def real(self) -> np.ndarray:
         """Some files hold nothing but zeros and codes, which say nothing of the unit."""
         return self.numbers[(self.numbers > -90) & (self.numbers != 0)]
 
-    @property
+    @cached_property
     def median(self) -> float:
-        return float(np.median(real)) if len(real := self.real) else 0.0
+        return float(np.median(self.real)) if len(self.real) else 0.0
 
 
 def read_written(
