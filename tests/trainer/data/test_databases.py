@@ -218,6 +218,14 @@ def test_circular_means_of_directions_are_kept(read, tmp_path):
     assert (result.column(), result.column("wind_direction")) == ([5.144] * 2, [355] * 2)
 
 
+def test_an_angle_is_a_direction_whatever_its_name(read, tmp_path):
+    sensors = [("wind_strength", 18, "km/h"), ("wind_angle", 100, "°"), ("gust_angle", 300, "°")]
+    states = [(f"sensor.{name}", m, *rest) for name, *rest in sensors for m in (0, 5)]
+    result = read(recorder(tmp_path / "ha.db", states))
+    assert result.series.channels == ("wind_speed", "wind_direction")
+    assert (result.column(), result.column("wind_direction")) == ([5] * 2, [100] * 2)
+
+
 def test_several_anemometers_are_listed(read, tmp_path):
     classed = {"unit_of_measurement": "mph", "device_class": "wind_speed"}
     states = [(n, m, 10, u) for n, u in [(SPEED, "m/s"), ("sensor.shed", classed)] for m in (0, 5)]

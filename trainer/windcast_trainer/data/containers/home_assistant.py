@@ -122,19 +122,27 @@ def _is_outdoors(entity: Entity, device: list[str]) -> bool:
 
 
 def _quantity(entity: Entity) -> str | None:
+    """By its name, or else by its device class, or by "wind" with a unit that tells."""
     meaning = gust_meaning(entity.name) or meaning_of(entity.name)
     if meaning and meaning.quantity in (TEMPERATURE, PRESSURE, HUMIDITY):
         return meaning.quantity
     is_classed = entity.device_class in (WIND_SPEED, WIND_DIRECTION)
-    if meaning and (meaning.of_wind or is_classed or meaning.quantity == WIND_GUST):
-        return None if entity.unit in ("%", "W", "kW") else meaning.quantity
-    return entity.device_class if is_classed and not not_the_mean(entity.name) else None
+    is_speed = known_unit(WIND_SPEED, entity.unit) is not None
+    if meaning and meaning.quantity == WIND_GUST:
+        return WIND_GUST if is_speed or not entity.unit else None
+    is_wind = "wind" in words_of(entity.name) or (meaning and meaning.of_wind)
+    if not (is_wind or is_classed) or not_the_mean(entity.name) or entity.unit in ("%", "W", "kW"):
+        return None
+    if is_speed or entity.unit == "°":
+        return WIND_SPEED if is_speed else WIND_DIRECTION
+    return meaning.quantity if meaning else entity.device_class if is_classed else None
 
 
 def _header(entity: Entity, quantity: str) -> str:
     """The entity's name, with its quantity if the name does not say it, and its unit."""
     meaning = gust_meaning(entity.name) or meaning_of(entity.name)
-    asides = [entity.unit] if meaning else [quantity.replace("_", " "), entity.unit]
+    is_said = meaning and meaning.quantity == quantity
+    asides = [entity.unit] if is_said else [quantity.replace("_", " "), entity.unit]
     return entity.name + "".join(f" ({aside})" for aside in asides if aside)
 
 

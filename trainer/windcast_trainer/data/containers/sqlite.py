@@ -10,7 +10,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 from windcast.errors import DataError
 from windcast_trainer.data import limits
@@ -29,7 +29,7 @@ _ATTEMPTS = 5
 def is_companion(place: Place) -> bool:
     """Whether this is one of the files that SQLite keeps beside a database."""
     stem, _, suffix = str(place).rpartition("-")
-    return f"-{suffix}" in (*_LOGS, "-shm") and (place.parent / Path(stem).name).is_file()
+    return f"-{suffix}" in (*_LOGS, "-shm") and _beside(place, Path(stem).name).is_file()
 
 
 @contextlib.contextmanager
@@ -42,7 +42,7 @@ def open_copy(name: str, stream: IO[bytes], place: Place | None) -> Iterator[sql
             _copy(name, stream, copy)
             for suffix in _LOGS:
                 Path(f"{copy}{suffix}").unlink(missing_ok=True)
-                if place and (log := place.parent / (Path(str(place)).name + suffix)).is_file():
+                if place and (log := _beside(place, Path(str(place)).name + suffix)).is_file():
                     with contextlib.suppress(FileNotFoundError), log.open("rb") as source:
                         _copy(name, source, Path(f"{copy}{suffix}"))
             if _version(place) == before:
@@ -74,6 +74,10 @@ def tables(database: sqlite3.Connection) -> dict[str, list[str]]:
     )
     columns = "SELECT name FROM pragma_table_info(?)"
     return {name: [row[0] for row in database.execute(columns, [name])] for (name,) in [*found]}
+
+
+def _beside(place: Place, name: str) -> Place:
+    return cast(Place, place.parent) / name
 
 
 def _version(place: Place | None) -> object:
