@@ -19,6 +19,8 @@ _MISSING = re.compile(r"[-–—_*/?.\s]*|-?nan|n\.?/?a\.?|#n/a|null|none|nil|mm
 _NUMBER = re.compile(r"([-+(]?) ?([.,]?\d(?:[\d.,']| \d{3})*)(e[-+]?\d+)?([-)]?) ?(.*)")
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 """1,234 and 1.234 are the only numbers whose mark could be either."""
+_LARGEST = 1e100
+"""Beyond it a cell is no number, so that no sum or product of them overflows."""
 _POINTS = {point: 22.5 * index for index, point in enumerate(vocabulary.COMPASS.split())}
 _POINTS |= {"north": 0, "east": 90, "south": 180, "west": 270}
 _WORDS: dict[str, dict[str, float]] = {
@@ -56,7 +58,7 @@ def parse_numbers(column: pa.Array, quantity: str, table_mark: str | None) -> Nu
         with contextlib.suppress(pa.ArrowInvalid):
             cells = pc.if_else(pc.equal(column, ""), None, column)
             values = cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
-            if not np.isinf(values).any() and not _falls_at_a_thousand(values, quantity):
+            if not (np.abs(values) > _LARGEST).any() and not _falls_at_a_thousand(values, quantity):
                 return Numbers(values, np.zeros(0, int))
     texts, rows = distinct(column)
     texts = [plain(text).replace("−", "-").replace("’", "'") for text in texts]
@@ -123,6 +125,6 @@ def _parse(text: str, quantity: str, thousands: str) -> tuple[float | None, str 
         value = float(digits.replace(",", ".") + (exponent or ""))
     except ValueError:
         return None, None
-    if not np.isfinite(value):
+    if value > _LARGEST:
         return None, None
     return (-value if before == "-" or after else value), unit

@@ -238,7 +238,9 @@ class _Widened(DerivedTable):
                 numbers /= 1000
             return numbers[rows] if np.median(numbers) > 3e8 else None
         moments = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
-        return np.asarray((moments - pd.Timestamp(0, tz="UTC")).total_seconds())[rows]
+        epoch = np.datetime64(0, "s")  # Not pandas's, whose nanoseconds hold only 584 years.
+        seconds = (moments.tz_localize(None).to_numpy() - epoch) / np.timedelta64(1, "s")
+        return np.asarray(seconds)[rows]
 
 
 def _height(column: str, cell: str) -> str:

@@ -1,8 +1,7 @@
 """Finding the columns that give the time."""
 
 import re
-
-import numpy as np
+import statistics
 
 from windcast.errors import DataError
 from windcast_trainer.data.cells import dates, vocabulary
@@ -165,7 +164,7 @@ def epoch_scale(layout: Layout, column: int) -> float | None:
     compact_dates = sum(dates.is_date(f"{number:.0f}") for number in numbers)  # 2021032510
     if 2 * len(numbers) <= len(cells) or 2 * compact_dates > len(cells):
         return None
-    median = float(np.median(numbers))
+    median = statistics.median_low(numbers)
     if 18_000 < median < 80_000:
         return dates.DAY
     return next((scale for scale in (1, 1e-3, 1e-6, 1e-9) if 3e8 < median * scale < 4.2e9), None)

@@ -117,6 +117,8 @@ def _as_clocks(texts: list[str]) -> list[str]:
     spans = [re.fullmatch(r"\d\d?:\d\d ?[-–] ?(\d\d?:\d\d)", text) for text in texts]
     if len({span[1] for span in spans if span}) > 2:  # 09:50-10:00, and no offset from UTC.
         return [re.sub("^0?0:00", "24:00", span[1]) if span else "?" for span in spans]
+    if all(text == "?" or text.endswith(".0") for text in texts):  # 930.0, as pandas saves 930.
+        texts = [text.removesuffix(".0") for text in texts]
     numbers = [text.replace(",", ".") for text in texts if re.fullmatch(r"\d+([.,]\d+)?", text)]
     if 2 * len(numbers) <= len(texts):
         return texts

@@ -67,7 +67,7 @@ def parse_zone(text: str) -> datetime.tzinfo | None:
 def stated_zone(layout: Layout, time_columns: list[int]) -> str | None:
     """The zone as the time's header, the format or the lines above the table give it."""
     for column in time_columns:
-        header = plain(f"{layout.names[column]} {layout.below[column]}")
+        header = plain(f"{layout.names[column]} {layout.below[column]}").rstrip(" -")
         if match := _IN_TEXT.search(header) or re.search(r"\b(?:[ehmp]|ak)[sd]t$", header):
             return match[0]
     zone = layout.format.zone
