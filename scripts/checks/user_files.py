@@ -19,6 +19,13 @@ FOLDER = Path(__file__).parents[2] / "tests/trainer/data/user_files"
 CASES: dict[str, dict[str, Any]] = json.loads((FOLDER / "expected.json").read_bytes())
 
 
+def case_text(name: str) -> str:
+    try:
+        return (FOLDER / name).read_text("utf-8-sig")
+    except UnicodeDecodeError:
+        return (FOLDER / name).read_text("cp1252")
+
+
 def read(path: Path, flags: Sequence[str] = ()) -> tuple[Series, Findings]:
     """As `windcast data PATH FLAGS` would."""
     parser = argparse.ArgumentParser()

@@ -1,0 +1,50 @@
+"""A known series in a random mix of layouts is read right, or else the cause is named."""
+
+from collections import Counter
+
+from scripts.checks.user_files import difference, read
+from tests.trainer.data.mixes import write_mix
+from windcast.errors import DataError
+from windcast_trainer.data.summary import cautions, doubts
+
+SEEDS = range(150)
+
+
+def outcome(mix, path):
+    """Either "right", or "settled" by the flag that was named, or else what went wrong."""
+    path.write_bytes(mix.content)
+    try:
+        series, findings = read(path)
+    except DataError as error:
+        objection = str(error)
+    else:
+        objection = " ".join(doubts(findings))
+        if not objection:
+            return judge(mix, series, findings) or "right"
+    if not mix.settled_by or mix.settled_by[0] not in objection:
+        return f"{'refused' if '--' in objection else 'no remedy'}: {objection}"
+    series, findings = read(path, mix.settled_by)
+    if doubts(findings):
+        return f"still in doubt: {doubts(findings)}"
+    return judge(mix, series, findings) or "settled"
+
+
+def judge(mix, series, findings):
+    expected = mix.expected()
+    if mix.has_coded_directions and "wind_direction" in " ".join(cautions(findings)):
+        del expected["directions"]
+    return difference(series, expected)
+
+
+def test_no_mix_is_misread_in_silence_and_most_are_read_right(tmp_path):
+    mixes = {seed: write_mix(seed) for seed in SEEDS}
+    outcomes = {seed: outcome(mix, tmp_path / "mix") for seed, mix in mixes.items()}
+    faults = {
+        seed: (mixes[seed].kinds, text)
+        for seed, text in outcomes.items()
+        if not text.startswith(("right", "settled", "refused"))
+    }
+    assert faults == {}
+    # Refusing is safe, but of no use where the file says all that is needed.
+    clear = Counter(outcomes[seed] for seed, mix in mixes.items() if not mix.settled_by)
+    assert clear["right"] >= 0.95 * clear.total() > len(SEEDS) / 2, clear
