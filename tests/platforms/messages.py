@@ -32,6 +32,9 @@ topic = "mast/readings"
 # A last bit can tip the rounding, to 0.01 m/s. The sample's turbine gains up to 4 kW from that.
 _TOLERANCES = {"speed": 0.0101, "lower": 0.0101, "upper": 0.0101}
 _TOLERANCES |= dict.fromkeys(["power_kw", "power_lower_kw", "power_upper_kw"], 5)
+# These are not read from rounded speeds, so they differ only in their last digits.
+_TOLERANCES["power_mean_kw"] = 0.5
+_ENERGY, _ENERGY_KWH = ("energy_kwh", "energy_lower_kwh", "energy_upper_kwh"), 3
 _DEGREES = 0.11
 
 
@@ -69,7 +72,12 @@ def assert_alike(messages, reference):
     assert len(messages) == len(reference)
     assert {entry["source"] for entry in messages[-1]["forecast"]} == {"model"}
     for message, expected in zip(messages, reference, strict=True):
-        assert {**message, "forecast": None} == {**expected, "forecast": None}
+        assert message.keys() == expected.keys()
+        for key in message.keys() - {"forecast"}:
+            near = (
+                pytest.approx(expected[key], abs=_ENERGY_KWH) if key in _ENERGY else expected[key]
+            )
+            assert message[key] == near, f"{key} at {message['origin']}"
         for entry, wanted in zip(message["forecast"], expected["forecast"], strict=True):
             if entry == wanted:
                 continue
