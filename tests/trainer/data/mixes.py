@@ -93,45 +93,54 @@ def write_mix(seed):
 
 
 def table(mix, rng):
-    """Columns, each a name, a unit and its cells, in one of four layouts."""
-    layout = mix.choose(rng, "one header row", "row of units", "names in two rows", "long")
-    speed, gust, direction, temperature = rng.choice(NAMES[: 3 if "two" in layout else None])
+    """Columns, each a name, a unit and its cells, in one of five layouts."""
+    layout = mix.choose(rng, "one row", "row of units", "two rows", "two rows, aligned", "long")
     evidence = mix.choose(
-        rng, *["own unit"] * 3, "legend", "unit column", "twin column", "US units", "too fast"
+        rng,
+        *["own unit"] * 3,
+        *["legend", "unit column", "wind run", "second unit", "gust's unit"],
+        *["US units", "too fast"],
     )
+    if (evidence, layout) == ("unit column", "long"):
+        evidence = "own unit"
+    names = rng.choice(NAMES[: 3 if "two rows" in layout else None])
     unit = {"US units": "mph", "too fast": "km/h"}.get(evidence) or rng.choice(list(SPELLINGS))
     spelling = rng.choice(SPELLINGS[unit])
-    own = (
-        spelling if evidence == "own unit" or (evidence, layout) == ("unit column", "long") else ""
-    )
-    speeds, gusts = ((v / METRES_A_SECOND[unit]).round(2) for v in (mix.speeds, mix.gusts))
-    if evidence in ("US units", "too fast"):
-        mix.settled_by = ["--unit", unit]
-    elif own and layout != "long" and rng.random() < 0.2:
-        mix.kinds.append("mean above its gust")
-        speeds, gusts, mix.gusts = gusts, speeds, None
-        mix.settled_by = ["--column", "SPEED", "--column", "wind_gust="]
-    columns = [(speed, own, speeds), (gust, own, gusts), (direction, *_directions(mix, rng))]
-    warmth = np.linspace(14, 19, ROWS).round(1)
-    if evidence == "US units":
-        columns += [(temperature, "", (warmth * 1.8 + 32).round(1))]
-        columns += [("Pressure", "", np.linspace(29.8, 30.1, ROWS).round(2))]
-    else:
-        columns += [(temperature, "°C", warmth)]
-    if evidence == "twin column":
-        seconds = (mix.times[1] - mix.times[0]).seconds
-        columns += [("Wind Run", "km", (mix.speeds * seconds / 1000).round(2))]
-    if evidence == "unit column" and layout != "long":
-        columns += [("unit", "", [spelling] * ROWS)]
+    columns = _measured(mix, rng, names, evidence, unit, spelling)
     rng.shuffle(columns)
     patterns = rng.choice(TIMES)
     times = [(name, "", [f"{t:{form}}" for t in mix.times]) for name, form in patterns.items()]
-    if "SPEED" in mix.settled_by:
-        mix.settled_by[1] = str([name for name, *_ in times + columns].index(gust) + 1)
+    if evidence in ("US units", "too fast", "gust's unit"):
+        mix.settled_by = ["--unit", unit]
+    elif evidence == "own unit" and layout != "long" and rng.random() < 0.2:
+        mix.kinds.append("mean above its gust")
+        swapped = {names[0]: names[1], names[1]: names[0]}
+        columns, mix.gusts = [(swapped.get(name, name), *rest) for name, *rest in columns], None
+        number = [name for name, *_ in times + columns].index(names[1]) + 1
+        mix.settled_by = ["--column", str(number), "--column", "wind_gust="]
+    rows = _long(times, columns, rng) if layout == "long" else _wide(times + columns, layout)
     legend = f"# Wind speeds are in {spelling}\n" if evidence == "legend" else ""
-    return legend + text_of(
-        _long(times, columns) if layout == "long" else _wide(times + columns, layout)
-    )
+    return legend + (_aligned(rows) if "aligned" in layout else text_of(rows))
+
+
+def _measured(mix, rng, names, evidence, unit, spelling):
+    speed, gust, direction, temperature = names
+    speeds, gusts = ((v / METRES_A_SECOND[unit]).round(2) for v in (mix.speeds, mix.gusts))
+    warmth, is_us = np.linspace(14, 19, ROWS), evidence == "US units"
+    seconds = (mix.times[1] - mix.times[0]).seconds
+    witnesses = {
+        "US units": ("Pressure", "", np.linspace(29.8, 30.1, ROWS).round(2)),
+        "wind run": ("Wind Run", "km", (mix.speeds * seconds / 1000).round(2)),
+        "second unit": (speed, "km/h", (mix.speeds * 3.6).round(2)),
+        "unit column": ("unit", "", [spelling] * ROWS),
+    }
+    return [
+        (speed, spelling if evidence == "own unit" else "", speeds),
+        (gust, spelling if evidence in ("own unit", "gust's unit") else "", gusts),
+        (direction, *_directions(mix, rng)),
+        (temperature, "" if is_us else "°C", (warmth * 1.8 + 32 if is_us else warmth).round(1)),
+        *([witnesses[evidence]] if evidence in witnesses else []),
+    ]
 
 
 def _directions(mix, rng):
@@ -148,19 +157,29 @@ def _wide(columns, layout):
     header = [[f"{name} ({unit})" if unit else name for name, unit, _ in columns]]
     if layout == "row of units":
         header = [names, units]
-    elif layout == "names in two rows":
+    elif "two rows" in layout:
         parts = [name.rpartition(" ") for name in names]
         lower = [f"{p[2]} ({unit})" if unit else p[2] for p, unit in zip(parts, units, strict=True)]
         header = [[part[0] for part in parts], lower]
     return [*header, *zip(*cells, strict=True)]
 
 
-def _long(times, columns):
-    return [[name for name, *_ in times] + ["parameter", "value", "unit"]] + [
+def _aligned(rows):
+    widths = [max(len(str(cell)) for cell in column) + 2 for column in zip(*rows, strict=True)]
+    return "".join("".join(map(str.rjust, map(str, row), widths)) + "\n" for row in rows)
+
+
+def _long(times, columns, rng):
+    """A row for each quantity, in the order of the times or of the quantities."""
+    header = [name for name, *_ in times] + [rng.choice(["parameter", "variable", "sensor"])]
+    rows = [
         [cells[row] for *_, cells in times] + [name, values[row], unit]
         for row in range(ROWS)
         for name, unit, values in columns
     ]
+    if rng.random() < 0.5:
+        rows.sort(key=lambda row: row[-3])
+    return [[*header, "value", "unit"], *rows]
 
 
 def dwd(mix, rng):
@@ -195,7 +214,7 @@ def meteostat(mix, rng):
     has_sources = mix.choose(rng, "sources", "no sources") == "sources"
     for name, cells in values.items():
         columns += [(name, "", cells)] + [(f"{name}_source", "", ["metar"] * ROWS)] * has_sources
-    return text_of(_wide(columns, "one header row"))
+    return text_of(_wide(columns, "one row"))
 
 
 def global_hourly(mix, rng):

@@ -91,6 +91,9 @@ def _choose_speed(table: Table, found: list[Choice], options: ReadOptions) -> Ch
     best = _prefer(best, [choice.meaning.of_wind for choice in best])
     best = _prefer(best, [not choice.meaning.labels for choice in best])
     best = _prefer(best, [choice.meaning.is_mean for choice in best])
+    gust_units = {_unit(table.layout, c) for c in found if c.meaning.quantity == WIND_GUST}
+    if _differ_only_in_unit(best) and gust_units == {None}:  # The gust will take the speed's unit.
+        best = _prefer(best, [_unit(table.layout, choice) is None for choice in best])
     best = _prefer(best, [_unit(table.layout, choice) == "m/s" for choice in best])
     if _differ_only_in_unit(best):
         best = _prefer(best, [choice.meaning.unit is not None for choice in best])[:1]

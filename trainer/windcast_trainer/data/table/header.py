@@ -63,7 +63,7 @@ def _heads(row: list[str], names: list[str], data: list[str]) -> bool:
         return True
     if all(map(_is_qualifier, filter(None, names[1:]))):
         return any(map(_names_a_quantity, row[1:]))
-    return not row[0] and any(_is_qualifier(cell) or plain(cell) in vocabulary.WIND for cell in row)
+    return not row[0] and any(_is_qualifier(cell) or _is_kind_of_wind(cell) for cell in row)
 
 
 def _spread(row: list[str], under: list[str]) -> list[str]:
@@ -89,6 +89,12 @@ def _is_qualifier(cell: str) -> bool:
     """Whether it is only a statistic, a height or a unit, and does not say of what."""
     rest = [word for word in words_of(split_height(cell)[0]) if word not in _STATISTICS]
     return bool(cell) and (not rest or _is_unit(" ".join(rest)))
+
+
+def _is_kind_of_wind(cell: str) -> bool:
+    """Such as "Wind" or "Peak Wind"."""
+    words = set(words_of(cell))
+    return bool(words) and words <= vocabulary.WIND | _STATISTICS
 
 
 def _is_height(cell: str) -> bool:

@@ -14,13 +14,15 @@ _WORD = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
 
 def over_columns(row: list[str], data: list[list[str]]) -> list[str] | None:
     """A row of the header with one cell for each column of `data`, if it can be matched to them."""
-    if by_count := _by_count(row, data[0]):
-        return by_count
+    by_count = _by_count(row, data[0])
     if not isinstance(row, SpacedCells):
-        return None
+        return by_count
     phrases = re.split(r"\s\s+", row.line.strip("# \r\n"))
     columns = _columns(data)
-    return (columns and _by_place(row.line, columns, data[0])) or _by_count(phrases, data[0])
+    by_place = _by_place(row.line, columns, data[0]) if columns else None
+    if by_place and not by_place[0] and len(row) == len(columns):
+        return by_place  # It leaves a column bare, so has a word for each only by chance.
+    return by_count or by_place or _by_count(phrases, data[0])
 
 
 def _by_count(names: list[str], row: list[str]) -> list[str] | None:
