@@ -20,6 +20,8 @@ SURE_ALLOWANCE = 0.5
 spent on the other bounds."""
 MAX_MISSING = 1 / 8
 """In so many of a horizon's steps, the expected power may stand in for one that was not seen."""
+_EVEN_LEVELS = (np.arange(200) + 0.5) / 200
+"""Sums at these all weigh the same, so the bounds do not jump when two change places."""
 
 
 class Energy(NamedTuple):
@@ -49,13 +51,11 @@ class EnergyForecast:
         powers = curve.mean_powers(np.maximum(wind.knots, 0))
         means = (powers.dot(shares) * (1 - wind.calm)).round(3)  # To the watt.
         # The sum if every step came at the same level. Its order differs only beyond cut-out.
-        sums = powers.sum(axis=0)
-        order = np.argsort(sums, kind="stable")
-        levels = shares[order].cumsum() - shares[order] / 2
+        sums = np.sort(np.interp(_EVEN_LEVELS, wind.levels[1:] - shares / 2, powers.sum(axis=0)))
         low, high = (1 / (1 + (1 / self._tail - 1) ** reach) for reach in self._reach)
         calm = wind.calm.mean()
         among_winds = (np.array([low, 1 - high]) - calm) / (1 - calm)
-        lower, upper = np.interp(among_winds, levels, sums[order], left=0).tolist()
+        lower, upper = np.interp(among_winds, _EVEN_LEVELS, sums, left=0).tolist()
         total = float(means.sum())
         if total < 1e-3 * self._horizon * curve.rated_kw:
             lower = 0.0
