@@ -69,3 +69,9 @@ def test_an_upper_row_with_as_many_words_as_columns_is_still_matched_by_place(re
     header = "                   Peak Wind       Wind\n             Time      Speed      Speed"
     rows = [f"2021-03-25T1{n}:00Z{9 + n:11}{5 + n:11}" for n in range(4)]
     assert read("\n".join([header, *rows])).column() == [5, 6, 7, 8]
+
+
+def test_a_cell_with_a_space_does_not_shift_the_names(read):
+    rows = [f"25.03.2021  1{n}:00  {5 + n:5}  {9 + n:4}  Partly cloudy" for n in range(4)]
+    result = read("\n".join(["      Date   Time  Speed  Gust  Sky", *rows]))
+    assert result.column() == [5, 6, 7, 8]

@@ -3,7 +3,9 @@
 import itertools
 import re
 
+from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.kinds import Kind, kind_of
+from windcast_trainer.data.cells.meanings import words_of
 from windcast_trainer.data.containers.text import SpacedCells
 
 Span = tuple[int, int]
@@ -30,7 +32,9 @@ def _by_count(names: list[str], row: list[str]) -> list[str] | None:
     kinds = [kind_of(cell) for cell in row]
     if len(names) == len(row) - 1 and kinds.count(Kind.STAMP) == 2:
         after = kinds.index(Kind.STAMP) + 1
-        return [*names[:after], "", *names[after:]]
+        # If the time has a name of its own, some other cell holds a space.
+        if not vocabulary.TIME.intersection(words_of(" ".join(names[after : after + 1]))):
+            return [*names[:after], "", *names[after:]]
     return names if len(names) == len(row) else None
 
 
