@@ -80,7 +80,7 @@ def _read_channel(
 
 def _converted(table: Table, written: Written, unit: Settled, options: ReadOptions) -> np.ndarray:
     column = np.full(len(written.numbers), np.nan)
-    for spelling, rows in (unit.rows or {unit.spelling: slice(None)}).items():
+    for spelling, rows in (unit.rows or {unit.spelling: np.ones(len(column), bool)}).items():
         try:
             factor, offset = to_unit(written.quantity, spelling)
         except WindcastError as error:
