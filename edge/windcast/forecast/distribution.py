@@ -15,6 +15,12 @@ def levels_for(coverage: float) -> np.ndarray:
     return np.unique(np.round(levels, 9))
 
 
+def interval_places(coverage: float) -> np.ndarray:
+    """[2]: where the interval's ends are among those levels."""
+    tail = (1 - coverage) / 2
+    return np.searchsorted(levels_for(coverage), [tail - 1e-6, 1 - tail - 1e-6])
+
+
 class Distribution(NamedTuple):
     """For each of some steps: a chance of exactly no wind, and else quantiles joined by lines."""
 

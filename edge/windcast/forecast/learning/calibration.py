@@ -13,7 +13,7 @@ from typing import Any, Dict, NamedTuple, Tuple
 import numpy as np
 
 from windcast.common.validation import array, pack, unpack
-from windcast.forecast.distribution import Distribution, levels_for
+from windcast.forecast.distribution import Distribution, interval_places, levels_for
 
 RATE = 0.01
 """How far one miss moves the logarithm of a spread. It forgets in some 600 forecasts."""
@@ -67,7 +67,7 @@ class Calibration:
         [distances, distances]: how far each learns from the others' residuals."""
         count, self._tail = len(sharing), (1 - coverage) / 2
         self.levels = levels_for(coverage)
-        self.ends = np.searchsorted(self.levels, [self._tail - 1e-6, 1 - self._tail - 1e-6])
+        self.ends = interval_places(coverage)
         """The places of the interval's ends among the levels."""
         self._sharing, self._calm_prior = sharing, CALM_PRIOR * overlaps[:, None]
         self._masses = np.array([self._tail, coverage, self._tail])

@@ -6,7 +6,7 @@ from typing import Any, Dict, List, Optional, Sequence, Tuple
 import numpy as np
 
 from windcast.common.validation import numbers
-from windcast.forecast.distribution import Distribution
+from windcast.forecast.distribution import Distribution, interval_places
 from windcast.forecast.learning.learned import Choices
 from windcast.forecast.learning.scores import Waiting
 from windcast.forecast.message import MODEL_ERROR, NO_DATA, WIDE_INTERVAL
@@ -33,6 +33,7 @@ class Fallback:
         self.max_ages = np.minimum.accumulate(max_ages).tolist()
         self.switches = [Switch(max_width) for _ in max_ages]
         self._ends = np.array([1 - coverage, 1 + coverage]) / 2
+        self._places = interval_places(coverage)
         self._waiting = Waiting(len(max_ages), 2)
 
     @property
@@ -77,7 +78,7 @@ class Fallback:
         ends = model.quantiles(self._ends), climate.quantiles(self._ends)
         widths, usual = (np.diff(one)[:, 0].tolist() for one in ends)
         # Near a calm the interval is cut off at 0, and would hide how unsure the model is.
-        lower, upper = np.searchsorted(model.levels, self._ends - 1e-6)
+        lower, upper = self._places
         uncut = (model.knots[:, upper] - model.knots[:, lower]).tolist()
         wide = [
             switch.too_wide(widths[ahead], uncut[ahead], usual[ahead], doubted)

@@ -15,7 +15,7 @@ from windcast.common.validation import array, number
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.learning import feedback
 from windcast.forecast.learning.feedback import Feedback
-from windcast.forecast.learning.inputs import Group
+from windcast.forecast.learning.inputs import Group, daily_waves
 from windcast.forecast.steps import Step
 
 MIN_GUSTS = 36
@@ -131,10 +131,7 @@ class GustForecast:
         speeds, ratio, now = wind.speed, self.ratio, origin.values[WIND_SPEED]
         level = ratio.mean_gust / ratio.slope
         strength = np.minimum(speeds / level, 4)
-        times = origin.time + self._step_seconds * self._distances
-        clock = np.exp(times % DAY_SECONDS * (2j * np.pi / DAY_SECONDS))
-        # The view of a complex number is its cosine and sine.
-        hours = (clock[:, None] ** [1, 2, 3]).view(float)
+        hours = daily_waves(origin.time + self._step_seconds * self._distances, 3)
         direction = origin.values.get(WIND_DIRECTION)
         heading = 0j if direction is None else np.exp(1j * math.radians(direction))
         excess = self._excess / ratio.error

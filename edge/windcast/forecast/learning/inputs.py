@@ -98,3 +98,14 @@ class Inputs:
         now = steps[-1].values.get(PRESSURE)
         before = steps[max(-1 - self._pressure_lag, -len(steps))].values.get(PRESSURE)
         return 0.0 if now is None or before is None else now - before
+
+
+def daily_waves(times: np.ndarray, count: int) -> np.ndarray:
+    """[times, 2 * count]: the cosine and sine of each of the day's first harmonics."""
+    return harmonics(np.exp(times % DAY_SECONDS * (2j * np.pi / DAY_SECONDS)), count)
+
+
+def harmonics(turns: np.ndarray, count: int) -> np.ndarray:
+    """The same of angles that are given as complex numbers of size 1, or as 0 if unknown."""
+    # The view of a complex number is its cosine and sine.
+    return np.asarray(turns[:, None] ** np.arange(1, count + 1)).view(float)

@@ -7,10 +7,10 @@ from typing import Any, Dict, NamedTuple, Optional
 
 import numpy as np
 
-from windcast.common.times import DAY_SECONDS, HOUR_SECONDS
+from windcast.common.times import HOUR_SECONDS
 from windcast.common.validation import array, number
 from windcast.forecast.learning.correction import Correction
-from windcast.forecast.learning.inputs import Group
+from windcast.forecast.learning.inputs import Group, daily_waves, harmonics
 from windcast.forecast.weather.stitched import Stitched
 
 UNIT = 5.0
@@ -51,10 +51,7 @@ def terms_at(stitched: Stitched, times: np.ndarray) -> Terms:
     around = stitched.speeds(flat[:, None] + _OFFSETS)
     smooth = around.dot(_SMOOTH)
     strength = smooth[:, None] / UNIT
-    clock = np.exp(flat % DAY_SECONDS * (2j * np.pi / DAY_SECONDS))
-    # The view of a complex number is its cosine and sine.
-    hours = (clock[:, None] ** [1, 2]).view(float)
-    compass = (heading[:, None] ** [1, 2, 3]).view(float)
+    hours, compass = daily_waves(flat, 2), harmonics(heading, 3)
     around[:, 3] = earlier
     inputs = np.hstack(
         [
