@@ -234,6 +234,29 @@ def test_turbines_of_one_height_are_not_taken_for_the_booms_of_a_mast(read):
     assert read("time,ws_10,ws_100" + rows, "--height", "100").column() == [7, 8]
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    "channel, names",
+    [
+        ("wind_speed", "Spd80mN,Spd80mS"),
+        ("wind_speed", "Ch2_Anem_80m,Ch10_Anem_80m"),
+        ("pressure", "barometer,pressure,speed"),
+        ("pressure", "Pressure avg,Pressure,speed"),
+    ],
+)
+def test_no_choice_hangs_on_the_order_of_the_columns(read, channel, names, order):
+    names = names.split(",")
+    cells = ["5", "7"] if channel == "wind_speed" else ["1005", "990", "5"]
+    rows = [f"2021-03-25T1{n}:00Z,{','.join(cells[::order])}" for n in range(2)]
+    result = read("\n".join([f"time,{','.join(names[::order])}", *rows]))
+    assert result.column(channel) == [float(cells[0])] * 2
+
+
+def test_tmy3_keeps_its_zone_wherever_the_date_stands(read):
+    text = "1,Field,CO,-7.0,39.7,-105.2,1829\nWspd (m/s),Date (MM/DD/YYYY),Time (HH:MM)\n"
+    assert read(text + "5,03/25/2021,01:00\n6,03/25/2021,02:00").first == "2021-03-25T08:00:00Z"
+
+
 def test_canonical_values_that_are_possible_are_not_reinterpreted(read):
     text = "time,wind_speed,wind_direction,temperature\n"
     result = read(text + "2021-03-25T10:00:00Z,25,-99,52\n2021-03-25T11:00:00Z,26,100,53")

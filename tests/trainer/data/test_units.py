@@ -164,6 +164,23 @@ def test_compass_points_in_other_languages(read, points):
     assert series.column("wind_direction").tolist() == [45, 225, 90]
 
 
+@pytest.mark.parametrize(
+    "points",
+    [
+        "Nordeste|Oestesudoeste|Este|Calma",
+        "NORESTE|Oeste-Suroeste|E|calma",
+        "north-east|West Southwest|East|Calm",
+        "Nordost|Westsüdwest|Osten|windstill",
+        "Nord-Est|Ouest-Sud-Ouest|Est|Calme",
+    ],
+)
+def test_compass_points_written_out(read, points):
+    series, findings = read({"speed (m/s)": 5, "dir": points.split("|")})
+    directions = series.column("wind_direction").tolist()
+    assert directions == pytest.approx([45, 247.5, 90, np.nan], nan_ok=True)
+    assert not [warning for warning in findings.warnings if "no number" in warning]
+
+
 def test_indoor_columns_are_not_the_weather(read):
     columns = {"inTemp": 21, "Temp in (C)": 22, "outTemp": 4, "hum_in": 40, "wind_speed": WIND}
     series, _ = read(columns)

@@ -29,9 +29,11 @@ _GUST_PERIOD = re.compile(r"(?<![a-z\d.])[235]-?s(ec(ond)?s?)?(?![a-z])")
 _UNACCENTED = str.maketrans(
     {"ı": "i", "ø": "o", "ł": "l", "ð": "d", "æ": "ae", "œ": "oe", "ß": "ss"}
 )
-_HEIGHT = re.compile(
-    r"(\d+(?:\.\d+)?)[ _]?(m|meters?|metres?|ft)(?:(?![a-z/]| s-1)|(?=[nsew]{1,3}\b))"
+_HEIGHT = re.compile(r"(\d+(?:\.\d+)?)[ _]?(m|meters?|metres?|ft)(?![a-z/]| s-1)")
+_AFTER_HEIGHT = re.compile(
+    r"(\d(?<!0\.1)(?:m|ft))(?=[a-z])([nsew]{0,3})(?=_?(?:avg|mean|max|min|gust|std|sd)?\b)"
 )
+"""A boom's side or a statistic, as in SPD80MNMAX, where no change of case parts the words."""
 
 
 @dataclass(frozen=True)
@@ -206,7 +208,8 @@ def _folded(text: str) -> str:
     text = unicodedata.normalize("NFKD", text[:200].replace("º", "°").replace("Â°", "°"))
     text = re.sub(r"(?<![\d,])0,1(?!\d)", "0.1", text)
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
-    return unicodedata.normalize("NFC", _HUMP.sub(" ", text)).lower().translate(_UNACCENTED)
+    text = unicodedata.normalize("NFC", _HUMP.sub(" ", text)).lower().translate(_UNACCENTED)
+    return _AFTER_HEIGHT.sub(r"\1 \2 ", text)
 
 
 @functools.lru_cache(maxsize=100_000)
@@ -215,7 +218,7 @@ def _split(word: str) -> tuple[str, ...]:
     if word in _PARTS:
         return (word,)
     for cut in range(len(word) - 2, 1, -1):
-        is_long_enough = cut > 2 or not word.isascii() or word[:2] in ("ws", "wd")
+        is_long_enough = cut > 2 or not word.isascii() or word[:2] in ("ws", "wd", "hi")
         if is_long_enough and word[:cut] in _PARTS and (rest := _split(word[cut:])):
             return (word[:cut], *rest)
     return ()

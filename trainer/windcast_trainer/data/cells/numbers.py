@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from windcast.channels import POWER, PRESSURE, UNITS, WIND_DIRECTION, WIND_SPEED
 from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.kinds import distinct, plain
-from windcast_trainer.data.cells.meanings import known_unit
+from windcast_trainer.data.cells.meanings import known_unit, words_of
 
 _MISSING = re.compile(r"[-–—_*/?.\s]*|-?nan|n\.?/?a\.?|#n/a|null|none|nil|mm?|missing|vrb|var\w*")
 _NUMBER = re.compile(r"([-+(]?) ?([.,]?\d(?:[\d.,']| \d{3})*)(e[-+]?\d+)?([-)]?) ?(.*)")
@@ -22,10 +22,11 @@ _GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 _LARGEST = 1e100
 """Beyond it a cell is no number, so that no sum or product of them overflows."""
 _POINTS = {point: 22.5 * index for index, point in enumerate(vocabulary.COMPASS.split())}
-_POINTS |= {"north": 0, "east": 90, "south": 180, "west": 270}
+_LETTERS = {word: letter for letter, words in vocabulary.CARDINALS.items() for word in words}
+_CARDINAL = re.compile("|".join(sorted(_LETTERS, key=len, reverse=True)))
 _WORDS: dict[str, dict[str, float]] = {
-    WIND_SPEED: {"calm": 0},
-    WIND_DIRECTION: {**_POINTS, "calm": np.nan},
+    WIND_SPEED: dict.fromkeys(vocabulary.CALM, 0),
+    WIND_DIRECTION: _POINTS | dict.fromkeys(vocabulary.CALM, np.nan),
 }
 
 
@@ -63,7 +64,7 @@ def parse_numbers(column: pa.Array, quantity: str, table_mark: str | None) -> Nu
     texts, rows = distinct(column)
     texts = [plain(text).replace("−", "-").replace("’", "'") for text in texts]
     if quantity == WIND_DIRECTION:
-        texts = _english_points(texts)
+        texts = [_abbreviated(text) for text in _english_points(texts)]
     thousands = _thousands_mark(texts, table_mark) if may_be_grouped else ""
     parsed = [_parse(text, quantity, thousands) for text in texts]
     values = np.array([np.nan if value is None else value for value, _ in parsed], float)
@@ -83,6 +84,14 @@ def _english_points(texts: list[str]) -> list[str]:
         text.translate(english) if found and len(letters) > 1 else text
         for text, found in zip(texts, is_point, strict=True)
     ]
+
+
+def _abbreviated(text: str) -> str:
+    """A compass point that is written out, in English letters. Any other text as it is."""
+    if not text[:1].isalpha():
+        return text
+    letters = _CARDINAL.sub(lambda word: _LETTERS[word[0]], "".join(words_of(text)))
+    return letters if letters in _POINTS else text
 
 
 def _falls_at_a_thousand(values: np.ndarray, quantity: str) -> bool:

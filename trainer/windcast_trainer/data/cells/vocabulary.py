@@ -192,3 +192,11 @@ RARE_UNITS = {
     HUMIDITY: {"fraction": Unit(100)},
 }
 COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+# The words that the points are written out with, as in "north-east" and "Oestesudoeste".
+CARDINALS = {
+    "n": _words("north nor nord norden norte noord noorden norr"),
+    "e": _words("east est este leste ost osten oost oosten"),
+    "s": _words("south sud suden sued sur sul zuid zuiden syd sor"),
+    "w": _words("west westen oeste ouest ovest vest vast"),
+}
+CALM = _words("calm calma calme windstill windstille windstil")

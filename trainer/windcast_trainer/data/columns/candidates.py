@@ -97,6 +97,7 @@ def named_column(table: Table, channel: str, name: str, options: ReadOptions) ->
 
 
 def find_candidates(layout: Layout, columns: list[int]) -> list[Choice]:
+    """In the format's order and then by name, so that no choice hangs on that of the columns."""
     described = [
         _described(layout, column, known)
         for name, known in layout.format.columns.items()
@@ -107,7 +108,7 @@ def find_candidates(layout: Layout, columns: list[int]) -> list[Choice]:
         return described
     legends, codes = column_legends(layout), codes_among(layout.names)
     found = []
-    for column in columns:
+    for column in sorted(columns, key=lambda column: _sort_key(layout.names[column])):
         name, below = layout.names[column], layout.below[column]
         legend = legends.get(plain(name), "")
         unit = "".join(re.findall(r"\(.*\)", legend))
@@ -122,6 +123,11 @@ def find_candidates(layout: Layout, columns: list[int]) -> list[Choice]:
         if meaning:
             found.append(Choice(column, meaning))
     return described + found
+
+
+def _sort_key(name: str) -> str:
+    """Ch2 comes before Ch10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), plain(name))
 
 
 def _described(layout: Layout, column: int, known: Known) -> Choice:

@@ -176,12 +176,12 @@ def _choose_beside(
         of_nacelle = "nacelle" in meaning.labels and quantity != POWER
         return meaning.of_wind or not (strange or of_nacelle)
 
-    def distance(choice: Choice) -> tuple[float, int, int, bool, bool]:
+    def distance(choice: Choice) -> tuple[float, int, int, bool, bool, bool]:
         own = choice.meaning
         apart = abs((own.height or 0) - (speed.height or 0))
         may_be_indoors = "in" in words_of(table.layout.names[choice.column])
         shared = len(own.labels & speed.labels)
-        return apart, -shared, len(own.labels), not own.of_wind, may_be_indoors
+        return apart, -shared, len(own.labels), not own.of_wind, may_be_indoors, not own.is_mean
 
     fitting = [c for c in found if c.meaning.quantity == quantity and is_plain(c.meaning)]
     fitting = sorted(_of_each_row(table.layout, _with_numbers(table.layout, fitting)), key=distance)
