@@ -11,6 +11,10 @@ class TransferError(UpdateError):
     """The repository could not be read. What has arrived so far is worth keeping."""
 
 
+class NotPublishedError(TransferError):
+    """The repository answers, and says that it has no such file."""
+
+
 class DroppedError(TransferError):
     """The connection ended early. Resuming at once may work."""
 

@@ -82,6 +82,42 @@ def test_a_new_device_waits_for_its_first_bundle_and_says_why(site, start):
     assert updater.take() is None
 
 
+@pytest.mark.parametrize("on_the_web", [False, True])
+def test_the_starter_waits_for_a_first_index_and_reports_a_lost_one(site, start, on_the_web):
+    starter = starter_bundle("roof", 3600)
+    site.index_path.parent.rmdir()
+    with WebServer(site.published) as server:
+        if on_the_web:
+            site.repository = WebRepository(server.url, 30, None, None)
+        updater, _ = start(starter)
+        wait_until(lambda: updater.status()["last_check"])
+        assert (updater.status()["state"], updater.status()["error"]) == ("waiting", None)
+
+        site.index_path.parent.mkdir()
+        site.offer(release(1))
+        assert next_model(updater) == model(1)
+        site.index_path.unlink()
+        assert "has been published" in status_when(updater, "failed")["error"]
+
+        updater.stop()
+        site.store.roll_back("by hand")
+        updater, first = start(starter)
+        assert first == starter.model_id
+        assert "has been published" in status_when(updater, "failed")["error"]
+
+
+def test_the_starter_reports_a_missing_folder_and_an_index_that_goes_before_its_bundle(site, start):
+    site.published.rename(site.folder / "away")
+    updater, _ = start(starter_bundle("roof", 3600))
+    status_when(updater, "failed")
+    (site.folder / "away").rename(site.published)
+    assert status_when(updater, "waiting")["error"] is None
+    site.offer(b"no bundle")
+    status_when(updater, "refused")
+    site.index_path.unlink()
+    status_when(updater, "failed")
+
+
 def test_a_bundle_that_fails_in_service_is_rolled_back_for_good(site, start):
     site.install(1, 2)
     updater, first = start()
@@ -207,7 +243,7 @@ def test_recent_steps_outlive_a_restart_with_their_gusts_apart(site, start):
 
 
 def test_polls_are_spread_out_and_failures_back_off(site):
-    poller = Poller(settings_of(site, interval=3600), accept_here, lambda: None)
+    poller = Poller(settings_of(site, interval=3600), accept_here, lambda: None, lambda: False)
     delays = [poller.next_delay() for _ in range(500)]
     assert 2700 <= min(delays) < 3000 < 4200 < max(delays) <= 4500
     for expected in (15, 30, 60, 120, 240, 480, 960, 1920, 3600, 3600):

@@ -83,7 +83,7 @@ def test_the_whole_loop(tmp_path, monkeypatch):
 
 
 def commission(fleet):
-    """The barn's starter is published before its device comes, and the roof's is forgotten."""
+    """The barn's starter is published before its device comes, and the roof's only later."""
     roof, barn, starter = fleet.roof, fleet.barn, fleet.starter
     run("publish", "barn.windcast", *SIGNED)
     fleet.collector.start()
@@ -95,8 +95,8 @@ def commission(fleet):
     barn.live(100)
     fleet.has_collected()
     assert roof.last_forecast()["model"] == barn.last_forecast()["model"] == starter
-    shown = fleet.shows(1, roof=site(starter, None, "problem"), barn=site(starter, starter))
-    assert "404" in shown["roof"]["attention"][0]["reason"]
+    fleet.has_polled(roof)
+    fleet.shows(0, barn=site(starter, starter), roof=site(starter, None))
 
     run("publish", "roof.windcast", *SIGNED)
     shown = fleet.shows(0, barn=site(starter, starter), roof=site(starter, starter))

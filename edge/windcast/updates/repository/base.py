@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Generator, Tuple
 
 from windcast.common.names import path_part
-from windcast.updates.errors import TransferError
+from windcast.updates.errors import NotPublishedError, TransferError
 
 CHUNK_BYTES = 65_536
 
@@ -37,7 +37,8 @@ class FolderRepository(Repository):
         path = Path(self.locate(site, name))
         try:
             if not path.is_file():  # Opening a pipe or a device could block for ever.
-                raise TransferError(
+                is_absent = self._folder.is_dir() and not path.exists()
+                raise (NotPublishedError if is_absent else TransferError)(
                     f"there is no file {path}; check the folder and the site's name, and that "
                     "the site has been published"
                 )

@@ -11,7 +11,7 @@ from urllib.parse import SplitResult, quote, urljoin
 
 from windcast.common import web
 from windcast.common.names import path_part
-from windcast.updates.errors import DroppedError, TransferError, UpdateError
+from windcast.updates.errors import DroppedError, NotPublishedError, TransferError, UpdateError
 from windcast.updates.repository.base import CHUNK_BYTES, Chunks, Repository
 from windcast.version import __version__
 
@@ -79,7 +79,8 @@ class WebRepository(Repository):
                     raise TransferError(f"{where} redirects from https to http; correct the server")
             else:
                 remedy = _REMEDIES.get(status, "check the server, or try again later")
-                raise TransferError(f"{where} answered with HTTP status {status}; {remedy}")
+                kind = NotPublishedError if status == 404 else TransferError
+                raise kind(f"{where} answered with HTTP status {status}; {remedy}")
         raise TransferError(f"{where} redirects without end; correct the server")
 
     def _request(self, url: SplitResult, start: int, limit: int) -> Any:

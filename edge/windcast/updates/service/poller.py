@@ -8,7 +8,7 @@ from typing import Callable, Optional, Tuple
 
 from windcast.common.times import format_time
 from windcast.errors import WindcastError
-from windcast.updates.errors import RefusedError
+from windcast.updates.errors import NotPublishedError, RefusedError
 from windcast.updates.install import AcceptanceTest, install, read_offer
 from windcast.updates.service.settings import UpdateSettings
 from windcast.updates.signing.index import Index
@@ -27,7 +27,11 @@ class Poller:
     """Times everything on the monotonic clock, since the device's own may be wrong or jump."""
 
     def __init__(
-        self, settings: UpdateSettings, acceptance_test: AcceptanceTest, changed: Callable[[], None]
+        self,
+        settings: UpdateSettings,
+        acceptance_test: AcceptanceTest,
+        changed: Callable[[], None],
+        awaits_first_index: Callable[[], bool],
     ) -> None:
         self.state = "waiting"
         self.error: Optional[str] = None
@@ -37,6 +41,9 @@ class Poller:
         self._settings = settings
         self._acceptance_test = acceptance_test
         self._changed = changed
+        self._awaits_first_index = awaits_first_index
+        self._has_seen_index = False
+        """The store knows nothing of one whose bundle was refused or did not arrive."""
         self._failures = 0
         self._refusal: Tuple[float, str] = (0.0, "")
         """When to try the refused bundle again, and why it was refused."""
@@ -75,7 +82,15 @@ class Poller:
     def _update(self) -> str:
         settings = self._settings
         store = Store(settings.store)
-        offer = read_offer(settings.repository, settings.site, settings.trust)
+        try:
+            offer = read_offer(settings.repository, settings.site, settings.trust)
+        except NotPublishedError as absence:
+            if self._has_seen_index or not self._awaits_first_index():
+                raise
+            if self.last_check is None or self.error:  # A wrong address looks just the same.
+                log.info("the starter serves until the site is first published: %s", absence)
+            return "waiting"
+        self._has_seen_index = True
         index, (until, reason) = offer.index, self._refusal
         installed = any(version.sha256 == index.sha256 for version in store.read().versions[:1])
         refused, self.refused = self.refused, None

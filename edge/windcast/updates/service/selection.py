@@ -20,6 +20,11 @@ class Choice(NamedTuple):
     version: Version
     bundle: Bundle
 
+    @property
+    def is_own_starter(self) -> bool:
+        """From the configuration, and not a published copy."""
+        return self.version.version == UNPUBLISHED and is_starter(self.bundle)
+
 
 class Selection:
     """Goes on from memory when the store cannot be written. Use it from one thread at a time."""
@@ -81,8 +86,12 @@ class Selection:
         self.choice = next((o for o in options if o.version.sha256 not in self._failed), None)
 
     def is_withdrawn(self, choice: Choice) -> bool:
-        is_own_starter = choice.version.version == UNPUBLISHED and is_starter(choice.bundle)
-        return choice.version.sha256 in self.ledger.withdrawn and not is_own_starter
+        return choice.version.sha256 in self.ledger.withdrawn and not choice.is_own_starter
+
+    def awaits_first_index(self) -> bool:
+        """Whether the configured starter serves, and the store has never accepted an index."""
+        choice = self.choice
+        return choice is not None and choice.is_own_starter and not self.ledger.newest
 
     def _last_resort(self) -> Optional[Choice]:
         configured = self._configured
@@ -104,7 +113,7 @@ class Selection:
 
     def _keep_starter(self) -> None:
         """Put it back under the others, if the store has lost it while the daemon ran."""
-        if not (self._configured and is_starter(self._configured.bundle)):
+        if not (self._configured and self._configured.is_own_starter):
             return
         sha256, listed = self._configured.version.sha256, self.ledger.versions
         # In an empty store it would take the place of the bundle in memory.

@@ -53,7 +53,9 @@ class Updater:
         self._selection = Selection(self._store, settings.site, configured)
         self._wake = threading.Event()
         self._stop = threading.Event()
-        self._poller = Poller(settings, self._try, self._wake.set)
+        self._poller = Poller(
+            settings, self._try, self._wake.set, self._selection.awaits_first_index
+        )
         self._threads = [
             threading.Thread(target=self._mind_store, name="update-store", daemon=True),
             threading.Thread(target=self._poll, name="update-poll", daemon=True),
