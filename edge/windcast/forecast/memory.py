@@ -4,7 +4,7 @@ All of it is in m/s. It forgets by the time that it has observed, and never read
 clock has moved, so no clock error can erase it.
 """
 
-from typing import Any, Dict, List
+from typing import Any, Dict, Tuple
 
 import numpy as np
 
@@ -102,17 +102,17 @@ class SiteMemory:
         }
 
 
-def split_summary(summaries: np.ndarray) -> List[np.ndarray]:
-    """From [origins, figures]: the level, the daily cycle and the effect of direction, in m/s,
-    and the seconds of wind that they rest on. Each is [origins, some]."""
-    return np.split(summaries, [1, 1 + HOURS, 1 + HOURS + SECTORS], axis=1)
+def split_summary(summary: np.ndarray) -> Tuple[Any, np.ndarray, np.ndarray, Any]:
+    """From [figures, ...]: the level, the daily cycle and the effect of direction, in m/s, and
+    the seconds of wind that they rest on."""
+    return summary[0], summary[1 : 1 + HOURS], summary[1 + HOURS : -1], summary[-1]
 
 
-def sectors_of(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Of winds by their eastward and northward components."""
-    # Rounded, so that a direction on the edge of two sectors gets the same on any machine.
-    turns = np.round(np.arctan2(-u, -v) * SECTORS / (2 * np.pi), 6)
-    return np.floor(turns + 0.5).astype(int) % SECTORS
+def sectors_of(u: Any, v: Any) -> Any:
+    """Of winds by their eastward and northward components. One that is NaN gets the first."""
+    # A little over half, so that a direction on the edge of two gets the same on any machine.
+    places = np.arctan2(-u, -v) * (SECTORS / (2 * np.pi)) + (SECTORS + 0.5000005)
+    return np.fmax(places, 0).astype(int) % SECTORS
 
 
 def month_of(time: Any) -> Any:

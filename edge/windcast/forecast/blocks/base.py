@@ -60,6 +60,25 @@ class Block(ABC):
         return None
 
 
+def origins_last(table: np.ndarray) -> Any:
+    """The table with its axes reversed, and without that of the origins if there is only one.
+
+    A figure of each origin then broadcasts as it is, and on the device it is a scalar, whose
+    arithmetic takes a tenth of an array's time. Shapes are written [..., *origins].
+    """
+    return table[0].T if len(table) == 1 else table.T
+
+
+def origins_first(features: np.ndarray) -> np.ndarray:
+    """From [width, *origins] to [origins, width]."""
+    return features.reshape(len(features), -1).T
+
+
+def look_up(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each origin's own `rows` of the table. All three are [some, *origins]."""
+    return table[rows] if table.ndim == 1 else np.take_along_axis(table, rows, axis=0)
+
+
 def columns_of(names: Sequence[str], signals: List[str]) -> np.ndarray:
     return np.array([signals.index(name) for name in names], dtype=int)
 

@@ -4,7 +4,7 @@ What they mean differs from site to site: one coast has its sea breeze from the 
 from the west. So the starter's network never sees them, and each device's correction does.
 """
 
-from typing import List
+from typing import Any, List
 
 import numpy as np
 
@@ -17,7 +17,7 @@ WEATHER += [WIND_DIRECTION + " across mean 6", HUMIDITY + " now", "to level"]
 """The starter's own features from which terms are made."""
 
 _WAVES = [f"{cycle} {n}" for cycle in ("compass", "day", "year") for n in (1, 2)]
-_FACTORS = [f"{wave} {part}" for wave in _WAVES for part in ("cosine", "sine")]
+_FACTORS = [f"{wave} {part}" for part in ("cosine", "sine") for wave in _WAVES]
 _FACTORS += [*WEATHER, "temperature", "pressure", "one"]
 _PAIRS = [
     *(("compass 1", name) for name in WEATHER[:3] + WEATHER[4:8]),
@@ -39,13 +39,12 @@ NAMES = [f"{_FACTORS[left]} by {_FACTORS[right]}" for left, right in zip(_LEFT, 
 
 
 def local_terms(
-    heading: np.ndarray, times: np.ndarray, weather: np.ndarray, air: np.ndarray
+    heading: Any, times: Any, temperature: Any, pressure: Any, weather: np.ndarray
 ) -> np.ndarray:
-    """[origins, NAMES]. `heading` is [origins] in radians, and `times` in Unix seconds. `weather`
-    is [origins, WEATHER], and `air` is [origins, 2]: the temperature in °C and pressure in hPa."""
-    cycles = [times % period * (2 * np.pi / period) for period in (DAY_SECONDS, YEAR_SECONDS)]
-    angles = np.repeat(np.column_stack([heading, *cycles]), 4, axis=1) * ([1, 1, 2, 2] * 3)
-    waves = np.cos(angles - [0, np.pi / 2] * 6)
-    air = np.arcsinh((air - [10, 1013]) / [15, 20])
-    factors = np.hstack([waves, weather, air, np.ones((len(times), 1))])
-    return factors.take(_LEFT, 1) * factors.take(_RIGHT, 1)
+    """[NAMES, *origins], from `weather`, which is [WEATHER, *origins], and from figures of each
+    origin: in radians, Unix seconds, °C and hPa."""
+    day, year = (times % period * (2 * np.pi / period) for period in (DAY_SECONDS, YEAR_SECONDS))
+    angles = np.array([heading, 2 * heading, day, 2 * day, year, 2 * year])
+    air = np.arcsinh([(temperature - 10) / 15, (pressure - 1013) / 20])
+    factors = np.concatenate([np.cos(angles), np.sin(angles), weather, air, [0 * day + 1]])
+    return factors.take(_LEFT, 0) * factors.take(_RIGHT, 0)

@@ -4,7 +4,15 @@ from typing import List
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count
+from windcast.forecast.blocks.base import (
+    Block,
+    Recent,
+    Spec,
+    checked_count,
+    look_up,
+    origins_first,
+    origins_last,
+)
 from windcast.forecast.blocks.gaps import hours_of
 from windcast.forecast.memory import sectors_of, split_summary
 from windcast.forecast.signals import WIND_U, WIND_V
@@ -25,12 +33,12 @@ class Memory(Block):
 
     def compute(self, recent: Recent) -> np.ndarray:
         assert recent.memory is not None
-        level, daily, sectors, _ = split_summary(recent.memory)
-        cycle = np.take_along_axis(daily, hours_of(recent.times[:, None] + self._seconds), axis=1)
-        effect = np.full_like(level, np.nan)
+        level, daily, sectors, _ = split_summary(origins_last(recent.memory))
+        cycle = look_up(daily, hours_of(np.add.outer(self._seconds, origins_last(recent.times))))
+        features = np.full((self.width, *level.shape), np.nan)
+        features[0], features[2:] = level - origins_last(recent.anchor), cycle[1:] - cycle[0]
         if self._vector:
-            u, v = recent.windows[:, -1].take(self._vector, 1).T
-            blows = np.nan_to_num(np.hypot(u, v)) > 0
-            effect[blows, 0] = sectors[blows, sectors_of(u[blows], v[blows])]
-        changes = cycle[:, 1:] - cycle[:, :1]
-        return np.concatenate([level - recent.anchor[:, None], effect, changes], axis=1)
+            u, v = origins_last(recent.windows[:, -1]).take(self._vector, 0)
+            effect = look_up(sectors, sectors_of(u, v)[None])
+            features[1:2] = np.where(u * u + v * v > 0, effect, np.nan)
+        return origins_first(features)

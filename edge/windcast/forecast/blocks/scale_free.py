@@ -4,14 +4,23 @@ Speeds are in units of the usual change from step to step, directions are relati
 one, and the time of day is known only through the daily cycles that the device has seen.
 """
 
-from typing import Dict, List
+from typing import Any, Dict, List, Tuple
 
 import numpy as np
 
 from windcast.channels import HUMIDITY, PRESSURE, TEMPERATURE, WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.times import DAY_SECONDS, HOUR_SECONDS, HOURS
 from windcast.forecast.blocks import local_terms
-from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of
+from windcast.forecast.blocks.base import (
+    Block,
+    Recent,
+    Spec,
+    checked_count,
+    columns_of,
+    look_up,
+    origins_first,
+    origins_last,
+)
 from windcast.forecast.blocks.gaps import hours_of
 from windcast.forecast.memory import SECTORS, sectors_of, split_summary
 from windcast.forecast.signals import WIND_U, WIND_V
@@ -49,10 +58,24 @@ SEEN = [
 ]
 """By the network. Those of an optional channel begin with its name, and are NaN without it."""
 NAMES = ["output unit", "east", "north", *SEEN, *local_terms.NAMES]
-_WEATHER = [SEEN.index(name) for name in local_terms.WEATHER]
+_WEATHER = np.array([SEEN.index(name) for name in local_terms.WEATHER])
+
+_ROWS = len(_SERIES) + len(_SIZES)
+_WHOLE, _FIRST_WAVE = _OF_SERIES.index(f"mean {LENGTH}"), _OF_SERIES.index("cosine 1")
+_CELLS = np.arange(_ROWS * len(_OF_SERIES)).reshape(_ROWS, -1)
+_SIZE_MEANS = [_OF_SERIES.index(f"mean {span}") for span in _SIZE_SPANS]
+_DESCRIBED = np.append(_CELLS[: len(_SERIES)], _CELLS[len(_SERIES) :, _SIZE_MEANS])
+"""The cells of [_SERIES and _SIZES, _OF_SERIES] that are features."""
+_DAY_RATES = 2j * np.pi / DAY_SECONDS * np.arange(1, 5)
+"""Of the day's first harmonics: a wave at some time is the exponential of these times it."""
+_DAY_SPECTRUM = np.exp(np.outer(-_DAY_RATES, np.arange(HOURS) * HOUR_SECONDS)) * (2 / HOURS)
+"""[harmonics, HOURS]: from a daily cycle to the size and phase of each."""
+_AROUND = np.arange(-1, 2)
 
 
 class ScaleFree(Block):
+    """It works with the origins on the last axis: see `origins_last`."""
+
     keys = ("step_seconds",)
     width, length = len(NAMES), LENGTH
     reads_memory = costly = True
@@ -61,92 +84,102 @@ class ScaleFree(Block):
         self._step = step = checked_count(spec["step_seconds"], high=DAY_SECONDS)
         names = [WIND_SPEED, WIND_GUST, TEMPERATURE, PRESSURE, HUMIDITY, WIND_U, WIND_V]
         self._columns = columns_of(names, signals)
-        lags = np.arange(LENGTH)[::-1, None]
-        self._picks = np.hstack([lags == np.array(LAGS), lags < np.array(SPANS)]).astype(float)
-        self._size_picks = (lags < np.array(_SIZE_SPANS)).astype(float)
-        self._waves = _waves(lags[:, 0] * step, 2)
-        self._hour_waves = _waves(np.arange(HOURS) * HOUR_SECONDS, 4)
+        hours = max(step, SHORTEST_STEP) / HOUR_SECONDS
+        # The air's changes grow with the step. The pace makes them as if it were an hour.
+        self._log_step, self._pace = np.log(hours), hours**-0.5
+        lags = np.arange(LENGTH)[::-1]
+        waves = np.exp(np.outer(_DAY_RATES[:2], lags * step))
+        picks = [lags == lag for lag in LAGS] + [lags < span for span in SPANS]
+        self._weights = np.vstack([*picks, waves.real, waves.imag])
+        """[_OF_SERIES, steps]"""
         self._ahead = step * np.arange(HORIZON + 1)
+        changes = np.exp(np.outer(self._ahead[1:], _DAY_RATES)) - 1
+        first = np.eye(3, len(_DAY_RATES))
+        self._from_waves = np.vstack([first, -1j * first, changes])
+        """From the harmonics now to three cosines, three sines and the change to each step."""
 
     def compute(self, recent: Recent) -> np.ndarray:
         assert recent.memory is not None
-        window = recent.windows[:, -LENGTH:].take(self._columns, 2).transpose(2, 0, 1)
-        speed, gust, temperature, pressure, humidity, u, v = np.ascontiguousarray(window)
-        now = recent.anchor[:, None]
-        usual, daily, sectors, seconds = split_summary(recent.memory)
+        window = origins_last(recent.windows[:, -LENGTH:]).take(self._columns, 0)
+        now, times = origins_last(recent.anchor), origins_last(recent.times)
+        usual, daily, sectors, seconds = split_summary(origins_last(recent.memory))
+        speed, gust, temperature, pressure, humidity, u, v = window[:, -1]
         with np.errstate(invalid="ignore", divide="ignore"):
-            changes = _changes(speed, 1)
-            count = (changes == changes).sum(axis=1, keepdims=True)
-            level = 1 + (usual + np.nansum(speed, 1, keepdims=True) / _known(speed)) / 2
-            total = np.nansum(np.abs(changes), 1, keepdims=True) + PRIOR_CHANGES * level / 10
-            unit = total / (count + PRIOR_CHANGES) + level / 100
-            east, north = (part[:, -1:] / np.hypot(u[:, -1:], v[:, -1:]) for part in (u, v))
-            along, across = (u * east + v * north - now) / unit, (v * east - u * north) / unit
-            # The air's changes grow with the step. These are as if it were an hour.
-            pace = (HOUR_SECONDS / max(self._step, SHORTEST_STEP)) ** 0.5
-            air = [pace * (one - one[:, -1:]) for one in (temperature, pressure, humidity / 5)]
-            excess = (gust - speed) / unit
-            series = [(speed - now) / unit, excess, air[0], air[1], along, across, air[2]]
+            speeds = window[0]
+            (readings, total), (changes, moved) = map(_known, (speeds, speeds[1:] - speeds[:-1]))
+            level = 1 + (usual + total / np.maximum(readings, 1)) / 2
+            unit = (moved + PRIOR_CHANGES * level / 10) / (changes + PRIOR_CHANGES) + level / 100
+            length = np.hypot(u, v)
+            east, north, excess = u / length, v / length, (gust - speed) / unit
             present = [
-                np.full_like(now, np.log(max(self._step, SHORTEST_STEP) / HOUR_SECONDS)),
-                *(np.log1p(seen) for seen in (count, seconds / DAY_SECONDS)),
-                *(np.log(unit / level), np.log(level), now / 4, now / level, now == 0),
-                (usual - now) / unit,
-                excess[:, -1:],
-                (humidity[:, -1:] - 70) / 30,
-                *(0 * one[:, -1:] + 1 for one in (excess, east, *air)),
+                0 * now + self._log_step,
+                *np.log([1 + changes, 1 + seconds / DAY_SECONDS, unit / level, level]),
+                *(now / 4, now / level, 1 - np.sign(now), (usual - now) / unit),
+                *(excess, (humidity - 70) / 30),
+                *(0 * one + 1 for one in (excess, east, temperature, pressure, humidity)),
             ]
-            remembered = [self._cycle(daily, recent.times), _effects(sectors, east, north)]
-            parts = [
-                *present,
-                np.hstack(remembered) / unit,
-                self._describe(np.stack(series, axis=1)),
-                self._sizes(series, speed),
-            ]
+            remembered = [*self._cycle(daily, times), _effects(sectors, east, north)]
+            table = np.full((_ROWS, *speeds.shape), np.nan)
+            self._set_series(table[: len(_SERIES)], window, now, unit, east, north)
+            _set_sizes(table[len(_SERIES) :], table[: len(_SERIES)], speeds)
+            parts = [np.array(present), np.concatenate(remembered) / unit, self._describe(table)]
         # A storm then looks large, but never unlike all that the network has seen.
-        seen = np.arcsinh(np.hstack(parts))
-        absolute = np.column_stack([temperature[:, -1], pressure[:, -1]])
-        heading = np.arctan2(east[:, 0], north[:, 0])
-        local = local_terms.local_terms(heading, recent.times, seen.take(_WEATHER, 1), absolute)
-        return np.hstack([unit, east, north, seen, local])
+        seen = np.arcsinh(np.concatenate(parts))
+        heading, weather = np.arctan2(east, north), seen.take(_WEATHER, 0)
+        local = local_terms.local_terms(heading, times, temperature, pressure, weather)
+        return origins_first(np.concatenate([[unit, east, north], seen, local]))
 
-    def _describe(self, series: np.ndarray) -> np.ndarray:
-        """From [origins, series, steps]: the lags, means and daily waves of each."""
-        known = (series == series).reshape(-1, LENGTH).astype(float)
-        values = np.where(known, series.reshape(-1, LENGTH), 0)
-        counts = known.dot(self._picks)
-        means = values.dot(self._picks) / counts
-        waves = (values.dot(self._waves) - means[:, -1:] * known.dot(self._waves)) / counts[:, -1:]
-        return np.hstack([means, waves]).reshape(len(series), -1)
+    def _set_series(
+        self, series: np.ndarray, window: np.ndarray, now: Any, unit: Any, east: Any, north: Any
+    ) -> None:
+        """Fill [_SERIES, steps, *origins]."""
+        speed, gust, air, u, v = window[0], window[1], window[2:5], window[5], window[6]
+        series[0], series[1] = (speed - now) / unit, (gust - speed) / unit
+        air = (air - air[:, -1:]) * self._pace
+        series[2:4], series[6] = air[:2], air[2] / 5
+        east, north = east / unit, north / unit
+        series[4], series[5] = u * east + v * north - now / unit, v * east - u * north
 
-    def _sizes(self, series: List[np.ndarray], speed: np.ndarray) -> np.ndarray:
-        """How much things have been changing, and whether the wind's changes last or turn back."""
-        wind, _, temperature, pressure, along, across, _ = series
-        first = _changes(wind, 1)
-        rows = [np.abs(first), np.abs(_changes(wind, 3)), np.abs(_changes(wind, 6)), wind * wind]
-        rows += [first * (first - _changes(first, lag)) for lag in (1, 2)]
-        rows += [(speed == 0) + 0 * speed]
-        rows += [np.abs(_changes(air, 1)) for air in (temperature, pressure)]
-        # Which way the wind tends to turn tells the hemisphere.
-        rows += [np.tanh(along * _changes(across, 1) - across * _changes(along, 1))]
-        table = np.stack(rows, axis=1).reshape(-1, LENGTH)
-        known = table == table
-        sums = np.where(known, table, 0).dot(self._size_picks)
-        return (sums / known.astype(float).dot(self._size_picks)).reshape(len(wind), -1)
+    def _describe(self, table: np.ndarray) -> np.ndarray:
+        """From [rows, steps, *origins]: lags, means and daily waves, of what is known."""
+        rows = table.reshape(_ROWS, LENGTH, -1)
+        known = rows == rows
+        counts = np.matmul(self._weights, known.astype(float))
+        sums = np.matmul(self._weights, np.where(known, rows, 0))
+        means, whole, waves = sums / counts, np.s_[:, _WHOLE, None], np.s_[:, _FIRST_WAVE:]
+        means[waves] = (sums[waves] - means[whole] * counts[waves]) / counts[whole]
+        return means.reshape(-1, *table.shape[2:]).take(_DESCRIBED, 0)
 
-    def _cycle(self, daily: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def _cycle(self, daily: np.ndarray, times: Any) -> List[np.ndarray]:
         """In m/s: the remembered daily cycle as three waves that start now, and its change to each
         step ahead, smoothed and by the hour."""
         within = min(self._step, HOUR_SECONDS)
         # An hour's cell holds the steps that end in it.
-        times_of_cells = times - times % within - (HOUR_SECONDS - within) / 2
-        waves = _waves(times_of_cells[:, None] + self._ahead, 4)
-        sizes = daily.dot(self._hour_waves) * (2 / HOURS)
-        smooth = (waves * sizes[:, None]).sum(axis=2)
-        turned = (sizes[:, :3] - 1j * sizes[:, 4:7]) * (waves[:, 0, :3] + 1j * waves[:, 0, 4:7])
-        hourly = np.take_along_axis(daily, hours_of(times[:, None] + self._ahead), axis=1)
-        changes = [cycle[:, 1:] - cycle[:, :1] for cycle in (smooth, hourly)]
-        return np.hstack([turned.real, turned.imag, *changes])
+        time_of_cell = (times - times % within - (HOUR_SECONDS - within) / 2) % DAY_SECONDS
+        waves = _DAY_SPECTRUM.dot(daily) * np.exp(np.multiply.outer(_DAY_RATES, time_of_cell))
+        hourly = look_up(daily, hours_of(np.add.outer(self._ahead, times)))
+        return [self._from_waves.dot(waves).real, hourly[1:] - hourly[0]]
+
+
+def _known(values: np.ndarray) -> Tuple[Any, Any]:
+    """Of [steps, *origins]: how many are known, and the sum of their sizes."""
+    sizes = np.abs(values)
+    return (sizes == sizes).sum(0, dtype=float), np.fmax(sizes, 0).sum(0)
+
+
+def _set_sizes(sizes: np.ndarray, series: np.ndarray, speeds: np.ndarray) -> None:
+    """Fill [_SIZES, steps, *origins], but for steps that have none before them to compare with:
+    how much things have been changing, and whether the wind's changes last or turn back."""
+    wind, along, across = series[0], series[4], series[5]
+    first = wind[1:] - wind[:-1]
+    sizes[0, 1:], sizes[1, 3:], sizes[2, 6:] = first, wind[3:] - wind[:-3], wind[6:] - wind[:-6]
+    np.abs(sizes[:3], out=sizes[:3])
+    sizes[3] = wind * wind
+    sizes[4, 2:], sizes[5, 3:] = first[1:] * first[:-1], first[2:] * first[:-2]
+    sizes[6] = 1 - np.sign(speeds)
+    sizes[7:9, 1:] = np.abs(series[2:4, 1:] - series[2:4, :-1])
+    # Which way the wind tends to turn tells the hemisphere.
+    sizes[9, 1:] = np.tanh(across[1:] * along[:-1] - along[1:] * across[:-1])
 
 
 def spec_for(step_seconds: int) -> Dict[str, object]:
@@ -159,26 +192,8 @@ def spec_for(step_seconds: int) -> Dict[str, object]:
     }
 
 
-def _effects(sectors: np.ndarray, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    """[origins, 2], in m/s: the effect of the present direction, and of a veer from it."""
-    around = (sectors_of(np.nan_to_num(east), np.nan_to_num(north)) + np.arange(-1, 2)) % SECTORS
-    backed, present, veered = np.take_along_axis(sectors, around, axis=1).T
-    return np.column_stack([present, veered - backed]) + 0 * east
-
-
-def _waves(seconds: np.ndarray, count: int) -> np.ndarray:
-    """[..., 2 * count]: the cosines and then the sines of the day's first harmonics."""
-    angles = (
-        (seconds % DAY_SECONDS)[..., None] * np.arange(1, count + 1) * (2 * np.pi / DAY_SECONDS)
-    )
-    return np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
-
-
-def _changes(series: np.ndarray, lag: int) -> np.ndarray:
-    changes = np.full_like(series, np.nan)
-    changes[:, lag:] = series[:, lag:] - series[:, :-lag]
-    return changes
-
-
-def _known(series: np.ndarray) -> np.ndarray:
-    return np.maximum((series == series).sum(axis=1, keepdims=True), 1)
+def _effects(sectors: np.ndarray, east: Any, north: Any) -> np.ndarray:
+    """[2, *origins], in m/s: the effect of the present direction, and of a veer from it."""
+    around = np.add.outer(_AROUND, sectors_of(east, north)) % SECTORS
+    backed, present, veered = look_up(sectors, around) + 0 * east
+    return np.array([present, veered - backed])

@@ -4,7 +4,16 @@ from typing import List
 
 import numpy as np
 
-from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, columns_of, rows_of
+from windcast.forecast.blocks.base import (
+    Block,
+    Recent,
+    Spec,
+    checked_count,
+    columns_of,
+    origins_first,
+    origins_last,
+    rows_of,
+)
 from windcast.forecast.blocks.plain import Spans
 from windcast.forecast.signals import WIND_U, WIND_V
 
@@ -71,12 +80,12 @@ class Heading(Block):
         self.width = 4 + len(spec["lags"])
 
     def compute(self, recent: Recent) -> np.ndarray:
-        steps = recent.windows[:, self._rows]
-        vectors = steps[:, :, self._u] + 1j * steps[:, :, self._v]
-        unit = vectors[:, :1] * (1 / (np.abs(vectors[:, :1]) + 1e-9))
-        harmonics = np.concatenate([unit, unit * unit], axis=1)
-        across = (vectors[:, 1:] * unit.conj()).imag
-        return np.concatenate([harmonics.real, harmonics.imag, across], axis=1)
+        steps = origins_last(recent.windows[:, self._rows])
+        u, v = steps[self._u], steps[self._v]
+        length = np.hypot(u[0], v[0]) + 1e-9
+        east, north = u[0] / length, v[0] / length
+        harmonics = [east, east * east - north * north, north, 2 * east * north]
+        return origins_first(np.concatenate([harmonics, v[1:] * east - u[1:] * north]))
 
 
 class Echo(Block):

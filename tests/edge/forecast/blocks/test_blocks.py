@@ -6,7 +6,9 @@ import pytest
 from windcast.forecast.blocks.base import Recent
 from windcast.forecast.blocks.emd import decompose
 from windcast.forecast.blocks.gaps import held
+from windcast.forecast.blocks.scale_free import spec_for
 from windcast.forecast.features import Features
+from windcast.forecast.memory import SiteMemory
 
 NAN = np.nan
 CHANNELS = ["wind_speed", "temperature"]
@@ -55,6 +57,24 @@ def test_one_origin_gives_what_a_batch_gives_through_any_gaps(blocks):
     np.testing.assert_allclose(alone, batch, atol=1e-9)
     assert np.isfinite(batch[[1, *range(3, 30)]]).all()
     assert np.isnan(batch[0]).all() != (IMPUTATION in blocks)
+
+
+@pytest.mark.filterwarnings("error")
+def test_blocks_that_drop_the_axis_of_a_lone_origin_give_what_a_batch_gives():
+    spec, random, count = spec_for(600), np.random.RandomState(0), 8
+    spec["blocks"] += [{"kind": "memory", "seconds": [3600]}, {"kind": "heading", "lags": [1, 3]}]
+    features = Features(spec)
+    windows = 10 * random.rand(count, features.length, len(features.signals.names))
+    windows[:, :-1][random.rand(*windows[:, :-1].shape) < 0.2] = NAN
+    windows[0], windows[1, :-1], windows[2, :, 1:], windows[3] = NAN, NAN, NAN, 0
+    anchor, times = np.nan_to_num(windows[:, -1, 0]), 1.7e9 + 15000 * np.arange(count)
+    memory = random.rand(count, len(SiteMemory().summary()))
+    recent = Recent(windows, anchor, np.zeros(count), times, memory)
+    batch = features.raw(recent)
+    for origin, expected in enumerate(batch):
+        alone = features.raw(Recent(*(part[origin : origin + 1] for part in recent)))
+        np.testing.assert_allclose(alone, [expected], atol=1e-9)
+    assert np.isfinite(batch[4:]).mean() > 0.9
 
 
 def test_a_gap_holds_the_reading_before_it():
