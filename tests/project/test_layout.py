@@ -50,7 +50,7 @@ def test_no_modules_import_each_other_in_a_circle():
                 members = (f"{node.module}.{alias.name}" for alias in node.names)
                 graph[name] |= {member if member in paths else node.module for member in members}
         graph[name].discard(name)
-    assert "windcast.daemon.health" in graph["windcast.daemon.loop"]
+    assert "windcast.daemon.health.message" in graph["windcast.daemon.loop"]
     TopologicalSorter(graph).prepare()
 
 

@@ -2,7 +2,7 @@
 
 system   the user, the state folder, the service's sandbox and the clock
 model    the bundle, its channels and the backend
-links    the sensors, which are listened to
+sensors  the sensors, which are listened to
 broker   the connection, and whether messages get through
 ports    the page's port and the Modbus server's
 weather  the [weather] table's feed

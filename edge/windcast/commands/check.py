@@ -6,9 +6,9 @@ from typing import Iterator
 
 from windcast.checks import FAILED, OK, Finding, system
 from windcast.checks.broker import check_broker, configured_site
-from windcast.checks.links import check_sensors
 from windcast.checks.model import check_model
 from windcast.checks.ports import check_ports
+from windcast.checks.sensors import check_sensors
 from windcast.commands.config_argument import add_config_argument
 from windcast.common.quantities import parse_duration
 from windcast.daemon.config import load_config

@@ -16,7 +16,7 @@ from windcast.common.names import MAX_SITE_BYTES, check_site
 from windcast.common.quantities import parse_duration
 from windcast.common.settings import Table
 from windcast.daemon.config import Config
-from windcast.daemon.starter_settings import parse_step
+from windcast.daemon.settings.starter import parse_step
 from windcast.discovery import configuration, sources
 from windcast.discovery.field_choice import Wishes
 from windcast.discovery.protocols import Keys

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Callable, Dict, Optional
 
 from windcast.common.settings import Table
-from windcast.daemon.power_curve_csv import read_power_curve
-from windcast.daemon.power_curve_settings import read_ratings
+from windcast.daemon.settings.power_curve import read_ratings
+from windcast.daemon.settings.power_curve_csv import read_power_curve
 from windcast.errors import DataError
 from windcast.forecast.power import PowerCurve
 

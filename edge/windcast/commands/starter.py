@@ -7,7 +7,7 @@ from pathlib import Path
 from windcast.bundles.format import MAX_HORIZON, save_bundle
 from windcast.commands.power_curve_argument import add_power_curve_argument, read_curve
 from windcast.common.quantities import format_duration
-from windcast.daemon.starter_settings import (
+from windcast.daemon.settings.starter import (
     DEFAULT_COVERAGE,
     DEFAULT_HORIZON,
     parse_phase,

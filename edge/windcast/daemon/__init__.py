@@ -1,10 +1,9 @@
 """The daemon: a thin loop that feeds the Forecaster from sensors and publishes what it says.
 
-config                the configuration file
-starter_settings      its keys for the starter
-power_curve_settings  its power curve; `power_curve_csv` reads the file that it may name
-identity              which device this is
-loop                  the one thread that forecasts; `Daemon.turn` lists its stages
+config            the configuration file
+settings          its keys for the starter and the power curve
+identity          which device this is
+loop              the one thread that forecasts; `Daemon.turn` lists its stages
 
 sensor_threads    sensors -> readings
 inbox             readings that wait for the loop
@@ -17,7 +16,5 @@ ports             the page's server and the Modbus server, kept on their address
 fleet_link        the [fleet] table's connection: health and the logs -> the maker's broker
 storage           state and steps -> the disk
 health            the facts of all these parts, and which of them are problems
-sensor_problems   a sensor's facts -> what is wrong with it, and the remedy
-problem_log       problems -> the log, as they come and go
 system            systemd, the log, the heap and the status socket
 """

@@ -8,8 +8,8 @@ from windcast import sensors
 from windcast.backends.serving import CHOICES, PRECISIONS
 from windcast.common.settings import Table, load_table
 from windcast.daemon.clocks import CLOCKS
-from windcast.daemon.power_curve_settings import configured_curve
-from windcast.daemon.starter_settings import read_starter
+from windcast.daemon.settings.power_curve import configured_curve
+from windcast.daemon.settings.starter import read_starter
 from windcast.daemon.system.status_socket import state_dir_of
 from windcast.forecast.entries import check_quantiles, check_thresholds
 from windcast.forecast.power import PowerCurve

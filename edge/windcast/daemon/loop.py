@@ -13,11 +13,11 @@ from windcast.common.wakeup import Wakeup
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import Config, load_config
 from windcast.daemon.fleet_link import FleetLink
-from windcast.daemon.health import Parts, describe, logged_errors, summary
+from windcast.daemon.health.message import Parts, describe, logged_errors, summary
+from windcast.daemon.health.problem_log import ProblemLog
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.outputs import OpenOutput, Outputs, open_output
-from windcast.daemon.problem_log import ProblemLog
 from windcast.daemon.sensor_threads import SensorThreads
 from windcast.daemon.sources.identity import sensor_keys
 from windcast.daemon.storage.saving import Storage

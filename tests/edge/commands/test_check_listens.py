@@ -14,7 +14,7 @@ from tests.support.old_broker import old_broker
 from tests.support.talking_port import talking_port
 from tests.support.wires import serving, wire
 from windcast.checks.broker import check_broker
-from windcast.checks.links import check_sensors
+from windcast.checks.sensors import check_sensors
 from windcast.cli import main
 from windcast.common.times import format_time
 from windcast.daemon.config import load_config

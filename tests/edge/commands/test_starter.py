@@ -10,7 +10,7 @@ from windcast.checks import OK
 from windcast.checks.model import check_model
 from windcast.cli import main
 from windcast.daemon.config import load_config
-from windcast.daemon.power_curve_csv import read_power_curve
+from windcast.daemon.settings.power_curve_csv import read_power_curve
 from windcast.errors import DataError
 
 ROOT = Path(__file__).parents[3]

@@ -5,7 +5,7 @@ from typing import Optional
 
 from windcast.channels import POWER
 from windcast.common.settings import Table
-from windcast.daemon.power_curve_csv import HIGHEST_CUT_OUT, read_power_curve
+from windcast.daemon.settings.power_curve_csv import HIGHEST_CUT_OUT, read_power_curve
 from windcast.errors import ConfigError
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.quality import LIMITS

@@ -8,11 +8,11 @@ from windcast.channels import WIND_SPEED
 from windcast.common.times import DAY_SECONDS, format_time
 from windcast.daemon.config import Config
 from windcast.daemon.fleet_link import FleetLink
+from windcast.daemon.health.sensor_problems import STANDSTILL, STUCK, Setting, sensor_problems
 from windcast.daemon.identity import Device
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.outputs import Outputs
-from windcast.daemon.sensor_problems import STANDSTILL, STUCK, Setting, sensor_problems
 from windcast.daemon.sensor_threads import SensorThreads
 from windcast.daemon.storage.saving import Storage
 from windcast.forecast.message import MODEL_ERROR, NO_DATA
