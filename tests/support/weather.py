@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, urlsplit
 from tests.support.web import Handler, Request, WebServer
 from windcast.common.settings import Table
 from windcast.common.times import format_time
-from windcast.weather.services.base import ServiceSettings
+from windcast.weather.services.settings import ServiceSettings
 
 SPEED_UNITS = {
     "ms": ("m/s", 1),

@@ -11,10 +11,10 @@ import re
 from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
-from typing import DefaultDict, Dict, Iterator, List, Optional, Sequence, Tuple
+from typing import DefaultDict, Dict, Iterator, List, Sequence, Tuple
 
 from windcast.canonical_csv import TIME, filled_rows, is_given, open_text, row_line, row_values
-from windcast.channels import WIND_SPEED
+from windcast.channels import WIND_GUST, WIND_SPEED, Values
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.weather.runs import CHANNELS, Run, checked_run
@@ -61,14 +61,22 @@ def read_runs(path: Path) -> List[Run]:
     return runs
 
 
-def parse_runs(text: str, name: str, received: Optional[float] = None) -> List[Run]:
+def parse_runs(text: str, name: str, scale: float = 1.0) -> List[Run]:
     """As `read_runs`, but with no warnings. Errors call the text by `name`.
 
-    `received` is when the text came, in Unix seconds. No run counts from before that.
+    `scale` multiplies speeds and gusts before they are checked.
     """
     rows: _Rows = defaultdict(list)
-    _gather(text.lstrip("\ufeff"), name, rows, received)
+    _gather(text.lstrip("\ufeff"), name, rows, scale)
     return _runs(rows, name)
+
+
+def scaled_values(values: Values, scale: float) -> Values:
+    """Rounded, since a product has sixteen digits, which the log would have to hold."""
+    if scale == 1:
+        return values
+    speeds = (WIND_SPEED, WIND_GUST)
+    return {name: round(v * scale, 3) if name in speeds else v for name, v in values.items()}
 
 
 def files_of(path: Path) -> List[Path]:
@@ -101,7 +109,7 @@ def _without_torn_lines(text: str, name: str) -> str:
     return whole
 
 
-def _gather(text: str, name: str, rows: _Rows, came: Optional[float] = None) -> None:
+def _gather(text: str, name: str, rows: _Rows, scale: float = 1.0) -> None:
     header, table = _table(text, name)
     columns = [(channel, header.index(channel)) for channel in CHANNELS if channel in header]
     stamps = {stamp: header.index(stamp) for stamp in (ISSUED, TIME, RECEIVED) if stamp in header}
@@ -110,12 +118,10 @@ def _gather(text: str, name: str, rows: _Rows, came: Optional[float] = None) -> 
     line = 0
     try:
         for line, row in table:  # noqa: B007 (the error names it)
-            values = row_values(row, columns, least, len(header))
+            values = scaled_values(row_values(row, columns, least, len(header)), scale)
             issued = received = seconds(row[stamps[ISSUED]])
             if RECEIVED in stamps and is_given(row[stamps[RECEIVED]].strip()):
                 received = max(issued, seconds(row[stamps[RECEIVED]]))
-            if came is not None:
-                received = max(received, came)
             rows[issued, received].append((seconds(row[stamps[TIME]]), values))
     except ValueError as error:
         raise DataError(f"{name}, line {line}: {error}; {_FORM}") from error

@@ -83,11 +83,6 @@ def test_other_spellings_give_the_same_run(tmp_path, content):
     assert read(tmp_path, content) == [RUN]
 
 
-def test_a_run_counts_from_when_it_came():
-    assert parse_runs(PLAIN, "text", NOON + 0.5) == [RUN._replace(received=NOON + 1)]
-    assert parse_runs(PLAIN, "text", NOON - 60) == [RUN]
-
-
 @pytest.mark.parametrize(
     "content, complaint",
     [

@@ -37,6 +37,12 @@ def test_a_storm_in_km_per_hour_with_no_issue():
     assert parse([row], 0.278) == Undated([(SECONDS + 3600, values)])
 
 
+def test_a_storm_in_km_per_hour_as_csv():
+    text = f"issued,time,wind_speed,wind_gust,temperature\n{ISSUED},{TIME},100,150,4\n"
+    values = {"wind_speed": 27.8, "wind_gust": 41.7, "temperature": 4}
+    assert parse(text, 0.278) == [checked_run(SECONDS, [(SECONDS + 3600, values)])]
+
+
 @pytest.mark.parametrize(
     ("payload", "cause"),
     [

@@ -11,7 +11,8 @@ from tests.support.weather import WeatherServer, breeze, settings_of
 from tests.support.web import write_certificate
 from windcast.common.times import format_time
 from windcast.weather.services import request
-from windcast.weather.services.base import Fetcher, ServiceError
+from windcast.weather.services.fetcher import Fetcher
+from windcast.weather.services.request import ServiceError
 from windcast.weather.services.schedule import FILE_NAME, pause
 
 START, HOUR = 1_893_457_000, 3600

@@ -5,11 +5,11 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from typing import Any, Callable, Dict, List, Mapping, NamedTuple, Optional, Tuple, Union
+from typing import Any, Callable, Dict, List, NamedTuple, Optional, Tuple, Union
 
-from windcast.channels import WIND_GUST, WIND_SPEED, Values
+from windcast.channels import Values
 from windcast.common.times import format_time
-from windcast.forecast.weather.runs import Run, checked_run
+from windcast.forecast.weather.runs import Run
 
 STOP_SECONDS = 0.2
 """A thread that takes longer to end is left to do so by itself."""
@@ -94,16 +94,3 @@ class LocalFeed(Feed):
         if error != self._error:
             log.warning("weather: %s", error)
         self._error = error
-
-
-def scaled_values(values: Mapping[str, float], scale: float) -> Values:
-    """Rounded, since a product has sixteen digits, which the log would have to hold."""
-    speeds = (WIND_SPEED, WIND_GUST) if scale != 1 else ()
-    return {name: round(v * scale, 3) if name in speeds else v for name, v in values.items()}
-
-
-def scaled(run: Run, scale: float) -> Run:
-    if scale == 1:
-        return run
-    rows = ((row.time, scaled_values(row.values, scale)) for row in run.rows)
-    return checked_run(run.issued, rows, run.received)

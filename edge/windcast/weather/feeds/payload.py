@@ -12,8 +12,8 @@ from windcast.channels import WIND_SPEED, Values
 from windcast.common.times import parse_time
 from windcast.errors import DataError
 from windcast.forecast.weather.runs import CHANNELS, checked_run
-from windcast.weather.archive import ISSUED, RECEIVED, parse_runs
-from windcast.weather.feeds.base import Delivery, Rows, Undated, scaled, scaled_values
+from windcast.weather.archive import ISSUED, RECEIVED, parse_runs, scaled_values
+from windcast.weather.feeds.base import Delivery, Rows, Undated
 
 MAX_BYTES = 4_000_000
 
@@ -38,8 +38,7 @@ def parse_payload(content: bytes, name: str, scale: float) -> Delivery:
     except UnicodeError as error:
         raise DataError(f"{name} is not text in UTF-8; {_FORM}") from error
     if not text.lstrip().startswith(("{", "[")):
-        runs = [scaled(run, scale) for run in parse_runs(text, name)]
-        return _usable([run for run in runs if run.rows], name)
+        return parse_runs(text, name, scale)
     try:
         return _usable(_from_records(_records(json.loads(text), {}), scale), name)
     except (json.JSONDecodeError, RecursionError) as error:

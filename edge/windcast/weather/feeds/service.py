@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import Any, Callable, Dict
 
 from windcast.errors import DataError
-from windcast.forecast.weather.runs import Run
-from windcast.weather.feeds.base import Deliver, Delivery, Feed, Undated, scaled
-from windcast.weather.services.base import Fetcher, ServiceSettings
+from windcast.forecast.weather.runs import Run, checked_run
+from windcast.weather.archive import scaled_values
+from windcast.weather.feeds.base import Deliver, Delivery, Feed, Undated
+from windcast.weather.services.fetcher import Fetcher
+from windcast.weather.services.settings import ServiceSettings
 
 
 class ServiceFeed(Feed):
@@ -38,7 +40,8 @@ class ServiceFeed(Feed):
         return delivery
 
     def _adapt(self, run: Run) -> Delivery:
-        run = scaled(run, self._scale)
+        rows = ((row.time, scaled_values(row.values, self._scale)) for row in run.rows)
+        run = checked_run(run.issued, rows, run.received)
         if not (run.rows and self._by_readings):
             return [run] if run.rows else []
         # The system's clock says nothing here, and has dated any run that did not date itself.

@@ -10,7 +10,7 @@ from windcast.weather.feeds.base import Deliver, Feed
 from windcast.weather.feeds.payload import MAX_BYTES
 
 if TYPE_CHECKING:
-    from windcast.weather.services.base import ServiceSettings
+    from windcast.weather.services.settings import ServiceSettings
 
 MAX_ARCHIVE_BYTES = 100_000_000
 """For a file when time follows the readings, which may hold years of runs."""
@@ -44,7 +44,7 @@ class WeatherSettings:
             if broker is None:
                 raise table.error("topic", "needs a broker; add an [mqtt] table")
             return cls(scale, topic=topic, broker=broker)
-        from windcast.weather.services.base import ServiceSettings
+        from windcast.weather.services.settings import ServiceSettings
 
         return cls(scale, service=ServiceSettings.read(table))
 

@@ -1,6 +1,6 @@
 """Weather services on the web. A new one is one module, and one line of `settings.SERVICES`.
 
-base         what the daemon uses: the settings, and the thread that fetches runs
+fetcher      the thread that fetches runs; start there
 settings     the keys of a [weather] table that names a service
 schedule     when the next request may be made, and what is kept of the last one
 request      one exchange with a server: redirects, gzip, limits, and what each status means

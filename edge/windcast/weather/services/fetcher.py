@@ -13,8 +13,6 @@ from windcast.weather.services.request import Reply, ServiceError, ask, run_of
 from windcast.weather.services.schedule import FILE_NAME, Cache, pause
 from windcast.weather.services.settings import ServiceSettings
 
-__all__ = ["Fetcher", "ServiceError", "ServiceSettings"]
-
 REPEAT_SECONDS = 3 * HOUR_SECONDS
 """A run whose values have not changed is delivered again after this long."""
 UNRECORDED_SECONDS = 600
