@@ -324,6 +324,17 @@ def test_victron_is_kept_awake_and_asked_for_values_that_do_not_change(broker, m
     assert (sensor.status()["rejected"], sensor.status()["problems"]) == ({}, [])
 
 
+def test_a_victron_keep_alive_that_the_broker_discards_is_a_problem(tmp_path, monkeypatch):
+    monkeypatch.setattr(keep_alive, "INTERVAL_SECONDS", 0.3)
+    with Broker(tmp_path, rules=["topic read N/#"]) as broker:
+        sensor = make_sensor(broker.settings, type="mqtt", topic="N/c0/meteo/#", preset="victron")
+        with running(sensor):
+            (problem,) = wait_until(lambda: sensor.status()["problems"], "the refusal")
+            assert "write to R/<id>/#" in problem
+            broker.set_rules(["topic read N/#", "topic write R/#"])
+            wait_until(lambda: not sensor.status()["problems"], "the end of it")
+
+
 def delta(context="vessels.self", **values):
     group = {"headingTrue": "navigation", "temperature": "environment.outside"}
     group["pressure"] = group["relativeHumidity"] = group["temperature"]

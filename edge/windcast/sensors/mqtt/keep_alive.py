@@ -25,7 +25,7 @@ class KeepAlive(Outgoing):
         self._followed: FrozenSet[str] = frozenset()
         self._waiting: List[Message] = []
         self._due = 0.0
-        self._refused = False
+        self._refused: FrozenSet[str] = frozenset()
         self._idle: Optional[int] = None
 
     def follow(self, topic: str) -> None:
@@ -53,9 +53,12 @@ class KeepAlive(Outgoing):
             self._waiting += [Message("R" + topic[1:], b"") for topic in self._followed]
         return self._waiting.pop(0) if self._waiting else None
 
-    def delivered(self, message: Message, refusal: Optional[str] = None) -> None:
+    def delivered(self, message: Message) -> None:
         """Nothing is kept: the next request makes up for a lost one."""
-        self._refused = refusal is not None
+        self._refused -= {message.topic}
+
+    def refused(self, message: Message, reason: str) -> None:
+        self._refused |= {message.topic}
 
     def problems(self) -> List[str]:
         if not self._portals:
