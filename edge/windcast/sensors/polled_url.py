@@ -9,12 +9,14 @@ import ssl
 import threading
 import time
 from concurrent.futures import Future, wait
+from functools import partial
 from typing import Dict, List, NamedTuple, Optional
-from urllib.parse import SplitResult, urljoin
+from urllib.parse import SplitResult
 
 from windcast import __version__
 from windcast.channels import Reading
 from windcast.common import web
+from windcast.common.redirects import RedirectError, follow
 from windcast.common.settings import Table
 from windcast.sensors.base import Emit, Sensor
 from windcast.sensors.configured import ConfiguredSensor
@@ -122,21 +124,16 @@ class HttpSensor(ConfiguredSensor):
 
     def _fetch(self) -> _Reply:
         limits = web.Limits(self._timeout, 2 * MAX_REPLY_BYTES, time.monotonic() + self._timeout)
-        url = self._url
+        request = partial(web.get, headers=self._headers, limits=limits, tls=self._tls)
         try:
-            for _ in range(web.MAX_REDIRECTS + 1):
-                with web.get(url, self._headers, limits, self._tls) as response:
-                    if response.status not in web.REDIRECTS:
-                        return self._read(response)
-                    url = self._redirect(url, response.headers.get("Location", ""))
+            with follow(self._url, request, self._vet) as response:
+                return self._read(response)
         except web.FAILURES as error:
             # Not chained: the cause may quote the URL.
             raise TransportError(self._explain(web.cause_of(error))) from None
-        raise TransportError(f"{self._where} redirects without end; check `url`")
 
-    def _redirect(self, old: SplitResult, location: str) -> SplitResult:
-        new = web.split_url(urljoin(old.geturl(), location))
-        if web.origin(new) not in (web.origin(old), ("https", old.hostname, 443)):
+    def _vet(self, new: SplitResult) -> SplitResult:
+        if web.origin(new) not in (web.origin(self._url), ("https", self._url.hostname, 443)):
             raise TransportError(
                 f"{self._where} redirects to another server, which must not learn this one's key; "
                 "if you trust it, put its address in `url`"
@@ -170,6 +167,8 @@ class HttpSensor(ConfiguredSensor):
     def _explain(self, cause: object) -> str:
         if isinstance(cause, socket.timeout):
             return f"{self._where} did not answer in time; check the network, or raise `timeout`"
+        if isinstance(cause, RedirectError):
+            return f"no reading from {self._where}: {cause}; check `url`"
         # Only the system's words are quoted. A server's may repeat the request.
         reason = getattr(cause, "strerror", None) or "its answer is broken"
         return web.explain_distrust(cause, self._where) or (

@@ -6,11 +6,12 @@ import re
 import socket
 import ssl
 from pathlib import Path
-from typing import Any, Dict, Optional
-from urllib.parse import SplitResult, quote, urljoin
+from typing import Any, Dict, Optional, Tuple
+from urllib.parse import SplitResult, quote
 
 from windcast.common import web
 from windcast.common.names import path_part
+from windcast.common.redirects import RedirectError, follow
 from windcast.updates.errors import DroppedError, NotPublishedError, TransferError, UpdateError
 from windcast.updates.repository.base import CHUNK_BYTES, Chunks, Repository
 from windcast.version import __version__
@@ -29,7 +30,7 @@ class WebRepository(Repository):
         self, url: str, timeout: float, token_file: Optional[Path], ca_file: Optional[Path]
     ) -> None:
         try:
-            self._base = _split(url)
+            self._base = web.split_url(url, instead="use a bearer token instead")
         except ValueError as error:
             raise UpdateError(f"the URL cannot be used: {error}") from error
         self._timeout = timeout
@@ -49,8 +50,8 @@ class WebRepository(Repository):
     def read(self, site: str, name: str, start: int, limit: int) -> Chunks:
         where = self.locate(site, name)
         try:
-            with self._get(self._url(site, name), start, limit, where) as response:
-                position = start if response.status == 206 else 0
+            response, position = self._get(self._url(site, name), start, limit, where)
+            with response:
                 for chunk in iter(lambda: response.read1(CHUNK_BYTES), b""):
                     yield position, chunk
                     position += len(chunk)
@@ -63,25 +64,20 @@ class WebRepository(Repository):
         path = f"{self._base.path.rstrip('/')}/{quote(path_part(site))}/{name}"
         return self._base._replace(path=path)
 
-    def _get(self, url: SplitResult, start: int, limit: int, where: str) -> Any:
-        for _ in range(web.MAX_REDIRECTS + 1):
-            response = self._request(url, start, limit)
-            status, headers = response.status, response.headers
-            resumed = headers.get("Content-Range", "").startswith(f"bytes {start}-")
-            if status == 200 or (status == 206 and resumed):
-                return response
-            response.close()
-            if status in (206, 416) and start:
-                start = 0
-            elif status in web.REDIRECTS and "Location" in headers:
-                scheme, url = url.scheme, _split(urljoin(url.geturl(), headers["Location"]))
-                if (scheme, url.scheme) == ("https", "http"):
-                    raise TransferError(f"{where} redirects from https to http; correct the server")
-            else:
-                remedy = _REMEDIES.get(status, "check the server, or try again later")
-                kind = NotPublishedError if status == 404 else TransferError
-                raise kind(f"{where} answered with HTTP status {status}; {remedy}")
-        raise TransferError(f"{where} redirects without end; correct the server")
+    def _get(self, url: SplitResult, start: int, limit: int, where: str) -> Tuple[Any, int]:
+        """The open response, and the position in the file at which it begins."""
+        response = follow(url, lambda target: self._request(target, start, limit))
+        status, span = response.status, response.headers.get("Content-Range", "")
+        if status == 200:
+            return response, 0
+        if status == 206 and span.startswith(f"bytes {start}-"):
+            return response, start
+        response.close()
+        if status in (206, 416) and start:
+            return self._get(url, 0, limit, where)
+        remedy = _REMEDIES.get(status, "check the server, or try again later")
+        kind = NotPublishedError if status == 404 else TransferError
+        raise kind(f"{where} answered with HTTP status {status}; {remedy}")
 
     def _request(self, url: SplitResult, start: int, limit: int) -> Any:
         headers: Dict[str, str] = {"User-Agent": "windcast/" + __version__}
@@ -94,10 +90,6 @@ class WebRepository(Repository):
         # Room for headers and chunk framing; an answer beyond that is an endless one.
         limits = web.Limits(self._timeout, 2 * limit + 200_000)
         return web.get(url, headers, limits, lambda: _tls_context(self._ca_file))
-
-
-def _split(url: str) -> SplitResult:
-    return web.split_url(url, instead="use a bearer token instead")
 
 
 def _read_token(path: Path) -> str:
@@ -125,6 +117,8 @@ def _explain(error: Any, where: str, timeout: float) -> TransferError:
             f"the transfer of {where} stalled for {timeout:g} s; try again later, or raise the "
             "timeout"
         )
+    if isinstance(cause, RedirectError):
+        return TransferError(f"cannot get {where}: {cause}; correct the server")
     distrust = web.explain_distrust(cause, where)
     if distrust:
         return TransferError(distrust)

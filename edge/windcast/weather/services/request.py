@@ -6,10 +6,12 @@ import socket
 import time
 import zlib
 from email.utils import mktime_tz, parsedate_tz
+from functools import partial
 from typing import Any, NamedTuple, Optional
-from urllib.parse import SplitResult, parse_qsl, unquote, urlencode, urljoin
+from urllib.parse import SplitResult, parse_qsl, unquote, urlencode
 
 from windcast.common import web
+from windcast.common.redirects import follow
 from windcast.common.times import HOUR_SECONDS, format_time
 from windcast.common.validation import MALFORMED
 from windcast.errors import WindcastError
@@ -53,14 +55,10 @@ def ask(settings: ServiceSettings, last_modified: Optional[str], now: float) -> 
     if last_modified:
         headers["If-Modified-Since"] = last_modified
     limits = web.Limits(SILENCE_SECONDS, 2 * MAX_REPLY_BYTES, time.monotonic() + TOTAL_SECONDS)
-    url = settings.request_url()
+    request = partial(web.get, headers=headers, limits=limits, tls=settings.tls_context)
     try:
-        for _ in range(web.MAX_REDIRECTS + 1):
-            with web.get(url, headers, limits, settings.tls_context) as response:
-                if response.status not in web.REDIRECTS or "Location" not in response.headers:
-                    return _read(response, now)
-                url = _redirect(settings, url, response.headers["Location"])
-        raise ValueError("it redirects without end")
+        with follow(settings.request_url(), request, partial(_vet, settings)) as response:
+            return _read(response, now)
     except web.FAILURES as error:
         # Not chained, here and below: the cause may quote the URL, and so the key.
         raise ServiceError(_explain(settings, web.cause_of(error))) from None
@@ -96,10 +94,9 @@ def _parse(settings: ServiceSettings, body: bytes, now: float) -> Run:
         ) from None
 
 
-def _redirect(settings: ServiceSettings, old: SplitResult, location: str) -> SplitResult:
-    new, own = web.split_url(urljoin(old.geturl(), location)), settings.request_url()
-    if (old.scheme, new.scheme) == ("https", "http"):
-        raise ValueError("it redirects from https to http")
+def _vet(settings: ServiceSettings, new: SplitResult) -> SplitResult:
+    """Where a redirect to `new` is followed. Raises ValueError if it must not be."""
+    own = settings.request_url()
     if settings.contact is None and settings.provider.needs_contact(new.hostname):
         raise ValueError(f"it redirects to {new.hostname}, which needs `contact`")
     upgraded = own.scheme == "http" and web.origin(new) == ("https", own.hostname, 443)
