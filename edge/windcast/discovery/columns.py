@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from typing import List, NamedTuple, Optional, Sequence
 
+from windcast.sensors.decoders.delimited import split_cells
+
 # The comma comes after those beside which it is a decimal mark.
 DELIMITERS = ";\t|, "
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|\.[0-9]+)")
@@ -21,7 +23,7 @@ def find_columns(lines: Sequence[bytes], delimiters: str = DELIMITERS) -> Option
     texts = [line.decode("utf-8-sig", "replace") for line in lines]
     splits = []
     for delimiter in delimiters:
-        cells = [_split(text, delimiter) for text in texts if "\ufffd" not in text]
+        cells = [split_cells(text, delimiter) for text in texts if "\ufffd" not in text]
         rows = [row for row in cells if any(map(_NUMBER.fullmatch, row))]
         for width, count in Counter(map(len, rows)).most_common(1):
             if count >= 2 and 2 * count > len(texts):
@@ -29,7 +31,3 @@ def find_columns(lines: Sequence[bytes], delimiters: str = DELIMITERS) -> Option
                 whole = [row for row in rows if len(row) == width]
                 splits.append(Columns(delimiter, whole, headers[0] if headers else []))
     return next((split for split in splits if len(split.rows[0]) > 1), next(iter(splits), None))
-
-
-def _split(text: str, delimiter: str) -> List[str]:
-    return [cell.strip().strip('"') for cell in text.split(None if delimiter == " " else delimiter)]

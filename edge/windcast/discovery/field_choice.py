@@ -5,7 +5,7 @@ That is what the sender says, or else what the user says. It is never guessed in
 
 import logging
 from contextlib import suppress
-from typing import Any, Dict, Iterator, List, NamedTuple, Optional, Sequence, Tuple
+from typing import Dict, List, NamedTuple, Optional, Sequence, Tuple
 
 from windcast.channels import HUMIDITY, UNITS, WIND_DIRECTION, WIND_SPEED, is_channel, quantity_of
 from windcast.common.units import find_unit, speed_of
@@ -14,9 +14,8 @@ from windcast.discovery.protocols import Keys
 from windcast.discovery.questions import Questions
 from windcast.errors import WindcastError
 from windcast.mqtt.client import Message
-from windcast.sensors.decoders.scalars import to_number
-from windcast.sensors.payloads import BARE, parse_message
-from windcast.sensors.recognition import MAX_DEPTH, recognise
+from windcast.sensors.payloads import parse_message
+from windcast.sensors.recognition import numbers_in, recognise
 from windcast.sensors.tally import Rejected
 
 MOST_SHOWN = 30
@@ -50,7 +49,7 @@ def for_messages(messages: Sequence[Message], wishes: Wishes, questions: Questio
     pairs = [(message.topic, message.payload) for message in messages]
     found = None if wishes.fields else recognise(pairs)
     if found is None:
-        fields = _fields(_numbers_in(messages), "key", wishes, questions)
+        fields = _fields(_examples(messages), "key", wishes, questions)
         return {"fields": fields, "units": _units(list(fields), wishes, questions)}
     keys = dict(found.keys)
     if "match" in keys:
@@ -153,19 +152,9 @@ def _transmitter(pairs: List[Tuple[str, bytes]], wish: Optional[str], questions:
     return by_id[chosen]
 
 
-def _numbers_in(messages: Sequence[Message]) -> Dict[str, str]:
-    numbers: Dict[str, str] = {}
+def _examples(messages: Sequence[Message]) -> Dict[str, str]:
+    numbers: Dict[str, float] = {}
     for message in messages:
         with suppress(Rejected):
-            record = parse_message(message.payload, message.topic)
-            numbers.update(_leaves({message.topic: record[BARE]} if BARE in record else record))
-    return numbers
-
-
-def _leaves(branch: Any, prefix: str = "", depth: int = 0) -> Iterator[Tuple[str, str]]:
-    """Each number, by a path such as "wind.speed" or "obs.0.2"."""
-    for key, value in branch.items() if isinstance(branch, dict) else enumerate(branch):
-        if isinstance(value, (dict, list)) and depth < MAX_DEPTH:
-            yield from _leaves(value, f"{prefix}{key}.", depth + 1)
-        with suppress(ValueError):
-            yield f"{prefix}{key}", f"{to_number(value):g}"
+            numbers.update(numbers_in(message.topic, parse_message(message.payload, message.topic)))
+    return {key: f"{number:g}" for key, number in numbers.items()}

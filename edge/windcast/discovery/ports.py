@@ -1,6 +1,5 @@
 """The serial ports of this device that an instrument could be on. Nothing here opens one."""
 
-import contextlib
 import logging
 import os
 import re
@@ -83,6 +82,4 @@ def _consoles() -> List[str]:
 
 
 def _read(path: str) -> str:
-    with contextlib.suppress(OSError):
-        return (port_faults.ROOT / path).read_bytes().decode(errors="replace").strip()
-    return ""
+    return port_faults.read_text(port_faults.ROOT / path)

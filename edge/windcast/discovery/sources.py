@@ -90,10 +90,8 @@ def on_serial_port(
     spoken = {one.keys["port"]: one for one in results if isinstance(one, scan.Capture)}
     if not spoken:
         raise WindcastError(". ".join(map(str, results)))
-    windy = [port for port, one in spoken.items() if any(one.protocols.values())] or list(spoken)[
-        :1
-    ]
-    port = windy[0]
+    windy = [port for port, one in spoken.items() if any(one.protocols.values())]
+    port = next(iter(windy or spoken))
     if len(windy) > 1:
         listed = [f"{port} ({', '.join(spoken[port].protocols)})" for port in windy]
         refusal = f"instruments are on {' and '.join(listed)}; choose one with --port"

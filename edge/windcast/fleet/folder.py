@@ -42,7 +42,7 @@ class DeviceRecord(NamedTuple):
     health_received: float = 0.0
     last_contact: float = 0.0
     online: bool = False
-    """What was last heard. `is_online` allows for silence too."""
+    """What was last heard, however long ago."""
     last_step: float = 0.0
     """The time of the last step that it has delivered."""
     refused: int = 0
@@ -56,9 +56,6 @@ class DeviceRecord(NamedTuple):
     instance: str = ""
     earlier_instance: str = ""
     """The last two connections that spoke. If the earlier speaks again, two devices have the id."""
-
-    def is_online(self, now: float) -> bool:
-        return self.online and now - self.last_contact < SILENCE_SECONDS
 
 
 class CollectorRecord(NamedTuple):
@@ -75,8 +72,6 @@ class CollectorRecord(NamedTuple):
 class Site(NamedTuple):
     name: str
     folder: Path
-    devices: List[DeviceRecord]
-    """The one with the latest contact first."""
 
 
 Record = TypeVar("Record", DeviceRecord, CollectorRecord)
@@ -96,17 +91,11 @@ def step_files(folder: Path) -> List[Path]:
 
 
 def read_sites(root: Path) -> List[Site]:
-    """By name. Raises WindcastError. A damaged record is left out, with a warning."""
+    """By name. Raises WindcastError."""
     if not root.is_dir():
         raise WindcastError(f"there is no folder {root}; name the one that `collect` writes to")
     folders = (path for path in root.iterdir() if (path / SITE_FILE).is_file())
-    sites = (Site(unquote(folder.name), folder, read_devices(folder)) for folder in folders)
-    return sorted(sites, key=lambda site: site.name)
-
-
-def read_devices(folder: Path) -> List[DeviceRecord]:
-    found = (read_device(folder, path.stem) for path in (folder / DEVICES).glob("[!.]*.json"))
-    return sorted(filter(None, found), key=lambda device: (-device.last_contact, device.id))
+    return sorted(Site(unquote(folder.name), folder) for folder in folders)
 
 
 def read_device(folder: Path, device: str) -> Optional[DeviceRecord]:

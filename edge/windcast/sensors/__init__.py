@@ -11,7 +11,7 @@ payloads, dialects     a message's bytes -> a record; the records of programs wi
 stamps, directions     a sender's time zone; signed angles, and a nacelle's yaw
 senders, recognition   instruments that are mixed; which preset or fields would read some messages
 listening, advice      a few seconds of what sensors send; why one gives no wind, and the remedy
-together               the sensors of one configuration, where they name the same port
+together               the sensors of one configuration, where they share a port or a yaw
 tally                  counts of what a sensor sent that gave no value
 """
 

@@ -5,7 +5,7 @@ No sentence holds a count, so each stays the same for as long as its cause lasts
 
 from typing import Any, Dict, Mapping, Optional
 
-from windcast.channels import UNITS, WIND_DIRECTION, WIND_GUST, WIND_SPEED, Values
+from windcast.channels import UNITS, WIND_DIRECTION, WIND_GUST, WIND_SPEED, Values, quantity_of
 from windcast.common.times import HOUR_SECONDS
 
 ZONE_SECONDS = HOUR_SECONDS // 4
@@ -85,6 +85,6 @@ def values_text(values: Values) -> str:
     if WIND_SPEED in values:
         return wind_text(values)
     return ", ".join(
-        f"{channel} {value:g} {UNITS[channel.rpartition('.')[2]]}"
+        f"{channel} {value:g} {UNITS[quantity_of(channel)]}"
         for channel, value in sorted(values.items())
     )

@@ -55,6 +55,11 @@ def recognise(messages: Iterable[Tuple[str, bytes]]) -> Optional[Recognised]:
     return None
 
 
+def numbers_in(topic: str, record: Record) -> Dict[str, float]:
+    """By the key that `fields` would take: a path such as "obs.0.2", or a bare value's topic."""
+    return dict(_numbers({topic: record[BARE]} if BARE in record else record, "", 0))
+
+
 def _try(keys: Dict[str, Any], heard: _Heard, needs_unit: bool) -> Optional[Recognised]:
     tally = Tally("")
     tally.quiet = True
@@ -84,7 +89,7 @@ def _transmitter(topic: str, record: Record) -> Dict[str, Any]:
 def _guess_fields(heard: _Heard) -> Dict[str, str]:
     fields: Dict[str, str] = {}
     for topic, record in heard:
-        for path in _numbers({topic: record[BARE]} if BARE in record else record, 0):
+        for path in numbers_in(topic, record):
             fitting = (channel for channel, name in _NAMES.items() if name.search(path.lower()))
             channel = next(fitting, None)
             if channel:
@@ -92,12 +97,9 @@ def _guess_fields(heard: _Heard) -> Dict[str, str]:
     return fields
 
 
-def _numbers(record: Record, depth: int) -> Iterator[str]:
-    """The paths under which a record has numbers."""
-    for key, value in record.items():
-        inner = {"0": value[0]} if isinstance(value, list) and value else value
-        if isinstance(inner, dict) and depth < MAX_DEPTH:
-            yield from (f"{key}.{path}" for path in _numbers(inner, depth + 1))
+def _numbers(branch: Any, prefix: str, depth: int) -> Iterator[Tuple[str, float]]:
+    for key, value in branch.items() if isinstance(branch, dict) else enumerate(branch):
+        if isinstance(value, (dict, list)) and depth < MAX_DEPTH:
+            yield from _numbers(value, f"{prefix}{key}.", depth + 1)
         with suppress(ValueError):
-            to_number(value)
-            yield key
+            yield f"{prefix}{key}", to_number(value)

@@ -3,11 +3,11 @@
 import dataclasses
 import re
 import signal
-import time
 from pathlib import Path
 
 import pytest
 
+from tests.edge.fleet.records import devices_in
 from tests.support.broker import Broker, wait_until
 from tests.support.collecting import CollectorProcess, rows_in
 from tests.support.web import write_certificate
@@ -62,7 +62,7 @@ def test_a_site_reaches_its_own_files_only(tmp_path):
         log.write_text(HEADER + ROWS[0] + ROWS[1])
         broker.start()
         wait_until(lambda: len(rows_in(site)) == 2, "the row of the outage")
-        assert read_sites(collector.folder)[0].devices[0].is_online(time.time())
+        assert devices_in(read_sites(collector.folder)[0].folder)[0].online
         device.stop()
         device.wait()
         assert collector.stop(signal.SIGINT) == 0

@@ -9,6 +9,7 @@ import shutil
 
 import pytest
 
+from tests.edge.fleet.records import devices_in
 from tests.support.collecting import rows_in
 from windcast.canonical_csv import read_readings
 from windcast.common.times import format_time
@@ -75,7 +76,7 @@ class Maker:
             self.hear(device.sender, "rows", piece._replace(asked=True).encode())
 
     def record(self):
-        return read_sites(self.root)[0].devices[0]
+        return devices_in(read_sites(self.root)[0].folder)[0]
 
 
 @pytest.fixture
@@ -142,7 +143,7 @@ def test_clones_replacements_and_wiped_devices_neither_overwrite_nor_double(tmp_
     replacement = Device(tmp_path / "three", "cc" * 6).log(range(390, 420))
     maker.collect(wiped, replacement)
     assert rows_in(maker.roof) == sorted(expected.union(rows_in(wiped.steps, replacement.steps)))
-    assert len(read_sites(maker.root)[0].devices) == 3
+    assert len(devices_in(read_sites(maker.root)[0].folder)) == 3
 
 
 def test_a_card_that_moves_to_another_site_leaves_the_old_wind_behind(maker, device):
@@ -231,7 +232,7 @@ def test_a_full_disk_loses_and_doubles_nothing(maker, device, monkeypatch, faili
 def test_a_site_at_its_limit_waits_and_others_do_not(tmp_path, device):
     maker = Maker(tmp_path / "in", max_site_bytes=5000)
     maker.collect(device.log(range(300)), Device(tmp_path / "two", site="barn").log(range(3)))
-    assert "--max-site-size" in read_sites(maker.root)[1].devices[0].refusal
+    assert "--max-site-size" in devices_in(read_sites(maker.root)[1].folder)[0].refusal
     assert (len(rows_in(maker.roof)) < 300, len(rows_in(maker.root / "barn"))) == (True, 3)
     Maker(maker.root).collect(device)
     assert rows_in(maker.roof) == rows_in(device.steps)
@@ -264,7 +265,7 @@ def test_bad_rows_are_counted_and_a_sites_name_stays_text(maker):
     (site,) = read_sites(maker.root)
     assert (site.name, site.folder.parent) == ("../up", maker.root)
     assert [path.read_text() for path in step_files(site.folder)] == [HEADER + ROW]
-    assert site.devices[0].refused == maker.counts["refused_rows"] == 9
+    assert devices_in(site.folder)[0].refused == maker.counts["refused_rows"] == 9
 
 
 def test_a_site_with_endless_devices_is_bounded_and_delays_no_other(maker):
@@ -273,7 +274,7 @@ def test_a_site_with_endless_devices_is_bounded_and_delays_no_other(maker):
     maker.hear(ROOF, "online", encode({"online": True}))
     asked = [question.topic for question in iter(maker.collector.take, None)]
     assert (len(asked), ROOF.down in asked) == (questions.MAX_PER_SITE + 1, True)
-    assert len(read_sites(maker.root)[0].devices) == questions.MAX_DEVICES_PER_SITE
+    assert len(devices_in(read_sites(maker.root)[0].folder)) == questions.MAX_DEVICES_PER_SITE
 
 
 def test_what_a_broker_has_retained_is_no_sign_of_life(maker):
@@ -286,7 +287,7 @@ def test_what_a_broker_has_retained_is_no_sign_of_life(maker):
         asked += maker.collector.take() is not None
     assert asked == questions.TRIES
     maker.hear(ROOF, "health", encode({"health": health}))
-    assert (maker.record().is_online(START), maker.record().is_online(START + 3600)) == (1, 0)
+    assert (maker.record().online, maker.record().last_contact) == (True, START)
 
 
 def test_a_messages_work_does_not_grow_with_sites_or_history(maker, monkeypatch):

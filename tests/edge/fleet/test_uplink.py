@@ -5,11 +5,11 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 
 import pytest
 
 from tests.edge.daemon.helpers import BREEZE, MQTT_SENSOR
+from tests.edge.fleet.records import devices_in
 from tests.support.broker import free_port, wait_until
 from tests.support.bundles import wind_steps, write_bundle
 from tests.support.collecting import CollectorProcess, rows_in
@@ -50,7 +50,7 @@ def test_every_row_arrives_once_across_kills_of_all_three(tmp_path, bundle_path,
         assert rows_in(site) == rows_in(sim.state_dir / "steps")
 
     def device():
-        return read_sites(collector.folder)[0].devices[0]
+        return devices_in(read_sites(collector.folder)[0].folder)[0]
 
     with sim:
         feed(20)
@@ -58,7 +58,7 @@ def test_every_row_arrives_once_across_kills_of_all_three(tmp_path, bundle_path,
             holds(19)
             feed(10)
             holds(29)
-            assert device().is_online(time.time())
+            assert device().online
             second = windcast("collect", "--broker", "127.0.0.1:1", "--to", collector.folder)
             assert (second.returncode, "another windcast" in second.stderr) == (2, True)
 
@@ -122,7 +122,7 @@ def test_a_clone_with_the_same_id_is_parted_from_its_original(tmp_path, bundle_p
     def are_parted_and_whole():
         two.turn(1)
         logged = sorted({*rows_in(one.state_dir / "steps", two.state_dir / "steps")})
-        return rows_in(site) == logged and len(read_sites(site.parent)[0].devices) == 2
+        return rows_in(site) == logged and len(devices_in(read_sites(site.parent)[0].folder)) == 2
 
     with CollectorProcess(broker, site.parent), one, two:
         assert one.health["device"] == two.health["device"]
@@ -153,7 +153,7 @@ def test_a_device_with_no_bundle_reports_to_the_controllers_own_broker(tmp_path,
         assert "a collector has answered" in checked
 
         def device():
-            return read_sites(tmp_path / "in")[0].devices[0]
+            return devices_in(read_sites(tmp_path / "in")[0].folder)[0]
 
         wait_until(lambda: device().health.get("status") == "waiting", "its health")
         daemon.stop(signal.SIGKILL)

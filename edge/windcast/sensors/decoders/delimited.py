@@ -13,6 +13,11 @@ from windcast.sensors.tally import Rejected, Tally
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
 
 
+def split_cells(text: str, delimiter: str) -> List[str]:
+    """A space stands for any run of blanks."""
+    return [cell.strip().strip('"') for cell in text.split(None if delimiter == " " else delimiter)]
+
+
 class DelimitedDecoder(JsonDecoder):
     """A line becomes a record keyed by column number, and by name once a header has been seen."""
 
@@ -26,9 +31,7 @@ class DelimitedDecoder(JsonDecoder):
         self._header: List[str] = []
 
     def _decode(self, line: bytes) -> Reading:
-        text = line.decode("utf-8-sig", "replace")
-        parts = text.split(None if self._delimiter == " " else self._delimiter)
-        cells = [part.strip().strip('"') for part in parts]
+        cells = split_cells(line.decode("utf-8-sig", "replace"), self._delimiter)
         if any(self._fields.is_name(cell) for cell in cells):
             self._header = cells
             self.tally.ignore("header")

@@ -69,9 +69,8 @@ def read_registers(table: Table) -> List[Register]:
     for channel in registers.names():
         check_channel(registers, channel)
     found: Dict[str, Register] = {}
-    for channel in sorted(
-        registers.names(), key=lambda name: name != speed_of(name)
-    ):  # Gusts last.
+    gusts_last = sorted(registers.names(), key=lambda name: name != speed_of(name))
+    for channel in gusts_last:
         speed = found.get(speed_of(channel))
         found[channel] = Register(channel, registers.table(channel), unit_id, speed)
     return list(found.values())

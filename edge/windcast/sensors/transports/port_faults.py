@@ -71,7 +71,7 @@ def why_absent(port: str) -> Optional[str]:
         return text if uarts else None
     faults: List[str] = []
     for device in _glob(ROOT / "sys/bus/usb/devices", "*"):
-        chip = _CHIPS.get(_read(device / "idVendor") + ":" + _read(device / "idProduct"))
+        chip = _CHIPS.get(read_text(device / "idVendor") + ":" + read_text(device / "idProduct"))
         if chip and not _glob(device, "*/ttyUSB*"):
             faults += [fault for fault in _adapter_faults(chip) if fault not in faults]
     return "; ".join(faults) or None
@@ -96,17 +96,19 @@ def holders(port: str) -> List[Holder]:
         return []
     device = os.path.realpath(port)
     inode = f"{os.major(status.st_dev):02x}:{os.minor(status.st_dev):02x}:{status.st_ino}"
-    lockers = re.findall(rf"(\d+) {inode} ", _read(ROOT / "proc/locks"))
+    lockers = re.findall(rf"(\d+) {inode} ", read_text(ROOT / "proc/locks"))
     found = []
     for process in _processes():
-        name = _read(process / "comm")
+        name = read_text(process / "comm")
         if (
             process.name in lockers
             or _has_terminal(process, status.st_rdev)
             or (name in _GETTYS and _names_port(process, device))
             or _has_open(process, device)
         ):
-            units = re.findall(r"/system\.slice/(?:.*/)?(.+)\.service", _read(process / "cgroup"))
+            units = re.findall(
+                r"/system\.slice/(?:.*/)?(.+)\.service", read_text(process / "cgroup")
+            )
             found.append(Holder(int(process.name), name, units[0] if units else ""))
     return sorted(found, key=lambda holder: not holder.is_console)
 
@@ -131,12 +133,12 @@ def _adapter_faults(chip: _Chip) -> Iterator[str]:
 
 def _has_terminal(process: Path, device_number: int) -> bool:
     # After the name, which may hold anything: state, parent, group, session, terminal.
-    fields = _read(process / "stat").rpartition(")")[2].split()
+    fields = read_text(process / "stat").rpartition(")")[2].split()
     return device_number != 0 and fields[4:5] == [str(device_number)]
 
 
 def _names_port(process: Path, device: str) -> bool:
-    arguments = _read(process / "cmdline").split("\0")
+    arguments = read_text(process / "cmdline").split("\0")
     return any(os.path.join("/dev", argument) == device for argument in arguments)
 
 
@@ -149,7 +151,7 @@ def _has_open(process: Path, device: str) -> bool:
 
 
 def _is_running(name: str) -> bool:
-    return any(_read(process / "comm") == name for process in _processes())
+    return any(read_text(process / "comm") == name for process in _processes())
 
 
 def _processes() -> List[Path]:
@@ -164,7 +166,8 @@ def _glob(folder: Path, pattern: str) -> List[Path]:
         return []
 
 
-def _read(path: Path) -> str:
+def read_text(path: Path) -> str:
+    """Empty if the file has gone, or is forbidden."""
     try:
         return path.read_bytes().decode(errors="replace").strip()
     except OSError:

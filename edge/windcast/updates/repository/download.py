@@ -24,9 +24,8 @@ def open_repository(
         return FolderRepository(Path(unquote(urlsplit(location).path)))
     if not re.match(r"\w+://", location):
         return FolderRepository(folder / location)
-    from windcast.updates.repository.web import (
-        WebRepository,  # TLS and HTTP are of no use for a folder.
-    )
+    # TLS and HTTP are of no use for a folder.
+    from windcast.updates.repository.web import WebRepository
 
     return WebRepository(location, timeout, token_file, ca_file)
 

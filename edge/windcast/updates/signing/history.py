@@ -3,13 +3,12 @@
 Reading needs no key and no lock. `read_folder(folder)` gives a `SiteHistory` by site.
 """
 
-import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Dict, List, NamedTuple, Optional, Sequence
 from urllib.parse import unquote
 
-from windcast.bundles.format import MAX_BUNDLE_BYTES, Bundle, parse_bundle
+from windcast.bundles.format import Bundle, parse_bundle
 from windcast.common.files import read_bounded
 from windcast.common.names import check_site, path_part
 from windcast.common.times import format_time, parse_time
@@ -22,6 +21,7 @@ from windcast.updates.signing.index import (
     INDEX_NAME,
     MAX_INDEX_BYTES,
     Index,
+    bundle_content,
     bundle_name,
     index_of,
     signed_at,
@@ -136,12 +136,7 @@ class SiteHistory:
         return self.folder / bundle_name(sha256)
 
     def content(self, sha256: str) -> Optional[bytes]:
-        """A bundle's bytes, or None if its file is missing or changed."""
-        try:
-            content = read_bounded(self.path(sha256), MAX_BUNDLE_BYTES)
-        except (OSError, ValueError):
-            return None
-        return content if hashlib.sha256(content).hexdigest() == sha256 else None
+        return bundle_content(self.folder, sha256)
 
     def has_withdrawn(self, sha256: str, bundle: Bundle) -> bool:
         """Whether this bundle is withdrawn, or is a withdrawn model in a new wrapping."""

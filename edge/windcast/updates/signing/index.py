@@ -1,11 +1,14 @@
 """A site's signed index: which bundle the site should run. See docs/reference/formats.md."""
 
 import calendar
+import hashlib
 import re
 import time
+from pathlib import Path
 from typing import Any, List, NamedTuple, Optional, Sequence, Tuple
 
-from windcast.bundles.format import SUFFIX
+from windcast.bundles.format import MAX_BUNDLE_BYTES, SUFFIX
+from windcast.common.files import read_bounded
 from windcast.common.times import DAY_SECONDS, format_time, parse_time
 from windcast.updates.errors import UpdateError
 from windcast.updates.signing.document import MALFORMED, parse_document, sign_document, signers_of
@@ -42,6 +45,15 @@ def bundle_name(sha256: str) -> str:
     if not re.fullmatch("[0-9a-f]{64}", sha256):
         raise ValueError("not a SHA-256")
     return sha256[:16] + SUFFIX
+
+
+def bundle_content(folder: Path, sha256: str) -> Optional[bytes]:
+    """A bundle's bytes, or None if its file in `folder` is missing or changed."""
+    try:
+        content = read_bounded(folder / bundle_name(sha256), MAX_BUNDLE_BYTES)
+    except (OSError, ValueError):
+        return None
+    return content if hashlib.sha256(content).hexdigest() == sha256 else None
 
 
 def next_version(last: int) -> int:

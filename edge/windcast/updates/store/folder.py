@@ -23,7 +23,7 @@ from windcast.common.files import (
 from windcast.errors import BundleError
 from windcast.starter.bundle import is_starter
 from windcast.updates.errors import UpdateError
-from windcast.updates.signing.index import bundle_name
+from windcast.updates.signing.index import bundle_content, bundle_name
 from windcast.updates.store.ledger import CHECKSUM, UNPUBLISHED, Ledger, Version, parse_ledger
 
 LEDGER_NAME = "store.json"
@@ -73,12 +73,7 @@ class Store:
         return partial
 
     def content(self, sha256: str) -> Optional[bytes]:
-        """A bundle's bytes, or None if its file is missing or damaged."""
-        try:
-            content = read_bounded(self.path(sha256), MAX_BUNDLE_BYTES)
-        except (OSError, ValueError):
-            return None
-        return content if hashlib.sha256(content).hexdigest() == sha256 else None
+        return bundle_content(self.folder, sha256)
 
     def usable(self, ledger: Ledger, skip: Container[str] = ()) -> Optional[Version]:
         """The active version or, if its file is damaged, the latest sound one before it."""
