@@ -31,6 +31,7 @@ nav:
       - guides/life-cycle.md
       - guides/updates.md
       - guides/fleet.md
+      - guides/older-releases.md
       - guides/gpu.md
       - guides/extending.md
   - Reference:
@@ -44,6 +45,7 @@ nav:
       - reference/modbus.md
       - reference/python.md
       - reference/wind-files.md
+      - reference/scores.md
       - reference/faults.md
       - reference/backends.md
       - reference/formats.md
@@ -57,6 +59,8 @@ nav:
       - explanation/accuracy.md
       - explanation/calibration.md
       - explanation/performance.md
+      - explanation/controller.md
+      - explanation/breaks.md
       - explanation/methods.md
       - explanation/search.md
       - explanation/security.md
