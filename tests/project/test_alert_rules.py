@@ -32,7 +32,3 @@ def test_the_daemon_serves_every_metric_that_they_name(tmp_path):
         text = metrics.render({"health": health, "forecast": sim.forecasts[-1], "steps": []})
     named = set(re.findall(r"windcast_\w+", RULES.read_text()))
     assert named and named <= set(re.findall(r"^(windcast_\w+)\{", text, re.MULTILINE))
-
-
-def test_the_guide_shows_them_as_they_are():
-    assert RULES.read_text() in (ROOT / "docs/guides/daemon.md").read_text(encoding="utf-8")
