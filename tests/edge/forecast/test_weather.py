@@ -206,10 +206,11 @@ def test_a_late_run_replaces_no_newer_one_and_a_wrong_clock_does_not_stick():
     stitched = Stitched()
     assert speed_after(run(START, 5)) == 5
     assert speed_after(run(START - 6 * HOUR, 9, START + 60)) == 5
-    stitched.advance(0)
-    assert stitched.issued == START
+    assert not stitched.advance(0)
+    assert stitched.issues(np.array([START + HOUR])) == START
     assert speed_after(run(START + 7000 * DAY, 20)) == 20
-    assert speed_after(run(START + HOUR, 7)) == 7 and stitched.issued == START + HOUR
+    assert speed_after(run(START + HOUR, 7)) == 7
+    assert stitched.reaches == START + 12 * HOUR
 
 
 def test_the_public_form_takes_datetimes_and_names_what_is_wrong():

@@ -7,6 +7,7 @@ from windcast.channels import WIND_SPEED
 from windcast.forecast.learning.learned import Choices
 from windcast.forecast.learning.with_weather import WithWeather
 from windcast.forecast.steps import Step
+from windcast.forecast.weather.mos import RAW
 from windcast.forecast.weather.site import SiteWeather
 
 PRIOR_VERSION = 1
@@ -36,15 +37,15 @@ class WeatherInput:
             return plain
         if is_fresh:
             now = origin.values[WIND_SPEED]
-            return self._model.forecast(origin.time, plain, now, self.site, doubted)
+            return self._model.with_reading(origin.time, plain, now, self.site, doubted)
         return self._model.without_reading(origin.time, plain, age, self.site)
 
     def own_speeds(self) -> List[Optional[float]]:
         """For each step ahead, in m/s. None where no run reaches."""
         outlook = self.site.outlook
         assert outlook is not None
-        speeds = outlook.terms.raw.round(2).tolist()
-        return [speed if worth else None for speed, worth in zip(speeds, outlook.worth.tolist())]
+        speeds = outlook.terms[:, RAW].round(2).tolist()
+        return [speed if worth else None for speed, worth in zip(speeds, outlook.worth)]
 
     def health(self) -> Optional[Dict[str, Any]]:
         return {**self.site.health(), **self._model.health()} if self.site.has_runs else None

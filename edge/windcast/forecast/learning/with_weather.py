@@ -3,7 +3,8 @@
 The forecast without it is made and learned from as ever, so that is ready when the feed stops.
 """
 
-from typing import Any, Dict, Optional
+import math
+from typing import Any, Dict, List, Optional, Sequence
 
 import numpy as np
 
@@ -45,6 +46,40 @@ FULL_CORRELATION = 0.7
 """With no reading, a weather model that follows the mast so well is followed in full."""
 
 
+class _Errors:
+    """What one step ahead has shown: the mean squared errors with the weather model and without."""
+
+    def __init__(self, first_narrowing: float) -> None:
+        self.count = self.with_it = self.without = 0.0
+        self._first_narrowing = first_narrowing
+
+    def add(self, with_it: float, without: float) -> None:
+        self.count += 1
+        memory = min(self.count, SCORE_MEMORY)
+        self.with_it += (with_it * with_it - self.with_it) / memory
+        self.without += (without * without - self.without) / memory
+
+    def narrowing(self) -> float:
+        """The error with the weather model, over that without."""
+        measured = min(max(math.sqrt((self.with_it + 1e-6) / (self.without + 1e-6)), 0.1), 2)
+        return measured + (self._first_narrowing - measured) * self._newness()
+
+    def spreads(self, below: float, above: float, alone: float, deviations: float) -> List[float]:
+        """In m/s, from those without the weather model and that of the weather model `alone`. An
+        interval spans so many `deviations`."""
+        narrowing, usual = self.narrowing(), math.sqrt(self.with_it) * deviations / 2 + MIN_SPREAD
+        steadiness = STEADINESS * self.count / (self.count + STEADY_SCORES)
+        below, above = max(below, MIN_SPREAD) * narrowing, max(above, MIN_SPREAD) * narrowing
+        below *= (usual / below) ** steadiness
+        above *= (usual / above) ** steadiness
+        # A reading can only add to what the weather model knows alone.
+        excess = max((below + above) / (2 * LEAD_ALLOWANCE * alone), 1) ** self._newness()
+        return [below / excess, above / excess]
+
+    def _newness(self) -> float:
+        return FIRST_SCORES / (self.count + FIRST_SCORES)
+
+
 class WithWeather:
     def __init__(self, bundle: Bundle, prior: Optional[Dict[str, Any]]) -> None:
         horizon, self._step_seconds = bundle.horizon, bundle.step_seconds
@@ -52,10 +87,6 @@ class WithWeather:
         self._feedback = Feedback(
             self._distances, GROUPS, bundle.step_seconds, bundle.coverage, BATCH
         )
-        self._places = np.array([*range(horizon), *[horizon] * horizon])
-        self._scores = np.zeros((3, horizon))
-        """For each step ahead: a count, and the mean squared errors with and without it."""
-        self._first_narrowing = np.ones(horizon)
         self._last: Optional[Distribution] = None
         """The forecast from the last fresh reading, as departures from the weather model."""
         correction = self._feedback.correction
@@ -64,49 +95,44 @@ class WithWeather:
             share = 0.85 - 0.35 * self._lasting(self._distances)
             means[:, 0], means[:, 1] = share, share * self._lasting(self._distances)
             correction.start_from(means, loose=len(GROUPS), trust=FIRST_TRUST)
+            narrowing = np.ones(horizon)
         else:
             means = array(prior["coefficients"], (horizon, correction.size))
             correction.start_from(means, loose=0, trust=FIRST_TRUST)
-            self._first_narrowing = np.clip(array(prior["narrowing"], (horizon,)), 0.1, 1.1)
+            narrowing = np.clip(array(prior["narrowing"], (horizon,)), 0.1, 1.1)
+        self._errors = [_Errors(first) for first in narrowing.tolist()]
 
     def observe(self, time: int, speed: float) -> None:
         places, records = self._feedback.observe(time // self._step_seconds, speed)
-        ahead = places < len(self._distances)
-        places, squares = places[ahead], (records[ahead][:, [0, feedback.UNCORRECTED]] - speed) ** 2
-        counts = self._scores[0, places] = self._scores[0, places] + 1
-        change = squares.T - self._scores[1:, places]
-        self._scores[1:, places] += change / np.minimum(counts, SCORE_MEMORY)
+        for place, record in zip(places.tolist(), records[:, : feedback.INPUTS].tolist()):
+            if place < len(self._errors):
+                self._errors[place].add(record[0] - speed, record[feedback.UNCORRECTED] - speed)
 
-    def forecast(
-        self, time: int, plain: Choices, now: Optional[float], weather: SiteWeather, doubted: bool
+    def with_reading(
+        self, time: int, plain: Choices, now: float, weather: SiteWeather, doubted: bool
     ) -> Choices:
-        """From a fresh reading, whose speed is `now`, or else from none at all."""
-        outlook, horizon = weather.outlook, len(self._distances)
+        """From a fresh reading, whose speed is `now`."""
+        outlook, self._last = weather.outlook, None
         if outlook is None:
-            if now is not None:
-                self._last = None
             return plain
-        records, calibration = self._feedback.blank_records(), self._feedback.calibration
-        spread = np.full(horizon, weather.mos.error * calibration.deviations / 2)
-        first, spreads = horizon, np.array([outlook.speeds, spread, spread])
-        if now is not None:
-            corrected = self._corrected(plain, now, outlook, weather.certainty, records[:horizon])
-            # A reading can only add to what the weather model knows alone.
-            new = FIRST_SCORES / (self._scores[0] + FIRST_SCORES)
-            excess = np.maximum(corrected[1:].mean(axis=0) / (LEAD_ALLOWANCE * spread), 1)
-            corrected[1:] /= excess**new
-            records[:horizon, feedback.WEIGHT] = DOUBTED_WEIGHT if doubted else 1
-            first, spreads = 0, np.hstack([corrected, spreads])
-        places = self._places[first:]
-        site_mean = max(float(plain.climate.speed.mean()), 0.1)
-        both, issued = calibration.distribution(places, spreads, site_mean, np.zeros_like(places))
-        records[first:, : feedback.ISSUED] = np.array(issued).T[: horizon + 1 - first]
-        # What is learned holds for fresh runs. An old one gets a share of it.
-        fresh = np.flatnonzero(np.append(outlook.worth, outlook.worth[0])[first:] == 1) + first
-        self._feedback.pending.add(time // self._step_seconds, records, fresh)
-        if now is None:
-            return Choices(None, both)
         assert plain.model is not None
+        correction, calibration = self._feedback.correction, self._feedback.calibration
+        records, horizon = self._feedback.blank_records(), len(self._distances)
+        inputs = _inputs(plain, now, outlook, weather.certainty)
+        proposals = correction.propose(inputs)
+        records[:-1, feedback.INPUTS :], records[:-1, feedback.PROPOSAL] = inputs, proposals
+        records[:-1, feedback.UNCORRECTED] = plain.model.speed
+        records[:-1, feedback.WEIGHT] = DOUBTED_WEIGHT if doubted else 1
+        alone = self._spread_alone(weather)
+        rows = self._corrected(plain.model, correction.trust * proposals, alone)
+        # The weather model alone is not published, but is learned from for when the mast is silent.
+        rows.append([outlook.speeds.item(0), alone, alone])
+        places = np.arange(horizon + 1)
+        both, issued = calibration.distribution(
+            places, np.array(rows).T, _site_mean(plain), np.zeros(horizon + 1, bool)
+        )
+        records[:, : feedback.ISSUED] = np.array(issued).T
+        self._expect(time, records, places, [*outlook.worth, outlook.worth[0]])
         model = self._blend(plain.model, both.take(slice(horizon)), outlook.worth)
         self._last = _moved(model, -outlook.speeds)
         return Choices(model, plain.climate)
@@ -115,11 +141,18 @@ class WithWeather:
         self, time: int, plain: Choices, age: float, weather: SiteWeather
     ) -> Choices:
         """The last forecast follows each new run, and decays toward the weather model."""
-        alone = self.forecast(time, plain, None, weather, False).climate
-        if weather.outlook is None:
+        outlook, horizon = weather.outlook, len(self._distances)
+        if outlook is None:
             return plain
-        following = np.clip(weather.match.correlation / FULL_CORRELATION, 0, 1) ** 2
-        worth = weather.outlook.worth * following
+        spread, places = np.full(horizon, self._spread_alone(weather)), np.full(horizon, horizon)
+        alone, issued = self._feedback.calibration.distribution(
+            places, np.array([outlook.speeds, spread, spread]), _site_mean(plain), places < 0
+        )
+        records = self._feedback.blank_records()
+        records[-1, : feedback.ISSUED] = np.array(issued)[:, 0]
+        self._expect(time, records, places[:1], outlook.worth[:1])
+        following = min(max(weather.match.correlation() / FULL_CORRELATION, 0), 1) ** 2
+        worth = [following * one for one in outlook.worth]
         climate = self._blend(plain.climate, alone, worth)
         if plain.model is None:
             return Choices(None, climate)
@@ -127,44 +160,45 @@ class WithWeather:
         left = self._lasting(distances)
         if self._last is not None:
             reached = np.minimum(distances, len(distances)).astype(int)
-            start = _moved(self._last.take(reached - 1), weather.outlook.speeds)
+            start = _moved(self._last.take(reached - 1), outlook.speeds)
             left = left / self._lasting(reached)
         # The spread grows as in an autoregression: quickly at first.
         model = start.towards(alone, np.sqrt(1 - left * left))
         model = model.shifted(alone.speed + left * (start.speed - alone.speed) - model.speed)
         return Choices(self._blend(plain.model, model, worth), climate)
 
-    def _corrected(
-        self, plain: Choices, now: float, outlook: Outlook, certainty: float, records: np.ndarray
-    ) -> np.ndarray:
-        """[3, horizon] in m/s: the speed and its spreads. It notes its working in `records`."""
-        assert plain.model is not None
-        speeds, correction = plain.model.speed, self._feedback.correction
-        inputs = records[:, feedback.INPUTS :] = _inputs(plain, now, outlook, certainty)
-        proposals = correction.propose(inputs)
-        records[:, feedback.UNCORRECTED], records[:, feedback.PROPOSAL] = speeds, proposals
-        lower, upper = plain.model.knots[:, self._feedback.calibration.ends].T
-        limit = MAX_CORRECTION * (upper - lower)
-        corrected = np.maximum(speeds + np.clip(correction.trust * proposals, -limit, limit), 0)
-        sides = np.maximum([speeds - lower, upper - speeds], MIN_SPREAD) * self._narrowing
-        counts, squares, _ = self._scores
-        usual = np.sqrt(squares) * self._feedback.calibration.deviations / 2 + MIN_SPREAD
-        sides *= (usual / sides) ** (STEADINESS * counts / (counts + STEADY_SCORES))
-        return np.vstack([corrected, sides])
+    def _spread_alone(self, weather: SiteWeather) -> float:
+        """In m/s, on each side of the weather model's speed when there is no reading."""
+        return weather.mos.error * self._feedback.calibration.deviations / 2
 
-    @property
-    def _narrowing(self) -> np.ndarray:
-        """[horizon]: the error with the weather model, over that without."""
-        counts, with_it, without = self._scores
-        measured = np.clip(np.sqrt((with_it + 1e-6) / (without + 1e-6)), 0.1, 2)
-        return (counts * measured + FIRST_SCORES * self._first_narrowing) / (counts + FIRST_SCORES)
+    def _corrected(
+        self, plain: Distribution, changes: np.ndarray, alone: float
+    ) -> List[List[float]]:
+        """For each step ahead, in m/s: the speed and its spreads."""
+        calibration, rows = self._feedback.calibration, []
+        ends = plain.knots.take(calibration.ends, 1).tolist()
+        for speed, (lower, upper), change, errors in zip(
+            plain.speed.tolist(), ends, changes.tolist(), self._errors
+        ):
+            limit = MAX_CORRECTION * (upper - lower)
+            spreads = errors.spreads(speed - lower, upper - speed, alone, calibration.deviations)
+            rows.append([max(speed + min(max(change, -limit), limit), 0), *spreads])
+        return rows
+
+    def _expect(
+        self, time: int, records: np.ndarray, places: np.ndarray, worth: List[float]
+    ) -> None:
+        """What is learned holds for fresh runs, so only their forecasts wait for their step."""
+        fresh = places if min(worth) == 1 else places[np.equal(worth, 1)]
+        self._feedback.pending.add(time // self._step_seconds, records, fresh)
 
     def _blend(
-        self, plain: Distribution, informed: Distribution, worth: np.ndarray
+        self, plain: Distribution, informed: Distribution, shares: Sequence[float]
     ) -> Distribution:
         """Each step ahead takes the share of the weather model's change that its run is worth."""
-        if worth.min() == 1:
+        if min(shares) == 1:
             return informed
+        worth = np.array(shares)
         change = worth * (informed.speed - plain.speed)
         # Where the run ends, its last change fades, so that the forecast does not jump.
         last = np.maximum.accumulate(np.where(worth > 0, np.arange(len(worth)), 0))
@@ -182,12 +216,13 @@ class WithWeather:
         return np.exp(-np.sqrt(distances * self._step_seconds / LASTING_SECONDS))
 
     def health(self) -> Dict[str, Any]:
-        counts, with_it, without = self._scores
-        if not counts.any():
+        scored = [errors for errors in self._errors if errors.count]
+        if not scored:
             return {"scored": 0, **dict.fromkeys(["rmse", "rmse_without", "gain"])}
-        rmse, plain = (float(np.sqrt(squares[counts > 0].mean())) for squares in (with_it, without))
+        rmse = math.sqrt(sum(errors.with_it for errors in scored) / len(scored))
+        plain = math.sqrt(sum(errors.without for errors in scored) / len(scored))
         return {
-            "scored": int(counts.max()),
+            "scored": int(max(errors.count for errors in scored)),
             "rmse": round(rmse, 3),
             "rmse_without": round(plain, 3),
             "gain": round(1 - rmse / plain, 3) if plain > 1e-6 else None,
@@ -198,7 +233,7 @@ class WithWeather:
         coefficients = correction.trust[:, None] * correction.coefficients
         return {
             "coefficients": coefficients.round(3).tolist(),
-            "narrowing": self._narrowing.round(3).tolist(),
+            "narrowing": [round(errors.narrowing(), 3) for errors in self._errors],
         }
 
     def restart(self) -> None:
@@ -206,15 +241,18 @@ class WithWeather:
         self._last = None
 
     def state(self) -> Dict[str, Any]:
+        scores = [(errors.count, errors.with_it, errors.without) for errors in self._errors]
         return {
             **self._feedback.state(),
-            "scores": self._scores.tolist(),
+            "scores": np.transpose(scores).tolist(),
             "last": self._last and state_of_forecast(self._last),
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
         self._feedback.restore(state)
-        self._scores = np.abs(array(state["scores"], self._scores.shape))
+        scores = np.abs(array(state["scores"], (3, len(self._errors))))
+        for errors, figures in zip(self._errors, scores.T.tolist()):
+            errors.count, errors.with_it, errors.without = figures
         levels = self._feedback.calibration.levels
         self._last = state["last"] and restored_forecast(
             state["last"], len(self._distances), levels
@@ -227,20 +265,26 @@ def _inputs(plain: Choices, now: float, outlook: Outlook, certainty: float) -> n
     None is constant. The bias is the first stage's, and a bundle would otherwise ship it twice.
     """
     assert plain.model is not None
-    speeds, usual = plain.model.speed, plain.climate.speed
-    difference, errors = certainty * (outlook.speeds - speeds), certainty * outlook.errors
-    # The weather model's errors grow and shrink with its wind.
-    level = max(float(usual.mean()), 1.0)
-    strength, growth = outlook.speeds / level - 1, (outlook.speeds - now + errors[0]) / level
-    hours = outlook.terms.inputs[:, mos.HOUR_COLUMNS]
-    inputs = np.empty((len(speeds), sum(group.width for group in GROUPS)))
-    inputs[:, 0], inputs[:, 1:5] = difference, errors
-    inputs[:, 5], inputs[:, 6:8] = growth * errors[0], strength[:, None] * errors[2:]
-    inputs[:, 8], inputs[:, 9] = speeds - now, (speeds - usual) / 2
-    inputs[:, 10] = 2 * (speeds[0] - now)
-    inputs[:, 11:13], inputs[:, 13:15] = hours * difference[:, None], hours * errors[0]
-    inputs[:, 15:] = outlook.terms.inputs[:, mos.GROUPS[0].width :]
-    return inputs
+    speeds, usuals = plain.model.speed.tolist(), plain.climate.speed.tolist()
+    error, hours_error, day_error, days_error = (certainty * one for one in outlook.errors)
+    level, first_change = max(_site_mean(plain), 1.0), 2 * (speeds[0] - now)
+    hours, rows = outlook.terms[:, mos.HOUR_COLUMNS].tolist(), []
+    for speed, usual, said, (cosine, sine) in zip(speeds, usuals, outlook.speeds.tolist(), hours):
+        difference = certainty * (said - speed)
+        # The weather model's errors grow and shrink with its wind.
+        strength, growth = said / level - 1, (said - now + error) / level
+        row = [difference, error, hours_error, day_error, days_error]
+        row += growth * error, strength * day_error, strength * days_error
+        row += speed - now, (speed - usual) / 2, first_change
+        row += cosine * difference, sine * difference, cosine * error, sine * error
+        rows.append(row)
+    return np.concatenate([rows, outlook.terms[:, mos.INPUTS + mos.GROUPS[0].width :]], axis=1)
+
+
+def _site_mean(plain: Choices) -> float:
+    """In m/s: climatology's, over the steps ahead."""
+    speeds: List[float] = plain.climate.speed.tolist()
+    return max(sum(speeds) / len(speeds), 0.1)
 
 
 def _moved(forecast: Distribution, change: np.ndarray) -> Distribution:

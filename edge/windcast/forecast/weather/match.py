@@ -1,11 +1,11 @@
 """Whether the weather model fits the mast: in its ups and downs, their size, and their time."""
 
-from typing import Any, Dict, Optional
+from typing import Any, Dict, List, Optional, Sequence
 
 import numpy as np
 
 from windcast.common.times import HOURS
-from windcast.common.validation import array
+from windcast.common.validation import array, number
 
 PLACE, UNIT, TIME = "place", "unit", "time"
 MAX_LAG = 12
@@ -23,21 +23,28 @@ MIN_LAG, MIN_LAG_GAIN = 2, 1.2
 HYSTERESIS = 0.1
 USUAL_CORRELATION, USUAL_HOURS = 0.8, 2 * HOURS
 """What is expected of a weather model at first, and what that counts as."""
+BATCH = 12
+"""Hours that are compared in one go."""
+_UNKNOWN = (0.0, 0.0, 0.0)
+_LAGS = np.arange(-MAX_LAG, MAX_LAG + 1)
+_MAST_AGES, _MODEL_AGES = np.maximum(_LAGS, 0), np.maximum(-_LAGS, 0)
+"""At a positive lag, the model's speed now is paired with the mast's of earlier."""
 
 
 class Match:
     def __init__(self) -> None:
         self.mismatch: Optional[str] = None
         self._last_hour = 0
-        self._recent = np.zeros((3, MAX_LAG + 1))
-        """Newest first: whether an hour is known, the mast's speed, and the weather model's."""
+        self._recent: List[Sequence[float]] = [_UNKNOWN] * (MAX_LAG + 1)
+        """For each hour: whether it is known, the mast's speed, and the weather model's. Those
+        after the first MAX_LAG + 1 are not yet in the sums."""
         self._sums = np.zeros((6, 2 * MAX_LAG + 1))
         """By lag: of 1, mast, model, mast², model², and mast times model."""
         self._correlations = np.zeros(2 * MAX_LAG + 1)
 
-    @property
     def correlation(self) -> float:
-        """Steadied by what is usual, while it rests on few hours."""
+        """Up to the last hour, and steadied by what is usual while it rests on few."""
+        self._compare()
         hours = self._sums.item(0, MAX_LAG)
         measured = self._correlations.item(MAX_LAG)
         return float((hours * measured + USUAL_HOURS * USUAL_CORRELATION) / (hours + USUAL_HOURS))
@@ -45,13 +52,25 @@ class Match:
     def learn(self, hour: int, mast: float, model: float) -> None:
         """`hour` is its number since the epoch. The speeds are its means, in m/s."""
         passed = hour - self._last_hour if 0 < hour - self._last_hour <= MAX_LAG else MAX_LAG + 1
-        self._recent = np.hstack([np.zeros((3, passed)), self._recent])[:, : MAX_LAG + 1]
-        self._recent[:, 0], self._last_hour = (1, mast, model), hour
-        known, masts, models = self._recent
-        # At a positive lag, the model's speed now is paired with the mast's of earlier.
-        pairs = np.array([known, known * mast, models])[:, :0:-1], [known, masts, known * model]
-        one, x, y = np.hstack(pairs)
-        self._sums = self._sums * (1 - one / MEMORY) + [one, x, y, x * x, y * y, x * y]
+        self._recent += [*[_UNKNOWN] * (passed - 1), (1.0, mast, model)]
+        self._last_hour = hour
+        if len(self._recent) > MAX_LAG + BATCH:
+            self._compare()
+
+    def _compare(self) -> None:
+        """Add the hours that wait to the sums, and judge those."""
+        hours = np.arange(MAX_LAG + 1, len(self._recent))[:, None]
+        if not len(hours):
+            return
+        recent, self._recent = np.array(self._recent).T, self._recent[-MAX_LAG - 1 :]
+        # Each is [hours, lags].
+        has_mast, x, _ = recent.take(hours - _MAST_AGES, 1)
+        has_model, _, y = recent.take(hours - _MODEL_AGES, 1)
+        one = has_mast * has_model
+        # Each pair that is known makes all before it fade.
+        pairs, kept = one.cumsum(axis=0), 1 - 1 / MEMORY
+        moments = np.array([one, x, y, x * x, y * y, x * y]) * (one * kept ** (pairs[-1] - pairs))
+        self._sums = self._sums * kept ** pairs[-1] + moments.sum(axis=1)
         self._correlate()
         self.mismatch = self._judge()
 
@@ -95,11 +114,13 @@ class Match:
         return UNIT if max(self._ratio, 1 / self._ratio) > luck * MAX_RATIO - held[UNIT] else None
 
     def state(self) -> Dict[str, Any]:
-        tables = {"recent": self._recent.tolist(), "sums": self._sums.tolist()}
+        newest_first = np.array(self._recent[::-1]).T
+        tables = {"recent": newest_first.tolist(), "sums": self._sums.tolist()}
         return {**tables, "last_hour": self._last_hour, "mismatch": self.mismatch}
 
     def restore(self, state: Dict[str, Any]) -> None:
-        self._recent = array(state["recent"], self._recent.shape)
+        hours = int(number(len(state["recent"][0]), MAX_LAG + 1, MAX_LAG + BATCH))
+        self._recent = array(state["recent"], (len(_UNKNOWN), hours)).T[::-1].tolist()
         self._sums = np.abs(array(state["sums"], self._sums.shape))
         self._last_hour = int(state["last_hour"])
         self.mismatch = state["mismatch"] if state["mismatch"] in (PLACE, UNIT, TIME) else None

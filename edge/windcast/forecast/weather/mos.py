@@ -3,7 +3,7 @@
 It learns the bias, the height, the timing, and the effects of direction and of the time of day.
 """
 
-from typing import Any, Dict, NamedTuple, Optional
+from typing import Any, Dict, Optional
 
 import numpy as np
 
@@ -23,52 +23,38 @@ GROUPS = (
     Group("direction", 10, 0.12),
 )
 WIDTH = sum(group.width for group in GROUPS)
-HOUR_COLUMNS = slice(11, 13)
-"""Of the inputs: the cosine and sine of the time of day."""
+RAW, SMOOTH, INPUTS = range(3)
+"""The columns of terms: the speed and its mean over some hours, in m/s, and the WIDTH inputs."""
+HOUR_COLUMNS = slice(INPUTS + 11, INPUTS + 13)
+"""Among them, the cosine and sine of the time of day."""
 OVERLAP_HOURS = 4.0
 """A weather model's errors last, so this many hours make one independent error."""
 FIRST_ERROR, FIRST_ERROR_HOURS, ERROR_HOURS = 2.0, 6, 500
 """The error that is expected at first, in m/s, what that counts as, and the memory of it."""
 _OFFSETS = HOUR_SECONDS * np.arange(-3, 4)
-_SMOOTH = np.array([0, 0.1, 0.25, 0.3, 0.25, 0.1, 0])
+_SMOOTHING = np.array([0, 0.1, 0.25, 0.3, 0.25, 0.1, 0])
 """A weather model seldom has the hour of a change right, so a mean of some hours does better."""
 
 
-class Terms(NamedTuple):
-    """The weather model at some steps."""
-
-    raw: np.ndarray
-    smooth: np.ndarray
-    """[steps], in m/s, as is `raw`."""
-    inputs: np.ndarray
-    """[steps, WIDTH]"""
-
-
-def terms_at(stitched: Stitched, times: np.ndarray) -> Terms:
-    """`times` is [steps, moments]: those within each step, over which it is averaged."""
+def terms_at(stitched: Stitched, times: np.ndarray) -> np.ndarray:
+    """[steps, terms]. `times` is [steps, moments]: those over which each step is averaged."""
     flat = times.ravel()
     raw, earlier, heading = stitched.sample(flat)
     around = stitched.speeds(flat[:, None] + _OFFSETS)
-    smooth = around.dot(_SMOOTH)
-    strength = smooth[:, None] / UNIT
+    # A dot product's last bit would depend on the row, and so on when the device had started.
+    smooth = (around * _SMOOTHING).sum(axis=1, keepdims=True)
+    strength = smooth / UNIT
     hours, compass = daily_waves(flat, 2), harmonics(heading, 3)
     around[:, 3] = earlier
-    inputs = np.hstack(
-        [
-            np.ones_like(strength),
-            strength,
-            np.maximum((strength - [0.6, 1.6]) * [-1, 1], 0),
-            around - smooth[:, None],
-            hours,
-            hours * strength,
-            compass[:, :4],
-            compass * strength,
-        ]
-    )
-    if times.shape[1] == 1:
-        return Terms(raw, smooth, inputs)
-    means = [part.reshape(*times.shape, *part.shape[1:]).mean(1) for part in (raw, smooth, inputs)]
-    return Terms(*means)
+    columns = [
+        *(raw[:, None], smooth),
+        *(np.ones_like(strength), strength),
+        np.maximum((strength - [0.6, 1.6]) * [-1, 1], 0),
+        around - smooth,
+        *(hours, hours * strength),
+        *(compass[:, :4], compass * strength),
+    ]
+    return np.concatenate(columns, axis=1).reshape(*times.shape, -1).sum(axis=1) / times.shape[1]
 
 
 class Mos:
@@ -87,18 +73,19 @@ class Mos:
         """In m/s: its RMSE lately, on hours that it had not yet learned from."""
         return float(self._square**0.5)
 
-    def speeds(self, terms: Terms) -> np.ndarray:
-        """[steps]: the wind at the mast, in m/s."""
-        return np.maximum(terms.smooth + terms.inputs.dot(self._regression.coefficients[0]), 0)
+    def speeds(self, terms: np.ndarray) -> np.ndarray:
+        """From [..., terms] to the wind at the mast, in m/s."""
+        bias = terms[..., INPUTS:].dot(self._regression.coefficients[0])
+        return np.maximum(terms[..., SMOOTH] + bias, 0)
 
-    def learn(self, hour: Terms, observed: float) -> None:
+    def learn(self, terms: np.ndarray, observed: float) -> None:
         """From the means over one hour, or over one step that is longer."""
         self.hours += 1
-        error = observed - self.speeds(hour).item()
+        error = observed - float(self.speeds(terms))
         counted = min(self.hours + FIRST_ERROR_HOURS, ERROR_HOURS)
         self._square = max(self._square + (error * error - self._square) / counted, 1e-4)
-        errors = observed - hour.smooth[None]
-        self._regression.learn(hour.inputs[None], errors, 0 * errors, np.ones((1, 1)))
+        errors, proposals, weights = np.array([[[observed - terms.item(SMOOTH)]], [[0]], [[1]]])
+        self._regression.learn(terms[None, None, INPUTS:], errors, proposals, weights)
 
     def to_prior(self) -> Dict[str, Any]:
         coefficients = self._regression.coefficients[0].astype(float)

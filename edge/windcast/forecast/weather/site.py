@@ -1,42 +1,46 @@
 """The weather model as one site knows it: its runs, its bias there, and its recent errors."""
 
-from typing import Any, Dict, NamedTuple, Optional
+import math
+from typing import Any, Dict, List, NamedTuple, Optional, Tuple
 
 import numpy as np
 
 from windcast.common.times import DAY_SECONDS, HOUR_SECONDS, HOURS, format_time
-from windcast.common.validation import array
+from windcast.common.validation import array, numbers
 from windcast.forecast.weather.match import Match
-from windcast.forecast.weather.mos import WIDTH, Mos, Terms, terms_at
+from windcast.forecast.weather.mos import INPUTS, RAW, WIDTH, Mos, terms_at
 from windcast.forecast.weather.runs import Run
 from windcast.forecast.weather.stitched import Stitched, worth_of
 
-ERROR_SECONDS = np.array([1.5 * HOUR_SECONDS, 8 * HOUR_SECONDS, 3 * DAY_SECONDS])
+ERROR_SECONDS = (1.5 * HOUR_SECONDS, 8 * HOUR_SECONDS, 3 * DAY_SECONDS)
 """Its errors are averaged over each of these times."""
 FIRST_HOURS = 3
 """Until it has been compared with the mast for some hours, even its unit may be wrong."""
+TABLE_ORIGINS = 24
+"""The terms change only with a run, so they are made for so many origins at once."""
 
 
 class Outlook(NamedTuple):
-    """What the weather model says of the steps ahead. The arrays have a row for each."""
+    """What the weather model says of the steps ahead. The first three have a row for each."""
 
-    terms: Terms
+    terms: np.ndarray
     speeds: np.ndarray
     """At the mast, in m/s."""
-    worth: np.ndarray
+    worth: List[float]
     """1 where a fresh run covers the step, less for an old one, and 0 where none does."""
     issued: int
     """Of the newest run among those."""
-    errors: np.ndarray
+    errors: List[float]
     """The mast less the weather model, in m/s: at the origin, and over each of ERROR_SECONDS."""
 
 
-class _Seen(NamedTuple):
-    """For the origin's step and each one ahead."""
+class _Table(NamedTuple):
+    """The weather model at some steps in a row."""
 
-    terms: Terms
-    worth: np.ndarray
-    issued: np.ndarray
+    origins: range
+    """The ends of the first steps: those whose every step ahead is there too."""
+    terms: np.ndarray
+    issued: List[float]
 
 
 class SiteWeather:
@@ -45,15 +49,16 @@ class SiteWeather:
         self.has_runs = False
         """Whether one has ever come."""
         self._stitched = Stitched()
-        self._step_seconds = step_seconds
+        self._table: Optional[_Table] = None
+        self._step_seconds, self._horizon = step_seconds, horizon
         # A run gives moments, and a step is a mean: of its middle, or of each of its hours.
         moments = -(-step_seconds // HOUR_SECONDS)
         within = (np.arange(moments) + 0.5) / moments - 1
-        self._times = step_seconds * (np.arange(horizon + 1)[:, None] + within)
+        self._times = step_seconds * (np.arange(TABLE_ORIGINS + horizon)[:, None] + within)
         self._middles = self._times.mean(axis=1)
-        self._rates = -np.expm1(-step_seconds / ERROR_SECONDS)
-        self._errors = np.zeros(1 + len(ERROR_SECONDS))
-        self._hour = np.zeros(4 + WIDTH)
+        self._rates = [1.0, *(-math.expm1(-step_seconds / seconds) for seconds in ERROR_SECONDS)]
+        self._errors = [0.0] * len(self._rates)
+        self._hour = np.zeros(2 + INPUTS + WIDTH)
         """Sums over the steps of this hour: of 1, the mast's speed, and the terms."""
         self.outlook: Optional[Outlook] = None
         """From the last step. None if no run reaches any step ahead."""
@@ -71,38 +76,49 @@ class SiteWeather:
         """Take the step that ends at `time`, with the mast's speed if that can be learned from."""
         if not self.has_runs:
             return
-        self._stitched.advance(time)
-        seen = self._read(time)
+        if self._stitched.advance(time):
+            self._table = None
+        terms, issued = self._read(time)
         # An error that is not known is most likely what it has been for days.
-        error = self._errors[-1]
-        if seen is not None and observed is not None and seen.worth[0] > 0:
-            now = Terms(*(part[:1] for part in seen.terms))
-            if seen.worth[0] == 1:
-                self._learn(time, now, observed)
-            error = observed - self.mos.speeds(now).item()
-        self._errors[0] = error
-        self._errors[1:] += self._rates * (error - self._errors[1:])
-        self._set_outlook(seen)
+        error, worth = self._errors[-1], worth_of(time - issued[0])
+        if observed is not None and worth == 1:
+            self._learn(time, terms[0], observed)
+        speeds = self.mos.speeds(terms)
+        if observed is not None and worth > 0:
+            error = observed - speeds.item(0)
+        self._errors = [old + rate * (error - old) for old, rate in zip(self._errors, self._rates)]
+        self._set_outlook(time, terms, speeds, issued)
 
     def look_ahead(self, time: int) -> None:
         """After `restore`, from the last step that was taken."""
-        self._set_outlook(self._read(time))
+        terms, issued = self._read(time)
+        self._set_outlook(time, terms, self.mos.speeds(terms), issued)
 
-    def _read(self, time: int) -> Optional[_Seen]:
+    def _read(self, time: int) -> Tuple[np.ndarray, List[float]]:
+        """For the step that ends at `time` and each one ahead: the terms, and their run's issue."""
+        if self._table is None or time not in self._table.origins:
+            self._table = self._tabulate(time)
+        first = self._table.origins.index(time)
+        rows = slice(first, first + self._horizon + 1)
+        return self._table.terms[rows], self._table.issued[rows]
+
+    def _tabulate(self, time: int) -> _Table:
+        origins = range(time, time + TABLE_ORIGINS * self._step_seconds, self._step_seconds)
         if not self._stitched:
-            return None
-        issued = self._stitched.issues(time + self._middles, time)
-        worth = worth_of(issued, time)
-        if not worth.any():
-            return None
-        return _Seen(terms_at(self._stitched, time + self._times), worth, issued)
+            steps = len(self._times)
+            return _Table(origins, np.zeros((steps, INPUTS + WIDTH)), [-math.inf] * steps)
+        issued = self._stitched.issues(time + self._middles).tolist()
+        return _Table(origins, terms_at(self._stitched, time + self._times), issued)
 
-    def _set_outlook(self, seen: Optional[_Seen]) -> None:
+    def _set_outlook(
+        self, time: int, terms: np.ndarray, speeds: np.ndarray, issued: List[float]
+    ) -> None:
+        """The first row of each is the origin's."""
+        worth = [worth_of(time - one) for one in issued[1:]]
         self.outlook = None
-        if seen is not None and seen.worth[1:].any():
-            terms, newest = Terms(*(part[1:] for part in seen.terms)), int(seen.issued[1:].max())
-            speeds = self.mos.speeds(terms)
-            self.outlook = Outlook(terms, speeds, seen.worth[1:], newest, self._errors)
+        if any(worth):
+            newest = int(max(one for one in issued[1:] if one <= time))
+            self.outlook = Outlook(terms[1:], speeds[1:], worth, newest, self._errors)
 
     def health(self) -> Dict[str, Any]:
         issued, reaches = self.outlook and self.outlook.issued, self._stitched.reaches
@@ -114,28 +130,31 @@ class SiteWeather:
             **self.match.figures(),
         }
 
-    def _learn(self, time: int, now: Terms, observed: float) -> None:
+    def _learn(self, time: int, terms: np.ndarray, observed: float) -> None:
         """By the hour, so that it learns and forgets at one pace, whatever the step."""
-        self._hour += np.concatenate([[1, observed], now.raw, now.smooth, now.inputs[0]])
-        if self._hour[0] * self._step_seconds >= HOUR_SECONDS:
-            means, self._hour = self._hour / self._hour[0], 0 * self._hour
-            self.mos.learn(Terms(means[2:3], means[3:4], means[None, 4:]), means.item(1))
-            self.match.learn(time // HOUR_SECONDS, means.item(1), means.item(2))
+        self._hour += np.concatenate([[1, observed], terms])
+        steps = self._hour.item(0)
+        if steps * self._step_seconds >= HOUR_SECONDS:
+            mast, terms = self._hour.item(1) / steps, self._hour[2:] / steps
+            self._hour.fill(0)
+            self.mos.learn(terms, mast)
+            self.match.learn(time // HOUR_SECONDS, mast, terms.item(RAW))
 
     def state(self) -> Dict[str, Any]:
         return {
             "runs": self._stitched.state(),
             "mos": self.mos.state(),
             "match": self.match.state(),
-            "errors": self._errors.tolist(),
+            "errors": list(self._errors),
             "hour": self._hour.tolist(),
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
         self.has_runs = True
         self._stitched.restore(state["runs"])
+        self._table = None
         self.match.restore(state["match"])
-        self._errors = array(state["errors"], self._errors.shape)
+        self._errors = numbers(state["errors"], len(self._errors))
         self._hour = array(state["hour"], self._hour.shape)
         self._hour *= self._hour[0] > 0
         # A bundle's bias is worth more than that of the device's first days.

@@ -43,11 +43,6 @@ class Stitched:
         return bool(self._table.size)
 
     @property
-    def issued(self) -> Optional[int]:
-        """Of the newest run."""
-        return int(self._table[_ISSUED].max()) if self else None
-
-    @property
     def reaches(self) -> Optional[int]:
         return int(self._table[_TIME, -1]) if self else None
 
@@ -60,9 +55,12 @@ class Stitched:
             )
             del self._waiting[MAX_WAITING:]
 
-    def advance(self, origin: int) -> None:
+    def advance(self, origin: int) -> bool:
+        """Returns whether a run has come."""
+        waited = len(self._waiting)
         while self._waiting and self._waiting[0].received <= origin:
             self._stitch(self._waiting.pop(0))
+        return len(self._waiting) < waited
 
     def sample(self, times: np.ndarray) -> Sample:
         table = self._table
@@ -75,10 +73,10 @@ class Stitched:
     def speeds(self, times: np.ndarray) -> np.ndarray:
         return np.interp(times, self._table[_TIME], self._table[_SPEED])
 
-    def issues(self, times: np.ndarray, origin: int) -> np.ndarray:
-        """When the run that covers each time was issued. -inf if none that is known does."""
+    def issues(self, times: np.ndarray, origin: float = math.inf) -> np.ndarray:
+        """When the run that covers each time was issued. -inf if none from up to `origin` does."""
         stamps, issued = self._table[_TIME], self._table[_ISSUED]
-        after = np.searchsorted(stamps, times)
+        after = stamps.searchsorted(times)
         later = stamps.take(after, mode="clip")
         near = (after > 0) & (later - stamps.take(after - 1, mode="clip") <= MAX_GAP_SECONDS)
         covered = (times <= later) & (near | (later - times <= EARLY_SECONDS))
@@ -100,9 +98,8 @@ class Stitched:
             new = new[:, before <= run.issued]  # A run that comes late replaces no newer one.
         if new.size:
             outside = (old[_TIME] < new[_TIME, 0]) | (old[_TIME] > new[_TIME, -1])
-            kept = (outside | (old[_ISSUED] > run.issued)) & ~np.isin(old[_TIME], new[_TIME])
-            both = np.hstack([old[:, kept], new])
-            self._table = np.ascontiguousarray(both[:, np.argsort(both[_TIME])[: 2 * MAX_ROWS]])
+            both = np.concatenate([old[:, outside | (old[_ISSUED] > run.issued)], new], axis=1)
+            self._table = both.take(both[_TIME].argsort()[: 2 * MAX_ROWS], 1)
 
     def state(self) -> Dict[str, Any]:
         waiting = [[run.issued, run.received, steps_to_json(run.rows)] for run in self._waiting]
@@ -117,9 +114,11 @@ class Stitched:
             self.add(checked_run(number(issued), steps_from_json(rows), number(received)))
 
 
-def worth_of(issued: np.ndarray, origin: int) -> np.ndarray:
-    """From 0 to 1: how much of a fresh run's skill is left to runs that were `issued` then."""
-    return np.interp(origin - issued, [FRESH_SECONDS, EXPIRED_SECONDS], [1.0, 0.0])
+def worth_of(age: float) -> float:
+    """From 0 to 1: how much of a fresh run's skill is left to one so many seconds old."""
+    if 0 <= age <= FRESH_SECONDS:
+        return 1.0
+    return max((EXPIRED_SECONDS - age) / (EXPIRED_SECONDS - FRESH_SECONDS), 0) if age > 0 else 0.0
 
 
 def _columns(time: int, issued: int, values: Dict[str, float]) -> List[float]:
