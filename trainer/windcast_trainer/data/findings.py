@@ -72,6 +72,13 @@ class FileFindings:
         self.doubts.append(sentence)
         self.warnings.append(sentence)
 
+    def left_empty(self, reason: str, lines: np.ndarray, noun: str = "cell") -> None:
+        if len(lines):
+            self.warnings.append(
+                f"{reason} in {counted(len(lines), noun)}, left empty "
+                f"(the first on line {lines[0]})"
+            )
+
     def drop(self, reason: str, lines: Sequence[int] | np.ndarray) -> None:
         if len(lines):
             self.dropped.append(Dropped(reason, len(lines), [int(n) for n in lines[:EXAMPLES]]))

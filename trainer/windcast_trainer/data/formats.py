@@ -83,8 +83,9 @@ def _nasa_zone(head: str) -> str | None:
 
 _DATE_AND_HOUR = {0: "year", 1: "month", 2: "day", 3: "hour"}
 
+CANONICAL = Format("canonical CSV", r"\Atime,wind_speed(,.*)?\n[-\dT:]+Z,", stamp="end")
 FORMATS = [
-    Format("canonical CSV", r"\Atime,wind_speed(,.*)?\n[-\dT:]+Z,", stamp="end"),
+    CANONICAL,
     Format("NSRDB", _header("source", "location id"), stamp="instant"),
     Format("WIND Toolkit", r"^siteid,.*data timezone", stamp="instant", height=100),
     Format(

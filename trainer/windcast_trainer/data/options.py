@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from windcast.bundles.format import MAX_STEP_SECONDS
+from windcast.canonical_csv import TIME
 from windcast.channels import UNITS, WIND_SPEED, quantity_of
 from windcast.common.quantities import parse_duration
 from windcast.errors import DataError
 from windcast_trainer.data.periods import Period, parse_period
-
-TIME = "time"
 
 
 @dataclass(frozen=True)

@@ -45,9 +45,8 @@ def _points(table: Table) -> tuple[np.ndarray, np.ndarray]:
         if lost.lines[0] < cells.lines[points[-1]]:
             raise DataError(f"{table.name}, line {lost.lines[0]}: {lost.reason}; correct it")
     for row in range(points[-1]):
-        text = cells.columns[columns[POWER if np.isfinite(speeds[row]) else WIND_SPEED]][
-            row
-        ].as_py()
+        lacking = POWER if np.isfinite(speeds[row]) else WIND_SPEED
+        text = cells.columns[columns[lacking]][row].as_py()
         if row not in points and (row > points[0] or any(map(str.isalnum, text))):
             raise DataError(
                 f"{table.name}, line {cells.lines[row]}: {quoted(text)} is not a number; "

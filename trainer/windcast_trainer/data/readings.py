@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcast.channels import WIND_SPEED
+from windcast.common.times import DAY_SECONDS
 from windcast.errors import DataError
 from windcast_trainer.data.cells import dates, vocabulary
 from windcast_trainer.data.cells.kinds import Kind, distinct, plain
@@ -113,7 +114,7 @@ def names_a_place(name: str) -> bool:
 def _usual_step(written: WrittenStamps) -> float:
     """Seconds between rows, from their times of day alone: the dates are not yet understood."""
     gaps = np.abs(np.diff(written.seconds[:10_000]))
-    return float(np.median(gaps[gaps > 0])) if gaps.any() else 86400.0
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else DAY_SECONDS
 
 
 def _report_damage(log: StepLog, findings: FileFindings) -> None:

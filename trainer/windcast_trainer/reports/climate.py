@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from windcast.channels import WIND_DIRECTION
+from windcast.common.times import DAY_SECONDS
 from windcast_trainer.data.cells.vocabulary import COMPASS
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.page import Block, Chart, Section, Text, percent
@@ -43,7 +44,7 @@ def section(series: Series) -> Section:
     else:
         blocks.append(Text("The data has no direction, so there is no wind rose or frequency map."))
     blocks.append(_distribution(speed[np.isfinite(speed)]))
-    if series.step_seconds < 86400:
+    if series.step_seconds < DAY_SECONDS:
         blocks.append(_daily(series))
     return Section("Wind climate", [*blocks, _seasonal(series)])
 
@@ -114,7 +115,7 @@ def _distribution(speed: np.ndarray) -> Chart:
 
 
 def _daily(series: Series) -> Block:
-    good, hours = np.isfinite(series.speed), series.times % 86400 // 3600
+    good, hours = np.isfinite(series.speed), series.times % DAY_SECONDS // 3600
     days = np.bincount(np.unique(series.times[good] // 3600) % 24, minlength=24)
     if np.sum(days >= _MIN_DAYS) < 2:
         return Text(f"Daily patterns need {_MIN_DAYS} days of data, so none is drawn.")

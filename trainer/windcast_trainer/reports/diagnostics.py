@@ -12,8 +12,10 @@ from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.seasonal import STL
 from statsmodels.tsa.stattools import adfuller, bds
 
-from windcast.channels import WIND_DIRECTION
-from windcast_trainer.data.merge.grid import average
+from windcast.channels import WIND_DIRECTION, WIND_SPEED
+from windcast.common.times import DAY_SECONDS
+from windcast.forecast.steps import Grid
+from windcast_trainer.data.merge.grid import average, step_numbers
 from windcast_trainer.reports import charts
 from windcast_trainer.reports.page import Block, Section, Table, Text, percent
 from windcast_trainer.series import Series
@@ -134,9 +136,10 @@ def _tested(statistic: float, p_value: float) -> str:
 
 def _daily_cycle(series: Series) -> Block:
     step = max(series.step_seconds, 3600)
-    period, leftover = divmod(86400, step)
-    rows = -(-(series.times - series.start) // step)
-    first, values = unbroken(average("", series.speed, rows, rows[-1] + 1), STL_DAYS * period)
+    period, leftover = divmod(DAY_SECONDS, step)
+    rows = step_numbers(series.times - series.start, Grid(step))
+    means = average(WIND_SPEED, series.speed, rows, rows[-1] + 1)
+    first, values = unbroken(means, STL_DAYS * period)
     if leftover or period < 4 or len(values) < 4 * period or values.std() < 1e-6:
         return Text("STL needs four unbroken days of changing wind, with four or more steps a day.")
     # A long seasonal window, or the daily part would follow each day's weather.

@@ -17,7 +17,7 @@ from windcast_trainer.reports.page import Block, Chart, Figures, Section, Text, 
 from windcast_trainer.reports.record import MONTH_HOURS, Record, in_full_months, months_of
 from windcast_trainer.series import Series
 
-HOURS_A_YEAR = 8766
+HOURS_A_YEAR = float(MONTH_HOURS.sum())
 _MIN_METERED = 0.9
 """The power column is summed to a year only if it has this share of the steps with wind."""
 _MAX_DOTS = 4000

@@ -38,7 +38,6 @@ class Chart:
     title: str
     caption: str
     data_url: str
-    """A data URL."""
 
 
 @dataclass(frozen=True)

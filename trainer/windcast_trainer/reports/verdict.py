@@ -14,8 +14,7 @@ from windcast_trainer.reports.energy import Estimate, headline
 from windcast_trainer.reports.page import Block, Figures, Section, Text, percent
 from windcast_trainer.reports.record import Record
 from windcast_trainer.series import Series
-
-_USUAL_HORIZON = 6
+from windcast_trainer.settings import Settings
 
 
 def section(series: Series, run: ReportBacktest | None, estimate: Estimate | None) -> Section:
@@ -77,12 +76,12 @@ def _long_term(record: Record) -> Text:
 
 
 def _error_to_beat(series: Series) -> Text:
-    speed = series.speed
-    changes = [speed[n:] - speed[:-n] for n in range(1, _USUAL_HORIZON + 1)]
-    if np.isfinite(changes[0]).sum() < origins_needed(_USUAL_HORIZON):
+    speed, horizon = series.speed, Settings.horizon
+    changes = [speed[n:] - speed[:-n] for n in range(1, horizon + 1)]
+    if np.isfinite(changes[0]).sum() < origins_needed(horizon):
         return Text("The steps are too few to say how well this wind can be forecast.")
     return Text(
-        f"Up to {format_duration(_USUAL_HORIZON * series.step_seconds)} ahead, persistence, "
+        f"Up to {format_duration(horizon * series.step_seconds)} ahead, persistence, "
         "which assumes that the wind stays as it is, had a typical error (RMSE) of "
         f"{np.sqrt(np.nanmean(np.concatenate(changes) ** 2)):.2f} m/s in this data. That is what "
         "a model has to beat."

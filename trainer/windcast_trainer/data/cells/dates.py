@@ -4,8 +4,9 @@ import datetime
 import re
 import unicodedata
 
+from windcast.common.times import DAY_SECONDS
+
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-DAY = 86400
 EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 _GAP = r"[-/._ 年月]{1,2}"
@@ -97,7 +98,13 @@ def parse_clock(text: str) -> tuple[float, str] | None:
             return None
         hour = hour % 12 + (12 if match[7] == "p" else 0)
     seconds = 3600 * hour + 60 * minute + second
-    return (seconds, match[8] or "") if minute < 60 and second < 61 and seconds <= DAY else None
+    is_valid = minute < 60 and second < 61 and seconds <= DAY_SECONDS
+    return (seconds, match[8] or "") if is_valid else None
+
+
+def unix_scale(number: float) -> float | None:
+    """Seconds per unit, if this could be Unix time: in seconds, or down to nanoseconds."""
+    return next((scale for scale in (1, 1e-3, 1e-6, 1e-9) if 3e8 < number * scale < 4.2e9), None)
 
 
 def order_in(date_format: str) -> str | None:

@@ -76,6 +76,11 @@ def gust_meaning(name: str, below: str = "") -> Meaning | None:
     return replace(speed, quantity=WIND_GUST) if speed and speed.quantity == WIND_SPEED else None
 
 
+def any_meaning(name: str) -> Meaning | None:
+    """That of a mean or of a gust."""
+    return meaning_of(name) or gust_meaning(name)
+
+
 def _meaning(words: list[str], height: float | None, name: str, below: str) -> Meaning | None:
     quantity = _quantity(words, words_of(below), height)
     if not quantity or vocab.OTHER_THINGS[quantity].intersection(words):
@@ -103,6 +108,11 @@ def not_the_mean(name: str) -> bool:
     return bool(vocab.NOT_THE_MEAN.intersection(words)) or any(
         part in word for word in words for part in vocab.NOT_THE_MEAN_PARTS
     )
+
+
+def without_asides(name: str) -> str:
+    """The name up to its first bracket, where its unit or a remark begins."""
+    return re.sub(r"(?<=.)[(\[].*", "", name).rstrip()
 
 
 def split_height(name: str) -> tuple[str, float | None]:

@@ -183,12 +183,7 @@ UNIT_SPELLINGS = {
 }
 RARE_UNITS = {
     WIND_SPEED: {"cm/s": Unit(0.01)},
-    WIND_DIRECTION: {
-        "rad": Unit(57.29577951308232),
-        "10sdeg": Unit(10),
-        "16ths": Unit(22.5),
-        "8ths": Unit(45),
-    },
+    WIND_DIRECTION: {"10sdeg": Unit(10), "16ths": Unit(22.5), "8ths": Unit(45)},
     HUMIDITY: {"fraction": Unit(100)},
 }
 COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"

@@ -3,13 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from windcast.channels import (
-    WIND_GUST,
-    WIND_SPEED,
-    is_channel,
-    quantity_of,
-    split_channel,
-)
+from windcast.channels import WIND_GUST, WIND_SPEED, is_channel, quantity_of, split_channel
 from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.codes import codes_among
 from windcast_trainer.data.cells.kinds import plain
@@ -21,6 +15,7 @@ from windcast_trainer.data.cells.meanings import (
     not_the_mean,
     split_height,
     unit_in,
+    without_asides,
     words_of,
 )
 from windcast_trainer.data.columns.legends import column_legends
@@ -58,7 +53,7 @@ def canonical_columns(layout: Layout, free: list[int]) -> dict[str, Choice]:
     found: dict[str, list[Choice]] = {}
     for column in free:
         name, below = layout.names[column], layout.below[column]
-        station, written = split_channel(re.sub(r"\s*[(\[].*", "", name))
+        station, written = split_channel(without_asides(name))
         quantity = plain(written).replace(" ", "_")
         # Where the case of the names was changed, that of the station was too.
         channel = f"{station if quantity == written else station.lower()}.{quantity}".lstrip(".")
@@ -143,7 +138,7 @@ def components(layout: Layout) -> list[Choice]:
     east, north = {}, {}
     for column, name in enumerate(layout.names):
         unit = unit_in(WIND_SPEED, name, layout.below[column])
-        text, height = split_height(re.sub(r"[(\[].*", "", name))
+        text, height = split_height(without_asides(name))
         words = set(words_of(text)) - vocabulary.FILLERS - {"wind", "component", "speed"}
         numbers = [word for word in words if word.isdecimal()]
         height = float(numbers[0]) if numbers else height

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from windcast.common.times import DAY_SECONDS
 from windcast_trainer.data.columns.scales import HIGHEST_MEAN_SPEED
 from windcast_trainer.data.columns.units import BORROWED, Settled
 from windcast_trainer.data.columns.written import Written
-from windcast_trainer.data.findings import counted
+from windcast_trainer.data.formats import CANONICAL
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.read import Cells, Table
 
 _HIGHEST_STORM = 25.0
 """m/s: a median that even a file of one storm seldom has."""
-_WEEK_SECONDS = 7 * 86400
+_WEEK_SECONDS = 7 * DAY_SECONDS
 _HIGHEST_GUST_FACTOR = 2.6
 """Gusts of 1.4 times the mean pass this if they are in knots, mph or km/h and the mean in m/s."""
 _ROUNDING = 0.3
@@ -33,7 +34,7 @@ def check_speed(
         f"confirm its unit give {options.flag('unit', written.channel, 'UNIT')}"
     )
     is_long = len(real) * step_seconds >= _WEEK_SECONDS
-    is_defined = table.layout.format.name == "canonical CSV"  # Its speeds are m/s by definition.
+    is_defined = table.layout.format is CANONICAL  # Its speeds are m/s by definition.
     if (is_long or median > _HIGHEST_STORM) and not is_defined:
         table.findings.doubt(sentence)
     else:
@@ -70,10 +71,7 @@ def check_gust(
             f"as high; give {options.flag('unit', mean.channel, 'UNIT')}"
         )
     # Canonical CSV holds what a device had, and `replay` gives a model just that.
-    if below.any() and not written.choice.is_canonical:
+    if not written.choice.is_canonical:
         gusts[below] = np.nan
-        findings.warnings.append(
-            f"{label}: a gust below its mean in {counted(int(below.sum()), 'cell')}, left empty "
-            f"(the first on line {cells.lines[below.argmax()]})"
-        )
+        findings.left_empty(f"{label}: a gust below its mean", cells.lines[below])
     return True

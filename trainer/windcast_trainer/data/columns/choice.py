@@ -1,20 +1,12 @@
 """Choosing the column that gives each channel."""
 
-from windcast.channels import (
-    POWER,
-    UNITS,
-    WIND_DIRECTION,
-    WIND_GUST,
-    WIND_SPEED,
-)
+from windcast.canonical_csv import TIME
+from windcast.channels import POWER, UNITS, WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.errors import DataError
 from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.codes import usual_unit
 from windcast_trainer.data.cells.kinds import Kind, kind_of
-from windcast_trainer.data.cells.meanings import (
-    Meaning,
-    words_of,
-)
+from windcast_trainer.data.cells.meanings import Meaning, words_of
 from windcast_trainer.data.columns.candidates import (
     Choice,
     canonical_columns,
@@ -24,7 +16,7 @@ from windcast_trainer.data.columns.candidates import (
 )
 from windcast_trainer.data.columns.evidence import with_evidence
 from windcast_trainer.data.findings import NoWindDataError, listed
-from windcast_trainer.data.options import TIME, ReadOptions
+from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Table
 

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windcast.channels import (
-    WIND_SPEED,
-)
+from windcast.channels import WIND_SPEED
 from windcast.common.units import speed_of
 from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.codes import UNIT_CODES

@@ -3,15 +3,10 @@
 import itertools
 import re
 
-from windcast.channels import (
-    WIND_SPEED,
-)
+from windcast.channels import WIND_SPEED
 from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.kinds import plain
-from windcast_trainer.data.cells.meanings import (
-    known_unit,
-    words_of,
-)
+from windcast_trainer.data.cells.meanings import known_unit, words_of
 from windcast_trainer.data.table.layout import Layout
 
 _MENTION = re.compile(

@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from windcast.channels import (
-    PRESSURE,
-    TEMPERATURE,
-    WIND_SPEED,
-)
+from windcast.channels import PRESSURE, TEMPERATURE, WIND_SPEED
 from windcast.forecast.quality import LIMITS
 from windcast_trainer.data.cells.meanings import to_unit
 from windcast_trainer.data.columns.written import Written

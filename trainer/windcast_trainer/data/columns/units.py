@@ -24,15 +24,12 @@ from windcast.errors import DataError
 from windcast.forecast.quality import LIMITS
 from windcast_trainer.data.cells import vocabulary
 from windcast_trainer.data.cells.codes import usual_unit
-from windcast_trainer.data.cells.meanings import (
-    known_unit,
-    meaning_of,
-    words_of,
-)
+from windcast_trainer.data.cells.meanings import known_unit, meaning_of, words_of
 from windcast_trainer.data.columns import evidence, scales
 from windcast_trainer.data.columns.legends import mentioned_units
 from windcast_trainer.data.columns.written import Written
-from windcast_trainer.data.findings import counted, listed
+from windcast_trainer.data.findings import listed
+from windcast_trainer.data.formats import CANONICAL
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.read import Cells, Table
 
@@ -115,13 +112,9 @@ class UnitFinder:
                 return self._doubt(written, f"{source} says {units}", written.unit)
             return None
         unknown = np.isfinite(written.numbers) & ~np.logical_or.reduce(list(rows.values()))
-        if unknown.any():
-            self.table.findings.warnings.append(
-                f"{source} gives {written.label} no known unit in "
-                f"{counted(int(unknown.sum()), 'row')}, left empty "
-                f"(the first on line {self.cells.lines[unknown.argmax()]})"
-            )
-            written.present[unknown] = False
+        reason = f"{source} gives {written.label} no known unit"
+        self.table.findings.left_empty(reason, self.cells.lines[unknown], "row")
+        written.present[unknown] = False
         return Settled(written, units, f"by {source}", rows)
 
     def _stated(self, written: Written, unit: str) -> Settled:
@@ -148,7 +141,7 @@ class UnitFinder:
         scale = scales.direction_scale(written)
         if not scale or written.unit not in (None, "degrees"):
             return Settled(written, written.unit or "degrees")
-        is_stated = written.unit or self.table.layout.format.name == "canonical CSV"
+        is_stated = written.unit or self.table.layout.format is CANONICAL
         unit = "degrees" if is_stated else None if scale == "8ths" else scale
         self.table.findings.warnings.append(
             f"the direction in {written.label} stays too small for degrees, and is "

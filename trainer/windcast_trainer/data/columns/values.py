@@ -2,13 +2,7 @@
 
 import numpy as np
 
-from windcast.channels import (
-    PRESSURE,
-    WIND_DIRECTION,
-    WIND_GUST,
-    WIND_SPEED,
-    quantity_of,
-)
+from windcast.channels import PRESSURE, WIND_DIRECTION, WIND_GUST, WIND_SPEED, quantity_of
 from windcast.common.units import speed_of
 from windcast.errors import DataError, WindcastError
 from windcast.forecast.quality import LIMITS
@@ -18,7 +12,7 @@ from windcast_trainer.data.columns.candidates import Choice
 from windcast_trainer.data.columns.checks import check_gust, check_speed
 from windcast_trainer.data.columns.units import Settled, UnitFinder
 from windcast_trainer.data.columns.written import Written, read_written
-from windcast_trainer.data.findings import ColumnFindings, counted
+from windcast_trainer.data.findings import ColumnFindings
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.read import Cells, Table
 
@@ -107,9 +101,6 @@ def _within_limits(table: Table, cells: Cells, written: Written, column: np.ndar
     if len(rows):
         texts = dict.fromkeys(cells.columns[written.choice.column].take(rows[:200]).to_pylist())
         examples = ", ".join(text.strip() for text in list(texts)[:3])
-        table.findings.warnings.append(
-            f"{written.label}: a missing-value code or an impossible value "
-            f"({examples}) in {counted(len(rows), 'cell')}, left empty "
-            f"(the first on line {cells.lines[rows[0]]})"
-        )
+        reason = f"{written.label}: a missing-value code or an impossible value ({examples})"
+        table.findings.left_empty(reason, cells.lines[rows])
     return column.round(6)

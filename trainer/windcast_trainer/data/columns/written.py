@@ -5,13 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windcast.channels import (
-    POWER,
-    UNITS,
-    WIND_DIRECTION,
-    WIND_SPEED,
-    quantity_of,
-)
+from windcast.channels import POWER, UNITS, WIND_DIRECTION, WIND_SPEED, quantity_of
 from windcast.common.units import speed_of
 from windcast.errors import DataError
 from windcast_trainer.data.cells.numbers import parse_numbers

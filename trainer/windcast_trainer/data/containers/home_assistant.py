@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from windcast.canonical_csv import TIME
 from windcast.channels import (
     HUMIDITY,
     PRESSURE,
@@ -21,14 +22,13 @@ from windcast.channels import (
     quantity_of,
 )
 from windcast.common.quantities import format_duration
-from windcast.common.times import format_time
+from windcast.common.times import HOUR_SECONDS, format_time
 from windcast.common.units import speed_of
 from windcast.errors import DataError
 from windcast_trainer.data import limits
 from windcast_trainer.data.cells.meanings import (
-    gust_meaning,
+    any_meaning,
     known_unit,
-    meaning_of,
     not_the_mean,
     to_unit,
     words_of,
@@ -36,11 +36,10 @@ from windcast_trainer.data.cells.meanings import (
 from windcast_trainer.data.cells.numbers import parse_numbers
 from windcast_trainer.data.containers.recorder import STATISTICS, Entity, Recorder
 from windcast_trainer.data.findings import NoWindDataError, Remarks, counted, listed, quoted
-from windcast_trainer.data.options import TIME, ReadOptions
+from windcast_trainer.data.options import ReadOptions
 
-_HOUR = 3600
-_STEPS = (300, 600, 900, 1800, _HOUR)
-_LONGEST_HOLD = 6 * _HOUR
+_STEPS = (300, 600, 900, 1800, HOUR_SECONDS)
+_LONGEST_HOLD = 6 * HOUR_SECONDS
 """A state that is not reported again within this time is taken for that of a dead sensor."""
 
 
@@ -123,7 +122,7 @@ def _is_outdoors(entity: Entity, device: list[str]) -> bool:
 
 def _quantity(entity: Entity) -> str | None:
     """By its name, or else by its device class, or by "wind" with a unit that tells."""
-    meaning = gust_meaning(entity.name) or meaning_of(entity.name)
+    meaning = any_meaning(entity.name)
     if meaning and meaning.quantity in (TEMPERATURE, PRESSURE, HUMIDITY):
         return meaning.quantity
     is_classed = entity.device_class in (WIND_SPEED, WIND_DIRECTION)
@@ -140,7 +139,7 @@ def _quantity(entity: Entity) -> str | None:
 
 def _header(entity: Entity, quantity: str) -> str:
     """The entity's name, with its quantity if the name does not say it, and its unit."""
-    meaning = gust_meaning(entity.name) or meaning_of(entity.name)
+    meaning = any_meaning(entity.name)
     is_said = meaning and meaning.quantity == quantity
     asides = [entity.unit] if is_said else [quantity.replace("_", " "), entity.unit]
     return entity.name + "".join(f" ({aside})" for aside in asides if aside)
@@ -150,18 +149,18 @@ def _step(recorder: Recorder, speed: Entity, options: ReadOptions, remarks: Rema
     """The table's step, in seconds: one that divides the step that is asked for."""
     hours = recorder.statistics(speed.name, "statistics")["time"]
     if options.step_seconds:
-        step = int(np.gcd.reduce([options.step_seconds, options.phase_seconds or 0, _HOUR]))
+        step = int(np.gcd.reduce([options.step_seconds, options.phase_seconds or 0, HOUR_SECONDS]))
     elif len(hours):
-        step = _HOUR
+        step = HOUR_SECONDS
     else:
         gaps = np.diff(recorder.states(speed.name)["time"])
         usual = np.median(gaps) if len(gaps) else 0
-        step = next((step for step in _STEPS if step >= 0.9 * usual), _HOUR)
+        step = next((step for step in _STEPS if step >= 0.9 * usual), HOUR_SECONDS)
     remarks.notes.append(
         f"steps of {format_duration(step)} from the statistics, and where there are none from the "
         "states, each weighted by the time for which it held"
     )
-    if len(hours) and step < _HOUR:
+    if len(hours) and step < HOUR_SECONDS:
         remarks.warnings.append(
             f"{counted(len(hours), 'hour')} of long-term statistics are too coarse for this step, "
             "and are not read; --step 1h takes them"

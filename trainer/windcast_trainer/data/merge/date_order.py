@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from windcast.common.times import DAY_SECONDS
 from windcast.errors import DataError
 from windcast_trainer.data.cells import dates
 from windcast_trainer.data.findings import FileFindings, quoted
@@ -78,7 +79,7 @@ def local_seconds(written: WrittenStamps, order: str, findings: FileFindings) ->
         days = [day and dates.parse_date(f"{year}-{day.month}-{day.day}", "ymd") for day in days]
         findings.notes.append(f"a typical year, with months of different years: all put in {year}")
     counts = np.array([day.toordinal() - dates.EPOCH if day else np.nan for day in days])
-    return counts[written.date_of_row] * dates.DAY + written.seconds
+    return counts[written.date_of_row] * DAY_SECONDS + written.seconds
 
 
 def _in_nominal_years(days: Days, day_of_row: np.ndarray, findings: FileFindings) -> np.ndarray:
@@ -91,7 +92,7 @@ def _in_nominal_years(days: Days, day_of_row: np.ndarray, findings: FileFindings
     years += LEAP_YEAR - leap[0] if len(leap) else NOMINAL_YEAR - years.min(initial=0)
     months = ((years - 1970) * 12 + month - 1).astype("datetime64[M]")
     seconds = np.full(len(dated), np.nan)
-    seconds[dated] = (months.astype("datetime64[D]").astype(int) + day - 1) * dates.DAY
+    seconds[dated] = (months.astype("datetime64[D]").astype(int) + day - 1) * DAY_SECONDS
     if len(years):
         findings.warnings.append(
             f"the dates have no year, so they are laid out from {years.min()}; to match them "

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windcast.common.times import parse_time
+from windcast.common.times import DAY_SECONDS, parse_time
 from windcast.errors import DataError
 from windcast_trainer.data import limits
 from windcast_trainer.data.cells import dates
@@ -16,7 +16,7 @@ from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.readings import Readings
 from windcast_trainer.data.time import zones
 
-_YEAR = 365.25 * dates.DAY
+_YEAR = 365.25 * DAY_SECONDS  # With the mean year, a full century would be past the limit.
 _BY_THE_FORMAT = "by the format"
 _REMEDY = "--timezone, such as Europe/Paris or UTC-5"
 

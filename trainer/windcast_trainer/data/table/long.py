@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from windcast.channels import WIND_SPEED
 from windcast.errors import DataError
 from windcast_trainer.data import limits
-from windcast_trainer.data.cells import vocabulary
+from windcast_trainer.data.cells import dates, vocabulary
 from windcast_trainer.data.cells.kinds import Kind, distinct, kind_of, plain
-from windcast_trainer.data.cells.meanings import gust_meaning, meaning_of, words_of
+from windcast_trainer.data.cells.meanings import any_meaning, meaning_of, words_of
 from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Cells, DerivedTable, Table
@@ -26,7 +26,7 @@ _QUANTITY = re.compile(
     r"entity|element|param(eter|etre|etro)?|variable|field|measure(ment)?|metric|quantity|"
     r"statistic|sensor|channel|tag|topic|signal|item|key"
 )
-_UNIT = re.compile(r"units?|uom|einheit|eenheid|unite|unidad|enhet")
+_UNIT = re.compile("|".join(vocabulary.UNIT))
 _HEIGHT = re.compile(r"height|level|hohe|hoehe|hoogte|hauteur|altura")
 _DETAIL = re.compile(r"sensor|channel|boom|stat(istics?)?|agg(regat(e|ion))?|function|method")
 
@@ -72,7 +72,7 @@ def widen(table: Table, times: list[int], options: ReadOptions) -> Table:
     units = [c for c in _named(layout, free, _UNIT) if layout.kind(c) is not Kind.NUMBER]
     free = [column for column in free if column not in units]
     words = [column for column in free if layout.kind(column) is Kind.WORD]
-    understood = [c for c in words if any(map(_is_understood, set(layout.cells(c))))]
+    understood = [c for c in words if any(map(any_meaning, set(layout.cells(c))))]
     # The wind may come only after many rows of other things.
     naming = understood or _named(layout, words, _QUANTITY)
     numbers = [c for c in free if Kind.NUMBER in map(kind_of, layout.cells(c))]
@@ -99,10 +99,6 @@ def _named(layout: Layout, columns: list[int], word: re.Pattern[str]) -> list[in
     """Those whose name has such a word, the shortest first: "unit" before "level.unit"."""
     found = [c for c in columns if any(map(word.fullmatch, words_of(layout.names[c])))]
     return sorted(found, key=lambda column: len(words_of(layout.names[column])))
-
-
-def _is_understood(name: str) -> bool:
-    return bool(meaning_of(name) or gust_meaning(name))
 
 
 def _value_columns(layout: Layout, free: list[int], numbers: list[int]) -> list[int]:
@@ -234,9 +230,8 @@ class _Widened(DerivedTable):
         texts, rows = distinct(self._cells.columns[self._roles.times[0]])
         with contextlib.suppress(ValueError):
             numbers = np.array(texts, float)
-            while 1e10 < np.median(numbers) < np.inf:  # Milliseconds, or finer.
-                numbers /= 1000
-            return numbers[rows] if np.median(numbers) > 3e8 else None
+            scale = dates.unix_scale(float(np.median(numbers)))
+            return numbers[rows] * scale if scale else None
         moments = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
         epoch = np.datetime64(0, "s")  # Not pandas's, whose nanoseconds hold only 584 years.
         seconds = (moments.tz_localize(None).to_numpy() - epoch) / np.timedelta64(1, "s")

@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from windcast_trainer.data.cells.kinds import distinct
-from windcast_trainer.data.cells.meanings import gust_meaning, meaning_of
-from windcast_trainer.data.findings import counted
+from windcast_trainer.data.cells.meanings import any_meaning
 from windcast_trainer.data.table.read import Cells, DerivedTable, Table
 
 
@@ -73,7 +72,7 @@ def _joined_parts(names: list[str]) -> list[Part]:
     """Those of the first column whose name is itself several names."""
     for name in names:
         pieces = _JOINED.split(name)
-        if len(pieces) > 1 and all(meaning_of(piece) or gust_meaning(piece) for piece in pieces):
+        if len(pieces) > 1 and all(map(any_meaning, pieces)):
             others = ["[^/|;@]*"] * len(pieces)
             cells = (
                 [*others[:i], "(?P<value>[^/|;@]*)", *others[i + 1 :]] for i in range(len(pieces))
@@ -124,9 +123,5 @@ class _Unpacked(DerivedTable):
             taken = [_take(self._parts[column][1], text) for text in texts]
             columns[column] = pa.array([text for text, _ in taken], pa.large_string()).take(rows)
             flagged = cells.lines[np.array([bad for _, bad in taken], bool)[rows]]
-            if len(flagged):
-                self.findings.warnings.append(
-                    f"{self.label(column)}: flagged as suspect or wrong in "
-                    f"{counted(len(flagged), 'cell')}, left empty (the first on line {flagged[0]})"
-                )
+            self.findings.left_empty(f"{self.label(column)}: flagged as suspect or wrong", flagged)
         return Cells(cells.lines, columns)

@@ -13,7 +13,7 @@ from windcast.channels import WIND_SPEED
 from windcast.errors import DataError
 from windcast_trainer.data import limits
 from windcast_trainer.data.cells.kinds import looks_like_data, plain
-from windcast_trainer.data.cells.meanings import meaning_of
+from windcast_trainer.data.cells.meanings import meaning_of, without_asides
 from windcast_trainer.data.containers.text import SPACES
 from windcast_trainer.data.containers.unpack import InputFile, naming_damage
 from windcast_trainer.data.findings import FileFindings, listed, quoted
@@ -69,7 +69,7 @@ class Table:
                     return spellings.index(wanted)
         if name.isdecimal() and 1 <= int(name) <= len(names):
             return int(name) - 1
-        bare = [plain(other).split("(")[0].split("[")[0].strip() for other in names]
+        bare = [without_asides(plain(other)) for other in names]
         for spellings in (bare, [plain(other) for other in self.layout.written]):
             if spellings.count(plain(name)) == 1:
                 return spellings.index(plain(name))

@@ -3,12 +3,14 @@
 import re
 import statistics
 
+from windcast.canonical_csv import TIME
+from windcast.common.times import DAY_SECONDS
 from windcast.errors import DataError
 from windcast_trainer.data.cells import dates, vocabulary
 from windcast_trainer.data.cells.kinds import Kind, plain
 from windcast_trainer.data.cells.meanings import words_of
 from windcast_trainer.data.findings import NoWindDataError
-from windcast_trainer.data.options import TIME, ReadOptions
+from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.layout import Layout
 from windcast_trainer.data.table.read import Table
 from windcast_trainer.data.time.parts import (
@@ -18,9 +20,7 @@ from windcast_trainer.data.time.parts import (
     named_parts,
     parts_in_order,
 )
-from windcast_trainer.data.time.zones import parse_zone
-
-_ZONE_NAME = r"tz(_cd)?|time[ _]?zone|utc[ _]offset|zeitzone|aikavyöhyke|tids+one?|tidszon|tijdzone"
+from windcast_trainer.data.time.zones import ZONE_WORDS, parse_zone
 
 
 def find_time_columns(table: Table, options: ReadOptions) -> dict[str, int]:
@@ -74,9 +74,7 @@ def _found(table: Table, options: ReadOptions) -> dict[str, int]:
     stamps = [column for column in every if _holds_dates(layout, column)]
     if not stamps and "%" in (options.date_format or ""):
         named = (vocabulary.TIME.intersection(words_of(name)) for name in layout.names)
-        stamps = [column for column, words in enumerate(named) if words and layout.cells(column)][
-            :1
-        ]
+        stamps = [c for c, words in enumerate(named) if words and layout.cells(c)][:1]
     if not stamps:
         if give_a_date(parts):
             # An hour may stand beside the whole time of day.
@@ -103,7 +101,7 @@ def _qualifiers(layout: Layout, columns: list[int]) -> dict[str, int]:
         cells = {plain(cell) for cell in layout.cells(column)}
         if cells and all(re.fullmatch(r"[ap]\.? ?m\.?", cell) for cell in cells):
             roles["am or pm"] = column
-        elif re.fullmatch(_ZONE_NAME, plain(layout.names[column])) or (
+        elif re.fullmatch(f"tz(_cd)?|{ZONE_WORDS}", plain(layout.names[column])) or (
             cells and all(re.match("utc|gmt|[cm]es?[tz]$", c) and parse_zone(c) for c in cells)
         ):
             roles["zone"] = column
@@ -133,7 +131,7 @@ def _has_clock(layout: Layout, column: int) -> bool:
     """A spreadsheet may write a bare date with a midnight after it."""
     cells = [plain(cell) for cell in layout.cells(column)]
     if scale := epoch_scale(layout, column):
-        return scale < dates.DAY or any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
+        return scale < DAY_SECONDS or any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
     matches = [re.match(dates.STAMP_PATTERN, cell) for cell in cells]
     clocks = [dates.parse_clock(match["clock"]) for match in matches if match]
     return any(clock and clock[0] for clock in clocks)
@@ -166,5 +164,5 @@ def epoch_scale(layout: Layout, column: int) -> float | None:
         return None
     median = statistics.median_low(numbers)
     if 18_000 < median < 80_000:
-        return dates.DAY
-    return next((scale for scale in (1, 1e-3, 1e-6, 1e-9) if 3e8 < median * scale < 4.2e9), None)
+        return DAY_SECONDS
+    return dates.unix_scale(median)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from windcast_trainer.data.cells import dates, vocabulary
 from windcast_trainer.data.cells.kinds import plain
-from windcast_trainer.data.cells.meanings import words_of
+from windcast_trainer.data.cells.meanings import without_asides, words_of
 from windcast_trainer.data.table.layout import Layout
 
 DAY_OF_YEAR = "day of the year"
@@ -88,7 +88,7 @@ def give_a_date(roles: dict[str, int]) -> bool:
 
 def _word(name: str) -> str:
     """A column's name without its unit and its asides, run together."""
-    bare = re.sub(r"(?<=.)[(\[].*", "", plain(name))
+    bare = without_asides(plain(name))
     word = "".join(w for w in re.findall(r"[^\W\d_]+", bare) if w not in NO_PART)
     return "yyyy" if word.endswith("yyyy") else "".join(words_of(word))
 

@@ -10,11 +10,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windcast.canonical_csv import TIME
+from windcast.common.times import DAY_SECONDS
 from windcast.errors import DataError
 from windcast_trainer.data.cells import dates
 from windcast_trainer.data.cells.kinds import distinct, plain
 from windcast_trainer.data.cells.numbers import parse_numbers
-from windcast_trainer.data.options import TIME, ReadOptions
+from windcast_trainer.data.options import ReadOptions
 from windcast_trainer.data.table.read import Cells, Table
 from windcast_trainer.data.time.columns import epoch_scale
 from windcast_trainer.data.time.parts import DAY_OF_YEAR, IN_DOUBT
@@ -86,7 +88,7 @@ def _read_columns(
 def _by_halves(seconds: np.ndarray, column: pa.Array) -> np.ndarray:
     """Times on a clock of 12 hours, with am or pm in `column`, as those on one of 24."""
     texts, rows = distinct(column)
-    half = dates.DAY / 2
+    half = DAY_SECONDS / 2
     start = np.array([{"a": 0, "p": half}.get(plain(text)[:1], np.nan) for text in texts])[rows]
     return np.where(seconds < half + 3600, seconds % half + start, seconds)
 
@@ -128,7 +130,7 @@ def _as_clocks(texts: list[str]) -> list[str]:
         return [text.zfill(width) for text in texts]
     if max(map(float, numbers)) > 1 or all(len(number) <= 4 for number in numbers):
         return [text.replace(",", ".") for text in texts]  # 9.30
-    seconds = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce") * dates.DAY
+    seconds = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce") * DAY_SECONDS
     return [
         f"{s // 3600:.0f}:{s // 60 % 60:.0f}:{s % 60:.0f}" if s == s else "?"
         for s in seconds.round()
@@ -152,7 +154,7 @@ def _time_of_day(columns: dict[str, pa.Array], name: str) -> np.ndarray:
         if is_hhmm or np.mean(hour > 24) > 0.3 or len(np.unique(hour[hour > 24])) > 3:
             hour, minute = np.divmod(hour, 100)
     seconds = 3600 * hour + 60 * minute + second
-    valid = (hour >= 0) & (minute >= 0) & (minute <= 60) & (seconds <= dates.DAY)
+    valid = (hour >= 0) & (minute >= 0) & (minute <= 60) & (seconds <= DAY_SECONDS)
     return np.where(valid, seconds, np.nan)
 
 
@@ -175,7 +177,7 @@ def _from_parts(columns: dict[str, pa.Array]) -> WrittenStamps:
     key = np.where(valid, year // 1 * 1e6 + first // 1 * 1000 + second // 1, 0)
     keys, rows = np.unique(key.astype(int), return_inverse=True)
     texts = [_date_text(k // 10**6, k // 1000 % 1000, k % 1000, pair) for k in keys.tolist()]
-    seconds = np.where(valid, second % 1 * dates.DAY, np.nan)
+    seconds = np.where(valid, second % 1 * DAY_SECONDS, np.nan)
     # Four decimals of a day are 9 s, so such times are meant as whole minutes.
     return WrittenStamps(texts, rows, (seconds / 60).round() * 60, has_year="year" in columns)
 
@@ -197,18 +199,18 @@ def _date_text(year: int, first: int, second: int, pair: tuple[str, str] | None)
 
 def _from_number(table: Table, column: pa.Array, scale: float) -> WrittenStamps:
     seconds = _numbers(column) * scale
-    if scale != dates.DAY:
+    if scale != DAY_SECONDS:
         table.findings.notes.append("the stamps are Unix time")
         return _from_seconds(seconds, "z")
     table.findings.notes.append("the stamps are a spreadsheet's days, counted from 1900")
-    return _from_seconds((seconds - _EXCEL_DAYS_TO_1970 * dates.DAY).round(), "")
+    return _from_seconds((seconds - _EXCEL_DAYS_TO_1970 * DAY_SECONDS).round(), "")
 
 
 def _from_seconds(seconds: np.ndarray, zone: str) -> WrittenStamps:
     seconds = np.where(np.abs(seconds) < 6e10, seconds, np.nan)
-    days, rows = np.unique(np.nan_to_num(seconds // dates.DAY).astype(int), return_inverse=True)
+    days, rows = np.unique(np.nan_to_num(seconds // DAY_SECONDS).astype(int), return_inverse=True)
     texts = np.datetime_as_string(days.astype("datetime64[D]")).tolist()
-    return WrittenStamps(texts, rows, seconds % dates.DAY, [zone])
+    return WrittenStamps(texts, rows, seconds % DAY_SECONDS, [zone])
 
 
 def _with_format(columns: dict[str, pa.Array], date_format: str | None) -> WrittenStamps | None:
@@ -238,5 +240,5 @@ def _hours_of_a_year(table: Table, count: int) -> WrittenStamps:
     table.findings.notes.append(
         f"there are no stamps: the rows are laid out from 1 January of {NOMINAL_YEAR}"
     )
-    start = (datetime.date(NOMINAL_YEAR, 1, 1).toordinal() - dates.EPOCH) * dates.DAY
+    start = (datetime.date(NOMINAL_YEAR, 1, 1).toordinal() - dates.EPOCH) * DAY_SECONDS
     return _from_seconds(start + step * np.arange(1.0, count + 1), "")

@@ -7,7 +7,7 @@ import zoneinfo
 
 import numpy as np
 
-from windcast_trainer.data.cells.dates import DAY
+from windcast.common.times import DAY_SECONDS
 from windcast_trainer.data.cells.kinds import plain
 from windcast_trainer.data.formats import EarlierZone
 from windcast_trainer.data.table.layout import Layout
@@ -48,7 +48,8 @@ _IN_TEXT = re.compile(
     r"(?<![a-z])(?:(?:utc|gmt) ?[-+] ?\d[\d:.]*|utc|gmt|ces?t|mes?z|[emp][sd]t(?=[)\]]))(?![a-z])"
     r"|\b(?:africa|america|asia|atlantic|australia|europe|pacific)/[\w/]+"
 )
-_KEY = r"(?:data |logger )?time ?_?zone|zeitzone|utc[ _]offset(?:_seconds)?|offset from utc"
+ZONE_WORDS = r"time ?_?zone|utc[ _]offset|zeitzone|aikavyöhyke|tids+one?|tidszon|tijdzone"
+_KEY = rf"(?:data |logger )?(?:{ZONE_WORDS})(?:_seconds)?|offset from utc"
 
 
 def parse_zone(text: str) -> datetime.tzinfo | None:
@@ -105,9 +106,10 @@ def to_utc(local: np.ndarray, zone: datetime.tzinfo) -> np.ndarray:
 
     NaN where the clock skipped that time, or passed it twice and the rows do not show which pass.
     """
-    days, day_of_row = np.unique(local // DAY, return_inverse=True)
+    days, day_of_row = np.unique(local // DAY_SECONDS, return_inverse=True)
     before, after = (
-        np.array([_offset(zone, (day + shift) * DAY, 0) for day in days]) for shift in (-1, 2)
+        np.array([_offset(zone, (day + shift) * DAY_SECONDS, 0) for day in days])
+        for shift in (-1, 2)
     )
     offsets = before[day_of_row]
     for day in np.flatnonzero(before != after):
