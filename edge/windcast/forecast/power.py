@@ -26,11 +26,16 @@ class PowerCurve:
             raise ValueError("a power curve's speeds and powers must be finite and not negative")
         if any(left >= right for left, right in zip(self.speeds, self.speeds[1:])):
             raise ValueError("a power curve's speeds must rise")
+        self.rated_kw = max(self.powers_kw)
         if not self.rated_kw:
             raise ValueError("a power curve needs a power above zero")
-        self._table = np.array([self.speeds, self.powers_kw])
-        areas = np.diff(self._table[0]) * (self._table[1, 1:] + self._table[1, :-1]) / 2
-        self._areas = np.append(0, areas.cumsum())
+        points, powers = np.array([self.speeds, self.powers_kw])
+        areas = np.append(0, (np.diff(points) * (powers[1:] + powers[:-1]) / 2).cumsum())
+        lines = [points[:-1], areas[:-1], powers[:-1], np.diff(powers) / np.diff(points) / 2]
+        self._lines = np.column_stack([np.zeros(4), np.array(lines), [points[-1], areas[-1], 0, 0]])
+        """For each line and the standstill on either side: at its start, the speed, the area under
+        the curve and the power; and half its slope."""
+        self._edges = np.append(np.nextafter(points[0], -1), points[1:])
 
     @classmethod
     def from_ratings(
@@ -60,10 +65,6 @@ class PowerCurve:
         return {"version": VERSION, "speeds": list(self.speeds), "powers_kw": list(self.powers_kw)}
 
     @property
-    def rated_kw(self) -> float:
-        return max(self.powers_kw)
-
-    @property
     def cut_in(self) -> float:
         """The speed above which it gives power."""
         first = next(n for n, power in enumerate(self.powers_kw) if power > 0)
@@ -84,14 +85,13 @@ class PowerCurve:
 
     def mean_powers(self, speeds: np.ndarray) -> np.ndarray:
         """From [rows, rising speeds]: the mean power between each two of a row, in kW."""
-        points, powers = self._table
-        within = np.minimum(np.maximum(speeds, points[0]), points[-1])
-        left = np.searchsorted(points[1:-1], within)
-        here = np.interp(within, points, powers)
-        areas = self._areas[left] + (within - points[left]) * (powers[left] + here) / 2
-        widths = np.diff(speeds)
-        at_point = (here * (within == speeds))[:, 1:]
-        return np.where(widths > 1e-6, np.diff(areas) / np.maximum(widths, 1e-6), at_point)
+        start, area, power, half_slope = self._lines.take(self._edges.searchsorted(speeds), 1)
+        along = speeds - start
+        rise = half_slope * along
+        power += rise
+        area += power * along
+        widths, at_point = speeds[:, 1:] - speeds[:, :-1], (power + rise)[:, 1:]
+        return np.divide(area[:, 1:] - area[:, :-1], widths, out=at_point, where=widths > 1e-6)
 
     def interval(self, speed: float, lower: float, upper: float) -> Tuple[float, float, float]:
         """The power at `speed`, and the least and the most between `lower` and `upper`, in kW.

@@ -7,7 +7,7 @@ import numpy as np
 
 from windcast.common.times import HOUR_SECONDS
 from windcast.common.validation import array, numbers
-from windcast.forecast.distribution import Distribution
+from windcast.forecast.distribution import Distribution, levels_for
 from windcast.forecast.power import PowerCurve
 
 FIRST_REACH, LEAST_REACH, MOST_REACH = 0.8, 0.25, 1.6
@@ -37,6 +37,8 @@ class EnergyForecast:
     def __init__(self, horizon: int, step_seconds: int, coverage: float) -> None:
         self._horizon, self._hours = horizon, step_seconds / HOUR_SECONDS
         self._tail = (1 - coverage) / 2
+        levels = levels_for(coverage)
+        self._shares, self._middles = np.diff(levels), (levels[1:] + levels[:-1]) / 2
         self._reach = [1 - (1 - FIRST_REACH) * (1 - 1 / horizon)] * 2
         """Below and above."""
         self._rate = RATE * math.sqrt(6 / max(horizon, 6))
@@ -46,29 +48,31 @@ class EnergyForecast:
 
     def forecast(self, curve: PowerCurve, wind: Distribution, step: Optional[int]) -> Energy:
         """`step` is the origin's number, if this forecast is one to learn from."""
-        shares = np.diff(wind.levels)
         # [steps, levels - 1], in kW: the mean power between each two quantiles.
-        powers = curve.mean_powers(np.maximum(wind.knots, 0))
-        means = (powers.dot(shares) * (1 - wind.calm)).round(3)  # To the watt.
+        powers, calms = curve.mean_powers(np.maximum(wind.knots, 0)), wind.calm.tolist()
+        if_windy = powers.dot(self._shares).tolist()
+        # To the watt.
+        means = [round(kw * (1 - calm) * 1000) / 1000 for kw, calm in zip(if_windy, calms)]
         # The sum if every step came at the same level. Its order differs only beyond cut-out.
-        sums = np.sort(np.interp(_EVEN_LEVELS, wind.levels[1:] - shares / 2, powers.sum(axis=0)))
+        sums = np.interp(_EVEN_LEVELS, self._middles, powers.sum(axis=0))
+        sums.sort()
         low, high = (1 / (1 + (1 / self._tail - 1) ** reach) for reach in self._reach)
-        calm = wind.calm.mean()
-        among_winds = (np.array([low, 1 - high]) - calm) / (1 - calm)
+        calm = sum(calms) / len(calms)
+        among_winds = [(level - calm) / (1 - calm) for level in (low, 1 - high)]
         lower, upper = np.interp(among_winds, _EVEN_LEVELS, sums, left=0).tolist()
-        total = float(means.sum())
+        total = sum(means)
         if total < 1e-3 * self._horizon * curve.rated_kw:
             lower = 0.0
         lower, upper = min(lower, total), max(upper, total)
         if step is not None:
-            self._waiting[step] = [lower, upper, 0, 0, *means.tolist()]
+            self._waiting[step] = [lower, upper, 0, 0, *means]
         # To the watt-hour, or as finely as a small turbine in short steps needs.
         most = curve.rated_kw * self._hours * self._horizon
         digits = max(3 - math.floor(math.log10(most)), 3)
         scale = self._hours * 10**digits
         bounds = math.floor(lower * scale + 1e-6), math.ceil(upper * scale - 1e-6)
         expected = min(max(round(total * scale), bounds[0]), bounds[1])
-        return Energy(means.tolist(), *(count / 10**digits for count in (expected, *bounds)))
+        return Energy(means, *(count / 10**digits for count in (expected, *bounds)))
 
     def observe(self, curve: PowerCurve, step: int, speed: Optional[float]) -> None:
         """Take every step, the empty ones too."""

@@ -4,14 +4,15 @@ The site's gust ratio makes a first guess, so the gust follows whatever is publi
 weather model or a fallback. That guess has a correction and a calibration of its own.
 """
 
+import cmath
 import math
-from typing import Any, Dict, Optional, Sequence
+from typing import Any, Dict, List, Optional, Sequence
 
 import numpy as np
 
 from windcast.channels import WIND_DIRECTION, WIND_GUST, WIND_SPEED
 from windcast.common.times import DAY_SECONDS
-from windcast.common.validation import array, number
+from windcast.common.validation import number, numbers
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.learning import feedback
 from windcast.forecast.learning.feedback import Feedback
@@ -24,7 +25,7 @@ RATIO_SECONDS, RATIO_STEPS = 60 * DAY_SECONDS, 500
 """The ratio forgets over the longer of these."""
 USUAL_RATIO, USUAL_RATIO_VARIANCE = 1.4, 0.05
 """Where the wind has hardly varied, this ratio is assumed. The variance is in m²/s²."""
-EXCESS_RATES = 1 / np.array([1, 3, 12, 72])
+EXCESS_RATES = [1 / steps for steps in (1, 3, 12, 72)]
 """How much gustier than usual it has been is averaged over so many steps."""
 BATCH = 16
 GROUPS = [
@@ -40,7 +41,7 @@ class GustRatio:
 
     def __init__(self) -> None:
         self.count = 0
-        self._means = np.zeros(5)
+        self._means = [0.0] * 5
         """Of speed, gust, speed², speed times gust, and gust²."""
         self._fit()
 
@@ -48,11 +49,11 @@ class GustRatio:
         self.count += 1
         memory = min(self.count, max(RATIO_SECONDS / step_seconds, RATIO_STEPS))
         moments = [speed, gust, speed * speed, speed * gust, gust * gust]
-        self._means += (moments - self._means) / memory
+        self._means = [mean + (new - mean) / memory for mean, new in zip(self._means, moments)]
         self._fit()
 
     def _fit(self) -> None:
-        speed, gust, squares, products, gust_squares = self._means.tolist()
+        speed, gust, squares, products, gust_squares = self._means
         variance, covariance = max(squares - speed * speed, 0), products - speed * gust
         steadied = covariance + USUAL_RATIO * USUAL_RATIO_VARIANCE
         self.slope = slope = max(steadied / (variance + USUAL_RATIO_VARIANCE), 1.0)
@@ -61,11 +62,19 @@ class GustRatio:
         self.error = math.sqrt(max(unexplained, 1e-4))
         """In m/s: how far gusts lie from the line."""
 
+    def guess(self, speed: float, lower: float, upper: float, deviations: float) -> List[float]:
+        """In m/s: the gust and its spreads, from the mean speed and the ends of its interval, which
+        spans so many `deviations`."""
+        gust = max(self.intercept + self.slope * speed, speed)
+        scatter = self.error * deviations / 2 * math.sqrt(gust / self.mean_gust)
+        below, above = self.slope * (speed - lower), self.slope * (upper - speed)
+        return [gust, math.hypot(below, scatter), math.hypot(above, scatter)]
+
     def state(self) -> Any:
-        return [self.count, self._means.tolist()]
+        return [self.count, list(self._means)]
 
     def restore(self, state: Any) -> None:
-        self.count, self._means = int(number(state[0], low=0)), np.abs(array(state[1], (5,)))
+        self.count, self._means = int(number(state[0], low=0)), numbers(state[1], 5, low=0)
         self._fit()
 
 
@@ -74,7 +83,7 @@ class GustForecast:
         self.ratio = GustRatio()
         self._step_seconds, self._distances = step_seconds, np.arange(1, horizon + 1)
         self._feedback = Feedback(self._distances, GROUPS, step_seconds, coverage, BATCH)
-        self._excess = np.zeros(len(EXCESS_RATES))
+        self._excess = [0.0] * len(EXCESS_RATES)
         """In m/s: the gusts less those that the ratio gives."""
 
     def observe(self, step: Step, trusted: bool) -> None:
@@ -82,12 +91,15 @@ class GustForecast:
         speed, gust = step.values.get(WIND_SPEED), step.values.get(WIND_GUST)
         if not trusted or speed is None or gust is None:
             if self.ratio.count:
-                self._excess += EXCESS_RATES * (self._excess[-2] / 2 - self._excess)
+                self._average_excess(self._excess[-2] / 2)
             return
         ratio = self.ratio
         ratio.learn(speed, gust, self._step_seconds)
-        self._excess += EXCESS_RATES * (gust - ratio.intercept - ratio.slope * speed - self._excess)
+        self._average_excess(gust - ratio.intercept - ratio.slope * speed)
         self._feedback.observe(step.time // self._step_seconds, gust)
+
+    def _average_excess(self, new: float) -> None:
+        self._excess = [old + rate * (new - old) for old, rate in zip(self._excess, EXCESS_RATES)]
 
     def forecast(
         self,
@@ -100,26 +112,27 @@ class GustForecast:
         ratio, horizon = self.ratio, len(self._distances)
         if ratio.count < MIN_GUSTS:
             return None
-        calibration, records = self._feedback.calibration, self._feedback.blank_records()
+        correction, calibration = self._feedback.correction, self._feedback.calibration
         # The last row is climatology's, which teaches the calibration of the fallbacks.
-        speeds = np.append(wind.speed, climate.speed[0])
-        ends = np.vstack([wind.knots, climate.knots[:1]])[:, calibration.ends].T
-        gusts = np.maximum(ratio.intercept + ratio.slope * speeds, speeds)
-        scatter = ratio.error * calibration.deviations / 2 * np.sqrt(gusts / ratio.mean_gust)
-        sides = np.hypot(ratio.slope * (ends - speeds), scatter)
-        own = reasons.count(None)
-        places = np.where(np.arange(horizon + 1) < own, np.arange(horizon + 1), horizon)
-        learned_from = [horizon]
+        speeds = [*wind.speed.tolist(), climate.speed.item(0)]
+        ends = wind.knots.take(calibration.ends, 1).tolist()
+        ends.append(climate.knots[0].take(calibration.ends).tolist())
+        rows = [
+            ratio.guess(speed, lower, upper, calibration.deviations)
+            for speed, (lower, upper) in zip(speeds, ends)
+        ]
+        own, records, learned_from = reasons.count(None), self._feedback.blank_records(), [horizon]
         if WIND_SPEED in origin.values:
             inputs = records[:-1, feedback.INPUTS :] = self._inputs(wind, climate, origin)
-            proposals = self._feedback.correction.propose(inputs)
-            records[:-1, feedback.UNCORRECTED] = gusts[:-1]
-            records[:-1, feedback.PROPOSAL] = proposals
-            widths = sides.sum(axis=0)[:-1]
-            changes = np.clip(self._feedback.correction.trust * proposals, -widths, widths)
-            gusts[:own] = np.maximum(gusts + np.append(changes, 0), speeds)[:own]
+            proposals = records[:-1, feedback.PROPOSAL] = correction.propose(inputs)
+            records[:, feedback.UNCORRECTED] = [gust for gust, _, _ in rows]
+            changes = (correction.trust * proposals).tolist()
+            for row, speed, change in zip(rows[:own], speeds, changes):
+                gust, below, above = row
+                row[0] = max(gust + min(max(change, -below - above), below + above), speed)
             learned_from += range(own)
-        spreads, doubted = np.vstack([gusts, sides]), np.zeros(horizon + 1, bool)
+        places = np.array([*range(own), *[horizon] * (horizon + 1 - own)])
+        spreads, doubted = np.array(rows).T, np.zeros(horizon + 1, bool)
         forecast, issued = calibration.distribution(places, spreads, ratio.mean_gust, doubted)
         records[:, : feedback.ISSUED] = np.array(issued).T
         step = origin.time // self._step_seconds
@@ -133,8 +146,8 @@ class GustForecast:
         strength = np.minimum(speeds / level, 4)
         hours = daily_waves(origin.time + self._step_seconds * self._distances, 3)
         direction = origin.values.get(WIND_DIRECTION)
-        heading = 0j if direction is None else np.exp(1j * math.radians(direction))
-        excess = self._excess / ratio.error
+        heading = 0j if direction is None else cmath.rect(1, math.radians(direction))
+        excess = [one / ratio.error for one in self._excess]
         inputs = np.empty((len(speeds), sum(group.width for group in GROUPS)))
         inputs[:, :4], inputs[:, 4], inputs[:, 5] = excess, 1, strength - 1
         inputs[:, 6], inputs[:, 7] = (
@@ -153,12 +166,12 @@ class GustForecast:
     def state(self) -> Optional[Dict[str, Any]]:
         if not self.ratio.count:
             return None
-        own = {"ratio": self.ratio.state(), "excess": self._excess.tolist()}
+        own = {"ratio": self.ratio.state(), "excess": list(self._excess)}
         return {**own, **self._feedback.state()}
 
     def restore(self, state: Optional[Dict[str, Any]], same_model: bool) -> None:
         if state is not None:
             self.ratio.restore(state["ratio"])
-            self._excess = array(state["excess"], self._excess.shape)
+            self._excess = numbers(state["excess"], len(self._excess))
             if same_model:
                 self._feedback.restore(state)
