@@ -1,6 +1,7 @@
 """From readings to forecasts. Nothing here has a clock or a thread, or does I/O.
 
 forecaster   takes a finished step through the stages below; start there
+state        all that it has seen and learned, saved and restored
 
 quality        readings -> the same without bad values
 gusts          quick readings -> their means over three seconds

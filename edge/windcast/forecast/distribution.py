@@ -1,6 +1,7 @@
 """The wind's distribution at each step ahead, from which all of a message's figures are read."""
 
-from typing import NamedTuple, Sequence
+from functools import lru_cache
+from typing import NamedTuple, Sequence, Tuple
 
 import numpy as np
 
@@ -21,6 +22,13 @@ def interval_places(coverage: float) -> np.ndarray:
     return np.searchsorted(levels_for(coverage), [tail - 1e-6, 1 - tail - 1e-6])
 
 
+@lru_cache(maxsize=8)
+def _places(rows: int, columns: int) -> Tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of a table that is laid end to end: those in a row, each row's first, and all."""
+    places = np.arange(rows * columns, dtype=float)
+    return places[:columns], places[::columns, None].copy(), places
+
+
 class Distribution(NamedTuple):
     """For each of some steps: a chance of exactly no wind, and else quantiles joined by lines."""
 
@@ -34,13 +42,14 @@ class Distribution(NamedTuple):
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """[steps, levels], in m/s."""
-        calm, count = self.calm[:, None], len(self.levels)
-        among_winds = (levels - calm) / (1 - calm)
+        calm = self.calm[:, None]
+        among_winds = (levels - calm) / (1.0 - calm)
         # One interpolation serves all steps, with their rows laid end to end.
-        places = np.interp(among_winds, self.levels, np.arange(count))
-        places += np.arange(0, self.knots.size, count)[:, None]
-        speeds = np.interp(places, np.arange(self.knots.size), self.knots.ravel())
-        return np.maximum(speeds, 0) * (among_winds > 0)
+        in_row, row_starts, in_all = _places(*self.knots.shape)
+        places = np.interp(among_winds, self.levels, in_row) + row_starts
+        speeds = np.interp(places, in_all, self.knots.ravel())
+        speeds[np.minimum(among_winds, speeds) <= 0.0] = 0.0
+        return np.asarray(speeds)
 
     def chances_above(self, thresholds: "Sequence[float] | np.ndarray") -> np.ndarray:
         """[steps, thresholds]: the chance of more wind than each threshold of 0 m/s or more."""

@@ -1,8 +1,5 @@
 """The Forecaster: finished steps in, forecasts out. It has no I/O, clock or thread."""
 
-import copy
-import hashlib
-import json
 import math
 import os
 from datetime import datetime
@@ -14,30 +11,24 @@ from windcast.backends.base import Backend, require_selftest
 from windcast.bundles.format import Bundle, load_bundle
 from windcast.channels import WIND_SPEED, Values
 from windcast.common.times import DAY_SECONDS, format_time
-from windcast.common.validation import MALFORMED, number, numbers
+from windcast.common.validation import MALFORMED
 from windcast.errors import BackendError, BundleError, DataError, WindcastError
 from windcast.forecast import migration, neighbours
 from windcast.forecast.distribution import Distribution
 from windcast.forecast.entries import Columns, Entries
 from windcast.forecast.features import MAX_WINDOW, Features
-from windcast.forecast.history import History, steps_from_json, steps_to_json
 from windcast.forecast.learning.doubt import Doubt, covering
 from windcast.forecast.learning.drift import model_health
-from windcast.forecast.learning.energy import EnergyForecast
-from windcast.forecast.learning.fallback import Fallback
-from windcast.forecast.learning.gust_forecast import GustForecast
-from windcast.forecast.learning.learned import Choices, Learned
+from windcast.forecast.learning.learned import Choices
 from windcast.forecast.learning.scores import Scores
-from windcast.forecast.learning.weather_input import WeatherInput
 from windcast.forecast.memory import SiteMemory
 from windcast.forecast.message import WIDE_INTERVAL, Forecast
 from windcast.forecast.model import Model, Prediction
 from windcast.forecast.power import PowerCurve
-from windcast.forecast.quality import ReadingCheck, StuckCheck
-from windcast.forecast.steps import AveragedStep, Grid, Step, regrid
+from windcast.forecast.quality import ReadingCheck
+from windcast.forecast.state import VERSION, State
+from windcast.forecast.steps import AveragedStep, Grid, Step
 from windcast.forecast.weather.runs import Run, checked_run
-
-STATE_VERSION = 2
 
 
 class Forecaster:
@@ -61,11 +52,9 @@ class Forecaster:
         self.bundle = bundle
         self.grid = Grid(bundle.step_seconds, bundle.phase_seconds)
         self._max_width, self._adapt = max_width, adapt
-        self.memory = SiteMemory()
         try:
             features = Features(bundle.features)
-            self._begin_learning()
-            self._seen_until = number(bundle.calibration["seen_until"])
+            self._state = State(bundle, features, max_width, adapt)
             curve = PowerCurve.from_json(bundle.power_curve) if bundle.power_curve else None
             if features.width != bundle.selftest_inputs.shape[1] or not all(
                 0 <= column < features.width for column in bundle.calibration["adaptation_inputs"]
@@ -82,12 +71,7 @@ class Forecaster:
         self._neighbours = frozenset(n for n in self.channels if n.endswith("." + WIND_SPEED))
         self._model = Model(features, backend or _cpu_backend(bundle), bundle.model_horizon)
         self._model_id = bundle.model_id
-        self._identity = _identity(bundle)
-        self._history = History(features)
         self._readings = ReadingCheck()
-        self._stuck = StuckCheck(bundle.step_seconds)
-        self._doubt = Doubt()
-        self._last_wind: Optional[int] = None
         self._model_errors = self._consecutive_model_errors = 0
         self._last_model_error: Optional[str] = None
 
@@ -120,7 +104,7 @@ class Forecaster:
         no zone or is not later than the last.
         """
         end = self.grid.step_of(_seconds(time))
-        self._require_later(end)
+        self._require_later(end)  # Before the check remembers these values.
         checked = self._readings.clean(dict(values), end)
         return self.advance(end, checked, self._readings.spike)
 
@@ -140,13 +124,13 @@ class Forecaster:
         self.add_run(run)
 
     def add_run(self, run: Run) -> None:
-        self._weather.site.add(run)
+        self._state.weather.site.add(run)
 
     def remember(self, step: Step) -> None:
         """Learn of the site from a checked step of the past, without forecasting from it."""
         self.memory.learn(step, self.grid.step_seconds)
-        self._weather.site.advance(step.time, step.values.get(WIND_SPEED))
-        self._gusts.observe(step, True)
+        self._state.weather.site.advance(step.time, step.values.get(WIND_SPEED))
+        self._state.gusts.observe(step, True)
 
     def advance(self, time: int, values: Values, spike: Optional[float] = None) -> Forecast:
         """As `update`, for a step on the grid whose readings have passed a ReadingCheck."""
@@ -162,20 +146,22 @@ class Forecaster:
     def forecast(self) -> Forecast:
         """From the last step: the model, its correction and calibration, the weather model,
         doubt, and fallback."""
-        history, origin = self._history, self._history.steps[-1]
-        age, doubted = math.inf if history.anchor is None else history.age, self._fallback.doubted
+        state = self._state
+        history, origin, doubted = state.history, state.history.steps[-1], state.fallback.doubted
+        age = math.inf if history.anchor is None else history.age
         prediction = self._predict() if age == 0 else None
-        plain = self._learned.forecast(prediction, history, doubted)
+        plain = state.learned.forecast(prediction, history, doubted)
         if age > 0:
             plain = self._with_neighbours(plain, age)
-        choices = self._weather.forecast(origin, plain, prediction is not None, age, doubted)
-        choices = covering(self._doubt, choices, self.bundle.coverage)
+        choices = state.weather.forecast(origin, plain, prediction is not None, age, doubted)
+        choices = covering(state.doubt, choices, self.bundle.coverage)
         index, failed = origin.time // self.grid.step_seconds, self._consecutive_model_errors > 0
-        self.distribution, reasons = self._fallback.choose(index, choices, age, failed)
+        self.distribution, reasons = state.fallback.choose(index, choices, age, failed)
         forecast = self._read(self.distribution, plain, reasons, prediction)
         if age == 0:
-            published = [(*entry[1:4], origin.values[WIND_SPEED]) for entry in forecast.steps]
-            self._scores.waiting.add(index, published)
+            now = origin.values[WIND_SPEED]
+            published = [(entry.speed, entry.lower, entry.upper, now) for entry in forecast.steps]
+            state.scores.waiting.add(index, published)
         return forecast
 
     def with_losses(self, forecast: Forecast, delivered: Collection[str]) -> Forecast:
@@ -192,26 +178,27 @@ class Forecaster:
         prediction: Optional[Prediction],
     ) -> Forecast:
         """All of a forecast's figures. `plain` is without the weather model."""
-        history, length, curve = self._history.steps, self.grid.step_seconds, self.power_curve
+        state, length, curve = self._state, self.grid.step_seconds, self.power_curve
+        history = state.history.steps
         time, values = history[-1]
         ends = range(time + length, time + length * (len(reasons) + 1), length)
         directions = prediction.directions[: reasons.count(None)] if prediction else []
         given: Columns = {"timestamp": ends, "reason": reasons}
         given["direction"] = [*directions, *[None] * len(reasons)]
         # A fresh forecast that falls back from its first step is plain climatology.
-        outlook = None if prediction and reasons[0] == WIDE_INTERVAL else self._weather.site.outlook
+        outlook = None if prediction and reasons[0] == WIDE_INTERVAL else state.weather.site.outlook
         if outlook is not None:
-            given["weather_speed"] = self._weather.own_speeds()
+            given["weather_speed"] = state.weather.own_speeds()
         energy = None
         if curve is not None:
-            energy = self._energy.forecast(curve, wind, time // length if prediction else None)
+            energy = state.energy.forecast(curve, wind, time // length if prediction else None)
             given["power_mean_kw"] = energy.powers_kw
-        gusts = self._gusts.forecast(wind, plain.climate, reasons, history[-1])
+        gusts = state.gusts.forecast(wind, plain.climate, reasons, history[-1])
         entries = self._entries.read(wind, gusts, curve, history, given)
         without = [entry.speed for entry in entries]
         if outlook is not None:
             without = (plain.model or plain.climate).speed.round(2).tolist()
-        starts_blank = self._learned.climatology.is_prior
+        starts_blank = state.learned.climatology.is_prior
         return Forecast(
             site=self.bundle.site,
             model=self._model_id,
@@ -220,7 +207,7 @@ class Forecaster:
             coverage=self.bundle.coverage,
             steps=entries,
             degraded=any(channel not in values for channel in self.required),
-            reading_age_seconds=None if self._last_wind is None else time - self._last_wind,
+            reading_age_seconds=None if state.last_wind is None else time - state.last_wind,
             history_seconds=int(self.memory.seconds) if starts_blank else None,
             quantile_levels=self._entries.quantiles,
             thresholds=self._entries.thresholds,
@@ -232,62 +219,47 @@ class Forecaster:
         )
 
     @property
+    def memory(self) -> SiteMemory:
+        return self._state.memory
+
+    @property
     def last_time(self) -> Optional[int]:
-        return self._history.steps[-1].time if self._history.steps else None
+        return self._state.last_time
 
     @property
     def last_values(self) -> Values:
-        return self._history.steps[-1].values if self._history.steps else {}
+        steps = self._state.history.steps
+        return steps[-1].values if steps else {}
 
     def recent_steps(self) -> List[Step]:
-        return list(self._history.steps)
+        return list(self._state.history.steps)
 
     def health(self) -> Dict[str, Any]:
         """How the forecasts have done lately, and what is wrong."""
+        state = self._state
         return {
-            **model_health(self._scores, self._learned),
+            **model_health(state.scores, state.learned),
             "memory_days": round(self.memory.seconds / DAY_SECONDS, 2),
             "missing": [channel for channel in self.required if channel not in self.last_values],
-            "stuck": list(self._stuck.stuck),
-            "doubt": self._doubt.cause,
-            "rejected": {**self._readings.rejected, **self._stuck.rejected},
+            "stuck": list(state.stuck.stuck),
+            "doubt": state.doubt.cause,
+            "rejected": {**self._readings.rejected, **state.stuck.rejected},
             "model_errors": self._model_errors,
             "consecutive_model_errors": self._consecutive_model_errors,
             "last_model_error": self._last_model_error,
-            "weather": self._weather.health(),
+            "weather": state.weather.health(),
         }
 
     def weather_prior(self) -> Optional[Dict[str, Any]]:
         """What it has learned of the weather model, as a bundle holds it."""
-        return self._weather.to_prior()
+        return self._state.weather.to_prior()
 
     def restart(self, steps: Sequence[Step] = ()) -> None:
         """Go on from that history, with no forecast waiting, but keep what has been learned."""
-        self._set_history(steps)
-        self._doubt = Doubt()
-        for part in (self._learned, self._weather, self._fallback, self._gusts, self._energy):
-            part.restart()
-        self._scores.waiting.clear()
+        self._state.restart(steps)
 
     def state(self) -> Dict[str, Any]:
-        return {
-            "version": STATE_VERSION,
-            "site": self.bundle.site,
-            "memory": self.memory.state(),
-            "grid": list(self.grid),
-            "history": steps_to_json(self._history.steps),
-            "last_wind": self._last_wind,
-            "stuck": self._stuck.state(),
-            "doubt": list(self._doubt),
-            "identity": self._identity,
-            "learned": self._learned.state(),
-            "fallback": self._fallback.state(),
-            "scores": self._scores.state(),
-            "past_training": self._past_training,
-            "weather": self._weather.state(),
-            "gusts": self._gusts.state(),
-            "energy": self._energy.state(),
-        }
+        return self._state.to_json()
 
     def restore(self, state: Dict[str, Any]) -> None:
         """Go on from `state`, or raise WindcastError and change nothing.
@@ -295,70 +267,18 @@ class Forecaster:
         Another site's state is of no use. Of another model's, the site's memory is, and the
         history if it can be averaged to this step. Release 0.1.0's is migrated.
         """
-        restored = copy.copy(self)
         try:
-            if state["version"] not in (migration.VERSION, STATE_VERSION):
+            if state["version"] not in (migration.VERSION, VERSION):
                 raise WindcastError(
                     f"the state has version {state['version']!r} and this windcast reads up to "
-                    f"version {STATE_VERSION}; upgrade windcast"
+                    f"version {VERSION}; upgrade windcast"
                 )
             if state["site"] == self.bundle.site:
-                restored._restore(state)
+                restored = State(self.bundle, self._model.features, self._max_width, self._adapt)
+                restored.restore(state)
+                self._state = restored
         except (*MALFORMED, np.linalg.LinAlgError) as error:
             raise WindcastError(f"the saved state is damaged ({error!r}); delete it") from error
-        vars(self).update(vars(restored))
-
-    def _restore(self, state: Dict[str, Any]) -> None:
-        """It replaces the parts that it restores, and changes none that `restore` has copied."""
-        grid, saved = Grid(*state["grid"]), steps_from_json(state["history"])
-        is_released = state["version"] == migration.VERSION
-        same_model = grid == self.grid and state["identity"] == self._identity
-        self._set_history(regrid(saved, grid, self.grid)[0])
-        self._stuck, self._doubt = StuckCheck(self.grid.step_seconds), Doubt()
-        self.memory = SiteMemory()
-        self._begin_learning()
-        if grid == self.grid:
-            self._stuck.restore(state["stuck"])
-        if is_released:
-            for step in saved:
-                self.memory.learn(step, grid.step_seconds)
-            if state["learned"]:
-                level = numbers(state["learned"]["climatology"], 2, low=0)
-                self._learned.climatology.remember_level(*level)
-            if same_model:
-                migration.take_over(state["learned"], self._learned, self._fallback, self._scores)
-                self._past_training = bool(saved) and saved[-1].time > self._seen_until
-            return
-        self.memory.restore(state["memory"])
-        self._weather.restore(state.get("weather"), same_model, self.last_time)
-        self._gusts.restore(state.get("gusts"), same_model)
-        if grid == self.grid:
-            spike, standstill, lasted = (one and number(one) for one in state["doubt"])
-            self._doubt = Doubt(spike, standstill, lasted)
-            self._last_wind = state["last_wind"] and int(number(state["last_wind"]))
-        if same_model:
-            self._learned.restore(state["learned"])
-            self._fallback.restore(state["fallback"])
-            self._scores.restore(state["scores"])
-            self._past_training = bool(state["past_training"])
-            self._energy.restore(state.get("energy"))
-
-    def _begin_learning(self) -> None:
-        """Start afresh all that is learned, but for the site's memory."""
-        bundle = self.bundle
-        self._learned = Learned(bundle, self.memory, self._adapt)
-        self._weather = WeatherInput(bundle)
-        shape = bundle.horizon, bundle.step_seconds, bundle.coverage
-        self._gusts, self._energy = GustForecast(*shape), EnergyForecast(*shape)
-        max_ages = numbers(bundle.calibration["max_age"], bundle.horizon, low=0)
-        self._fallback = Fallback(max_ages, self._max_width, bundle.coverage)
-        self._scores = Scores(bundle.horizon)
-        self._past_training = False
-
-    def _set_history(self, steps: Sequence[Step]) -> None:
-        self._history = History(self._model.features, steps)
-        windy = (step.time for step in reversed(steps) if WIND_SPEED in step.values)
-        self._last_wind = next(windy, None)
 
     def _require_later(self, time: int) -> None:
         last = self.last_time
@@ -370,43 +290,42 @@ class Forecaster:
 
     def _take(self, step: AveragedStep) -> None:
         """Add a step to the history, and learn from it."""
-        length = self.grid.step_seconds
-        self._leave_training(step.time)
-        values = self._stuck.clean(step.values)
-        self._history.add(Step(step.time, values))
-        now = values.get(WIND_SPEED)
-        spike = step.spike
-        unsettled = WIND_SPEED not in step.values and self._history.age <= self.bundle.horizon
+        state, length = self._state, self.grid.step_seconds
+        if not state.past_training and step.time > state.seen_until:
+            self._leave_training(step.time)
+        checked = Step(step.time, state.stuck.clean(step.values))
+        state.history.add(checked)
+        now, spike, index = checked.values.get(WIND_SPEED), step.spike, step.time // length
+        unsettled = WIND_SPEED not in step.values and state.history.age <= self.bundle.horizon
         if spike is None and unsettled:
-            spike = self._doubt.spike
-        self._doubt = Doubt(spike, *self._stuck.standstill(step.values))
+            spike = state.doubt.spike
+        state.doubt = Doubt(spike, *state.stuck.standstill(step.values))
         if now is not None:
-            self._last_wind = step.time
+            state.last_wind = step.time
         # Cups that may have seized teach nothing.
-        now = now if self._doubt.cause is None else None
-        self._weather.observe(step.time, now)
-        self._gusts.observe(self._history.steps[-1], now is not None)
+        now = now if state.doubt.cause is None else None
+        state.weather.observe(step.time, now)
+        state.gusts.observe(checked, now is not None)
         if self.power_curve is not None:
-            self._energy.observe(self.power_curve, step.time // length, now)
+            state.energy.observe(self.power_curve, index, now)
         if now is not None:
-            self._learned.observe(step.time, now)
-            self._fallback.learn(step.time // length, now)
-            self._scores.learn(step.time // length, now)
-            self.memory.learn(self._history.steps[-1], length)
+            state.learned.observe(step.time, now)
+            state.fallback.learn(index, now)
+            state.scores.learn(index, now)
+            state.memory.learn(checked, length)
 
     def _leave_training(self, time: int) -> None:
         """Errors on the steps that the model was trained on are too small to learn from.
 
         Only a replay walks across the end of those. A clock that is put right jumps across.
         """
-        if time > self._seen_until and not self._past_training:
-            self._past_training = True
-            if self.last_time == time - self.grid.step_seconds:
-                self._learned.recalibrate()
-                self._scores = Scores(self.bundle.horizon)
+        self._state.past_training = True
+        if self.last_time == time - self.grid.step_seconds:
+            self._state.learned.recalibrate()
+            self._state.scores = Scores(self.bundle.horizon)
 
     def _with_neighbours(self, choices: Choices, age: float) -> Choices:
-        share = neighbours.share_at(age, self._fallback.max_ages[0])
+        share = neighbours.share_at(age, self._state.fallback.max_ages[0])
         if choices.model is None or share <= 0 or self._neighbours.isdisjoint(self.last_values):
             return choices
         prediction = self._predict()
@@ -415,9 +334,10 @@ class Forecaster:
         return choices._replace(model=neighbours.moved(choices.model, prediction, share))
 
     def _predict(self) -> Optional[Prediction]:
-        assert self._history.anchor is not None
+        history = self._state.history
+        assert history.anchor is not None
         try:
-            prediction = self._model.predict(self._history, self.memory, self._history.anchor)
+            prediction = self._model.predict(history, self.memory, history.anchor)
         except BackendError as error:
             self._model_errors += 1
             self._consecutive_model_errors += 1
@@ -439,9 +359,3 @@ def _cpu_backend(bundle: Bundle) -> Backend:
     backend = CpuBackend(bundle.model)
     require_selftest(backend, bundle)
     return backend
-
-
-def _identity(bundle: Bundle) -> str:
-    """What was learned holds for this model with these tables, and no others."""
-    parts = [bundle.features, bundle.climatology, bundle.calibration, bundle.coverage]
-    return hashlib.sha256(bundle.model + json.dumps(parts, sort_keys=True).encode()).hexdigest()

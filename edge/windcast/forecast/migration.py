@@ -26,7 +26,7 @@ def take_over(old: State, learned: Learned, fallback: Fallback, scores: Scores) 
     for ahead in range(horizon):
         lead = old["leads"][ahead]
         factors = numbers(lead["intervals"][:2], 2, low=1e-9)
-        learned.calibration.stretch[ahead] = np.log(factors / learned.factors[1:, ahead])
+        learned.calibration.stretch[ahead] = np.log(factors / np.array(learned.factors)[:, ahead])
         fallback.switches[ahead].restore(lead["switch"])
         scores.steps_ahead[ahead].restore(lead["score"])
     # Its inputs were the model's features, a constant and two more: today's first ones.

@@ -12,6 +12,7 @@ from windcast import Forecaster, WindcastError
 from windcast.canonical_csv import header_line, row_line
 from windcast.cli import main
 from windcast.forecast.learning.calibration import Calibration, Issued
+from windcast.forecast.resolution import SpeedCounts
 from windcast.forecast.steps import Step
 
 LEVELS = [0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95]
@@ -103,6 +104,18 @@ def test_a_station_that_rounds_gets_the_chances_of_what_it_can_read():
     assert set(rounded.quantiles) <= {round(knots * KNOT, 6) for knots in range(20)}
 
 
+def test_speeds_counted_step_by_step_show_what_a_fresh_count_shows():
+    steps, following, found = real_steps(500), SpeedCounts("wind_speed"), set()
+    in_whole_knots(steps[100:350])
+    winds = np.linspace(0, 12, 50)
+    for end in [*range(1, 250), 249, *range(253, 500)]:
+        history = steps[max(end - 120, 0) : end]
+        kept, fresh = following.resolution(history), SpeedCounts("wind_speed").resolution(history)
+        found.add(fresh is None)
+        assert kept is fresh is None or np.array_equal(kept.rounded(winds), fresh.rounded(winds))
+    assert found == {True, False}
+
+
 @pytest.mark.parametrize("max_width, rounds", [(None, False), (4.5, False), (4.5, True)])
 def test_interval_quantiles_and_chances_never_contradict_each_other(max_width, rounds):
     steps = in_whole_knots(rough_steps()) if rounds else rough_steps()
@@ -115,6 +128,7 @@ def test_interval_quantiles_and_chances_never_contradict_each_other(max_width, r
     for entry in entries:
         assert (entry.lower, entry.upper) == (entry.quantiles[0], entry.quantiles[-1])
         assert list(entry.quantiles) == sorted(entry.quantiles)
+        assert all(speed == round(speed, 6) for speed in entry.quantiles)
         assert list(entry.p_above) == sorted(entry.p_above, reverse=True)
         for level, speed in zip(LEVELS, entry.quantiles):
             for threshold, chance in zip(THRESHOLDS, entry.p_above):

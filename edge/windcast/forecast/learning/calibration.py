@@ -8,7 +8,7 @@ Three things are learned from the residuals, each by the strength of the wind:
 """
 
 import math
-from typing import Any, Dict, NamedTuple, Tuple
+from typing import Any, Dict, NamedTuple, Optional, Tuple
 
 import numpy as np
 
@@ -98,7 +98,11 @@ class Calibration:
         return np.sqrt(np.maximum(ramp, 1))
 
     def distribution(
-        self, places: np.ndarray, spreads: np.ndarray, site_mean: float, doubted: np.ndarray
+        self,
+        places: np.ndarray,
+        spreads: np.ndarray,
+        site_mean: float,
+        doubted: Optional[np.ndarray] = None,
     ) -> Tuple[Distribution, Issued]:
         """`spreads` is [3, forecasts] in m/s: the speed, and its spreads below and above.
 
@@ -106,8 +110,9 @@ class Calibration:
         by all that the latest residuals ask for, with no allowance for bad luck.
         """
         speed, sides = spreads[0], np.maximum(spreads[1:], MIN_SPREAD)
-        surprise = self._surprise[places]
-        widening = np.where(doubted, np.sqrt(np.maximum(surprise, 1)), self.widening[places])
+        widening = self.widening.take(places)
+        if doubted is not None:
+            widening = np.where(doubted, np.sqrt(np.maximum(self._surprise, 1))[places], widening)
         strength = np.interp(speed / site_mean, STRENGTHS, np.arange(len(STRENGTHS)))
         margin = np.interp(speed / sides[0], CALM_MARGINS, np.arange(len(CALM_MARGINS)))
         shares = _shares(strength, len(STRENGTHS))

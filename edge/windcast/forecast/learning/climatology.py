@@ -1,6 +1,6 @@
 """The site's usual wind: the bundle's tables, moved to what the site's memory has seen."""
 
-from typing import Any, Dict, Optional
+from typing import Any, Dict, Optional, Sequence, Tuple
 
 import numpy as np
 
@@ -43,23 +43,30 @@ class Climatology:
         observed, expected = memory.level.means.item(), float(self._months.dot(memory.level_months))
         return (observed * seconds + prior) / (expected * seconds + prior)
 
-    @property
-    def mean(self) -> float:
-        """Of the whole year, in m/s."""
-        return self.level * self._mean
-
     def at(self, times: np.ndarray) -> np.ndarray:
         """[3, times], in m/s: the mean, and how far the interval reaches below and above it."""
+        return self.on([table[0] for table in self.calendar(times[None])])[0]
+
+    def calendar(self, times: np.ndarray) -> Sequence[np.ndarray]:
+        """What `on` needs to know of [origins, times]. Nothing that is learned changes it."""
         hours, seconds = np.divmod(times % DAY_SECONDS, HOUR_SECONDS)
-        seasons = times % YEAR_SECONDS * SEASONS // YEAR_SECONDS
-        around = np.array([hours, (hours + 1) % HOURS])
-        usual = self._cells.take(seasons * HOURS + around, 1) * self.level
+        seasons = times[:, None] % YEAR_SECONDS * SEASONS // YEAR_SECONDS
+        around = np.stack([hours, (hours + 1) % HOURS], axis=1)
+        bundled = self._cells.take(seasons * HOURS + around, 1).swapaxes(0, 1).copy()
+        return bundled, around, seasons * MONTHS // SEASONS * HOURS + around, seconds / HOUR_SECONDS
+
+    def on(self, calendar: Sequence[np.ndarray]) -> Tuple[np.ndarray, float]:
+        """As `at`, from one origin's calendar. With it comes the whole year's mean, in m/s."""
+        # Until the last line, there are the two whole hours around each time.
+        bundled, hours, cells, past_hour = calendar
+        level, seen = self.level, self._memory.climatology
+        usual = bundled * level
+        means, weights = usual[0], seen.seconds.take(cells)
         if self.is_prior:
-            usual[0] = np.maximum(usual[0] + self._memory.daily.shrunk.take(around), 0)
-        cells, seen = seasons * MONTHS // SEASONS * HOURS + around, self._memory.climatology
-        weights = seen.seconds.take(cells)
-        usual[0] += (seen.means.take(cells) - usual[0]) * weights / (weights + CELL_PRIOR_SECONDS)
-        return usual[:, 0] + (usual[:, 1] - usual[:, 0]) * (seconds / HOUR_SECONDS)
+            np.maximum(means + self._memory.daily.shrunk.take(hours), 0, out=means)
+        means += (seen.means.take(cells) - means) * weights / (weights + CELL_PRIOR_SECONDS)
+        before = usual[:, 0]
+        return before + (usual[:, 1] - before) * past_hour, level * self._mean
 
     def remember_level(self, observed: float, expected: float) -> None:
         """Put into the memory what release 0.1.0 kept: its two running sums, in m/s."""

@@ -36,6 +36,7 @@ class Correction:
         self._prior_inputs = np.full(len(groups), PRIOR_INPUTS)
         self._overlaps, self._sharing = overlaps[:, None], sharing
         self.size = len(self._members)
+        self._ones = np.ones(self.size)
         rows, columns = np.triu_indices(self.size + 2)
         self._upper = rows * (self.size + 2) + columns
         self._whole = np.zeros((self.size + 2, self.size + 2), dtype=int)
@@ -69,7 +70,7 @@ class Correction:
 
     def propose(self, inputs: np.ndarray) -> np.ndarray:
         """From [distances, inputs] to the whole correction at each distance, in m/s."""
-        return np.einsum("ij,ij->i", inputs, self.coefficients)
+        return (inputs * self.coefficients).dot(self._ones)  # Quicker than `sum` or `einsum`.
 
     def learn(
         self, inputs: np.ndarray, errors: np.ndarray, proposals: np.ndarray, weights: np.ndarray

@@ -5,7 +5,8 @@ each fresh forecast on to some distances beyond the model's horizon, and correct
 those like any other. A silent anemometer is then served from them, though it was never seen.
 """
 
-from typing import Any, Dict, Optional
+import math
+from typing import Any, Dict, List, Optional, Sequence
 
 import numpy as np
 
@@ -24,20 +25,26 @@ def distances_for(horizon: int) -> np.ndarray:
     return np.array([*range(1, horizon + 1), *(horizon + steps for steps in FURTHER_STEPS)])
 
 
-def carried_on(
-    model: np.ndarray, usual: np.ndarray, distances: np.ndarray, step_seconds: int
-) -> np.ndarray:
-    """From the model's [3, its own horizon] to [3, distances], given climatology's [3, distances].
+class Decay:
+    def __init__(self, distances: np.ndarray, own: int, step_seconds: int) -> None:
+        """The model forecasts the first `own` of the `distances` itself."""
+        self._own = own
+        left = np.exp((distances[own:] - own) * (-step_seconds / DECAY_SECONDS))
+        self._left, self._gone = left.tolist(), np.sqrt(1 - left * left).tolist()
 
-    The rows are the speed and the spreads below and above it, in m/s.
-    """
-    horizon = model.shape[1]
-    left = np.exp((distances[horizon:] - horizon) * (-step_seconds / DECAY_SECONDS))
-    further = usual[:, horizon:] ** 2
-    further += left * left * (model[:, -1:] ** 2 - further)
-    further **= 0.5
-    further[0] = usual[0, horizon:] + left * (model[0, -1] - usual[0, horizon - 1])
-    return np.concatenate([model, further], axis=1)
+    def speeds(self, model: Sequence[float], usual: Sequence[float]) -> List[float]:
+        """The `model`'s, carried on to all distances. `usual` are climatology's at those."""
+        own = self._own
+        departure = model[own - 1] - usual[own - 1]
+        further = [speed + left * departure for speed, left in zip(usual[own:], self._left)]
+        return [*model[:own], *further]
+
+    def spreads(self, model: Sequence[float], usual: Sequence[float]) -> List[float]:
+        """The same of the spreads on one side. It is their squares that decay."""
+        own = self._own
+        last, shares = model[own - 1], zip(usual[own:], self._left, self._gone)
+        further = [math.hypot(left * last, gone * spread) for spread, left, gone in shares]
+        return [*model[:own], *further]
 
 
 class LastForecast:

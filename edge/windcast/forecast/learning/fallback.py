@@ -59,7 +59,7 @@ class Fallback:
         if model is None:
             return climate, [reason or NO_DATA for reason in reasons]
         if not any(reasons):
-            self._waiting.add(step, np.array([model.speed, climate.speed]).T.tolist())
+            self._waiting.add(step, list(zip(model.speed.tolist(), climate.speed.tolist())))
         first = self._first_too_wide(model, climate)
         if first is None:
             # With age, the model's last forecast has already decayed toward climatology.

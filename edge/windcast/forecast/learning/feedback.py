@@ -48,17 +48,19 @@ class Feedback:
         self._batch = np.zeros((count + 1, batch, width), np.float32)
         self._observed = np.zeros((count + 1, batch), np.float32)
         self._filled = 0
+        self._blank = np.zeros((count + 1, width), np.float32)
+        self._blank[:, WEIGHT] = 1
 
     def blank_records(self) -> np.ndarray:
         """[distances + 1, columns], to fill in and give to `pending`."""
-        records = np.zeros(self._batch.shape[::2], np.float32)
-        records[:, WEIGHT] = 1
-        return records
+        return self._blank.copy()
 
     def observe(self, step: int, speed: float) -> Tuple[np.ndarray, np.ndarray]:
         """Learn from every forecast for that number of step. Returns their places and records."""
-        places, records = self.pending.due(step)
-        if len(places):
+        due = self.pending.due(step)
+        places = np.array(list(due), int)
+        records = np.array(list(due.values())) if due else self._blank[:0]
+        if due:
             self.calibration.track(places, Issued(*records[:, :ISSUED].T), speed)
             self._batch[places, self._filled] = records
             self._observed[places, self._filled] = speed

@@ -1,7 +1,8 @@
 """How the published forecasts have done lately, for health."""
 
 import math
-from typing import Any, Dict, Iterator, List, Sequence, Tuple
+from collections import deque
+from typing import Any, Deque, Dict, List, Sequence, Tuple
 
 from windcast.common.validation import array, number, numbers
 
@@ -13,28 +14,33 @@ class Waiting:
 
     def __init__(self, horizon: int, width: int) -> None:
         self._shape = horizon, width
-        self._forecasts: Dict[int, Sequence[Sequence[float]]] = {}
+        self._forecasts: Deque[Tuple[int, Sequence[Sequence[float]]]] = deque(maxlen=horizon)
 
     def add(self, step: int, figures: Sequence[Sequence[float]]) -> None:
-        """`figures` is [horizon][width]."""
-        open_ones = range(step - self._shape[0] + 1, step)
-        self._forecasts = {n: old for n, old in self._forecasts.items() if n in open_ones}
-        self._forecasts[step] = figures
+        """`figures` is [horizon][width]. They replace any that are from the same step."""
+        if self._forecasts and self._forecasts[-1][0] == step:
+            self._forecasts.pop()
+        self._forecasts.append((step, figures))
 
-    def due(self, step: int) -> Iterator[Tuple[int, Sequence[float]]]:
+    def due(self, step: int) -> List[Tuple[int, Sequence[float]]]:
         """For each forecast of that step: its place among the steps ahead, and its figures."""
-        for origin, figures in self._forecasts.items():
-            if 0 < step - origin <= self._shape[0]:
-                yield step - origin - 1, figures[step - origin - 1]
+        last, horizon = step - 1, self._shape[0]
+        return [
+            (last - origin, figures[last - origin])
+            for origin, figures in self._forecasts
+            if 0 <= last - origin < horizon
+        ]
 
     def clear(self) -> None:
-        self._forecasts = {}
+        self._forecasts.clear()
 
     def state(self) -> List[Any]:
-        return [[step, figures] for step, figures in self._forecasts.items()]
+        return [[step, [list(one) for one in figures]] for step, figures in self._forecasts]
 
     def restore(self, state: List[Any]) -> None:
-        self._forecasts = {int(number(n)): array(one, self._shape).tolist() for n, one in state}
+        self.clear()
+        for step, figures in state:
+            self.add(int(number(step)), array(figures, self._shape).tolist())
 
 
 class RunningScore:
