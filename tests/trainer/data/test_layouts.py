@@ -253,8 +253,9 @@ def test_no_choice_hangs_on_the_order_of_the_columns(read, channel, names, order
 
 
 def test_tmy3_keeps_its_zone_wherever_the_date_stands(read):
-    text = "1,Field,CO,-7.0,39.7,-105.2,1829\nWspd (m/s),Date (MM/DD/YYYY),Time (HH:MM)\n"
-    assert read(text + "5,03/25/2021,01:00\n6,03/25/2021,02:00").first == "2021-03-25T08:00:00Z"
+    text = "\nWspd (m/s),Date (MM/DD/YYYY),Time (HH:MM)\n5,03/25/2021,01:00\n6,03/25/2021,02:00"
+    assert read("1,Field,CO,-7.0,39.7,-105.2,310" + text).first == "2021-03-25T08:00:00Z"
+    assert "UTC is assumed" in read("Version 3,310,-105.2,39.7,-7.0,CO,Field,1" + text).said
 
 
 def test_canonical_values_that_are_possible_are_not_reinterpreted(read):

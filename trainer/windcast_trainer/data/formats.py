@@ -209,7 +209,7 @@ FORMATS = [
     Format(
         "TMY3",
         _header(r"date \(mm/dd/yyyy\)", r"time \(hh:mm\)", r"(?:etr|ghi|wspd) .*"),
-        zone=_found(r",([-+]?[\d.]+)(?:,[-+]?[\d.]+){3}(?:,[^\d\n-].*)?\n(?:.*,)?date \("),
+        zone=_found(r"^\w+,.*,([-+]?[\d.]+)(?:,[-+]?[\d.]+){3}(?:,[^\d\n-].*)?\n(?:.*,)?date \("),
         stamp="end",
         date_order="mdy",
         calm_has_no_direction=True,
