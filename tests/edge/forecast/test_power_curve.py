@@ -1,6 +1,7 @@
 import json
 import random
 
+import numpy as np
 import pytest
 
 from windcast.forecast.power import PowerCurve
@@ -47,3 +48,9 @@ def test_a_curve_survives_json():
 def test_a_damaged_curve_is_refused(damage):
     with pytest.raises(ValueError, match="power curve"):
         PowerCurve.from_json({**CURVE.to_json(), **damage})
+
+
+@pytest.mark.parametrize("speed", [0, 2.9, 3, 4, 5, 9, 9.1])
+def test_the_mean_power_over_no_width_is_the_power_there(speed):
+    curve = PowerCurve([3, 5, 9], [1, 4, 2])
+    assert curve.mean_powers(np.full((1, 2), float(speed))).item() == curve.power(speed)

@@ -14,6 +14,7 @@ from windcast import Forecaster, WindcastError
 from windcast.bundles.format import pack_bundle, parse_bundle
 from windcast.channels import Reading
 from windcast.forecast.replay import Replay
+from windcast.forecast.weather.match import Match
 from windcast.forecast.weather.runs import checked_run
 from windcast.forecast.weather.stitched import Stitched
 from windcast.starter.bundle import starter_bundle
@@ -139,6 +140,20 @@ def test_a_wrong_feed_is_named_and_costs_little(fault, cause):
     health = forecaster.health()["weather"]
     assert health["mismatch"] == cause and (cause != "time" or health["lag_hours"] == 5)
     assert scores(forecasts[200:])[0] < 1.03
+
+
+def test_the_match_is_the_same_hour_by_hour_as_in_batches_across_gaps_and_restarts():
+    hourly, batched, speeds = Match(), Match(), list(TRUTH.values())
+    for hour in (n for n in range(3, 300) if n % 7 and not 100 < n < 120):
+        for match in (hourly, batched):
+            match.learn(hour, speeds[hour], speeds[hour - 3])
+        hourly.correlation()
+        if hour % 50 == 0:
+            saved, batched = json.dumps(batched.state()), Match()
+            batched.restore(json.loads(saved))
+    assert batched.correlation() == pytest.approx(hourly.correlation())
+    np.testing.assert_allclose(batched.state()["sums"], hourly.state()["sums"])
+    assert batched.figures()["lag_hours"] == 3
 
 
 def test_two_days_ahead_with_the_starter():

@@ -5,6 +5,8 @@ from typing import Any, Dict, List, NamedTuple, Optional, Sequence, Tuple
 
 import numpy as np
 
+from windcast.common.times import HOUR_SECONDS, HOURS
+
 Spec = Dict[str, Any]
 
 MAX_WINDOW = 150
@@ -77,6 +79,11 @@ def origins_first(features: np.ndarray) -> np.ndarray:
 def look_up(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Each origin's own `rows` of the table. All three are [some, *origins]."""
     return table[rows] if table.ndim == 1 else np.take_along_axis(table, rows, axis=0)
+
+
+def hours_of(times: np.ndarray) -> np.ndarray:
+    """Of the day, in UTC."""
+    return (times // HOUR_SECONDS % HOURS).astype(int)
 
 
 def columns_of(names: Sequence[str], signals: List[str]) -> np.ndarray:

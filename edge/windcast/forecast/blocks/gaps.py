@@ -4,8 +4,8 @@ from typing import List
 
 import numpy as np
 
-from windcast.common.times import HOUR_SECONDS, HOURS
-from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count
+from windcast.common.times import HOURS
+from windcast.forecast.blocks.base import Block, Recent, Spec, checked_count, hours_of
 
 
 def held(values: np.ndarray) -> np.ndarray:
@@ -19,10 +19,6 @@ def held(values: np.ndarray) -> np.ndarray:
     first = present.argmax(axis=1)[:, None]
     sources = np.maximum.accumulate(np.where(present, np.arange(values.shape[1]), first), axis=1)
     return np.take_along_axis(values, sources, axis=1)
-
-
-def hours_of(times: np.ndarray) -> np.ndarray:
-    return (times // HOUR_SECONDS % HOURS).astype(int)
 
 
 class Imputation(Block):

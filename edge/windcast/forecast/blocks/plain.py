@@ -67,16 +67,15 @@ class Seasons(Block):
     keys = ()
     bounded = True
     width = 4
-    _DAY_PHASES = np.array([0, 0, 1, 1]) * np.pi / 2
-    _YEAR_PHASES = np.array([0, 1, 0, 1]) * np.pi / 2
+    _RATES = np.repeat([2 * np.pi / DAY_SECONDS, 2 * np.pi / YEAR_SECONDS], 4)
+    _PHASES = np.array([0, 0, 1, 1, 0, 1, 0, 1]) * np.pi / 2
 
     def __init__(self, spec: Spec, signals: List[str]) -> None:
         pass
 
     def compute(self, recent: Recent) -> np.ndarray:
-        turns = 2 * np.pi * recent.times[:, None]
-        day = np.sin(turns / DAY_SECONDS + self._DAY_PHASES)
-        return 2 * day * np.sin(turns / YEAR_SECONDS + self._YEAR_PHASES)
+        waves = np.sin(recent.times[:, None] * self._RATES + self._PHASES)
+        return 2 * waves[:, :4] * waves[:, 4:]
 
 
 class Clock(Block):

@@ -9,11 +9,11 @@ from windcast.forecast.blocks.base import (
     Recent,
     Spec,
     checked_count,
+    hours_of,
     look_up,
     origins_first,
     origins_last,
 )
-from windcast.forecast.blocks.gaps import hours_of
 from windcast.forecast.memory import sectors_of, split_summary
 from windcast.forecast.signals import WIND_U, WIND_V
 

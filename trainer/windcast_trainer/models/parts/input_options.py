@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from windcast.common.times import HOURS
+from windcast.forecast.blocks.base import hours_of
 from windcast.forecast.blocks.filters import cascade
-from windcast.forecast.blocks.gaps import hours_of
 from windcast.forecast.features import MAX_WINDOW, Features
 from windcast.forecast.signals import Signals
 from windcast_trainer.examples import Site, Spec
