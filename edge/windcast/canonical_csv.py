@@ -1,6 +1,5 @@
 """Canonical CSV, as the device reads and writes it. The trainer's readers take other layouts."""
 
-import codecs
 import csv
 import io
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Dict, Iterable, Iterator, List, Sequence, TextIO, Tuple
 
 from windcast.channels import WIND_SPEED, Reading, is_channel, quantity_of
+from windcast.common.encoding import encoding_of
 from windcast.common.times import format_time, parse_time
 from windcast.errors import DataError
 from windcast.forecast.steps import Step
@@ -37,8 +37,7 @@ def open_text(path: Path, remedy: str) -> Iterator[TextIO]:
     """A CSV file in UTF-8 or UTF-16. What goes wrong while it is read becomes a DataError."""
     try:
         with open(str(path), "rb") as raw:
-            marked = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-            yield io.TextIOWrapper(raw, "utf-16" if marked else "utf-8-sig", newline="")
+            yield io.TextIOWrapper(raw, encoding_of(raw.peek(2)), newline="")
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror}; check the path") from error
     except (UnicodeError, csv.Error) as error:

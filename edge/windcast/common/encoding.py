@@ -1,4 +1,4 @@
-"""Names and paths in any alphabet, whatever the locale or the code page."""
+"""Text, names and paths in any alphabet, whatever the locale or the code page."""
 
 import codecs
 import contextlib
@@ -10,6 +10,12 @@ from typing import Any, Tuple, Union
 
 UTF8_LOCALE = "C.UTF-8"
 _ESCAPE = "windcast.escape"
+
+
+def encoding_of(start: bytes) -> str:
+    """Of a text file that begins so: UTF-16 if it has that mark, and otherwise UTF-8."""
+    is_marked = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return "utf-16" if is_marked else "utf-8-sig"
 
 
 def restart_in_utf8() -> None:

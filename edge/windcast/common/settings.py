@@ -1,12 +1,11 @@
 """Reading TOML tables strictly: each component takes its own keys, and the rest are errors."""
 
-import codecs
-import difflib
 import math
 import sys
 from pathlib import Path
 from typing import Any, Callable, Dict, Iterable, List, Optional, Tuple, TypeVar
 
+from windcast.common.encoding import encoding_of
 from windcast.common.quantities import parse_duration, parse_size
 from windcast.errors import ConfigError, WindcastError
 
@@ -157,9 +156,9 @@ class Table:
         """Refuse any key, here or in a table below, that nobody asked for."""
         for key in self._values:
             if key not in self._known:
-                close = difflib.get_close_matches(key.lower(), self._known, n=1)
+                close = _closest(key.lower(), self._known, 0.6)
                 known = ", ".join(sorted(set(self._known)))
-                remedy = f"did you mean `{close[0]}`?" if close else f"remove it, or use: {known}"
+                remedy = f"did you mean `{close}`?" if close else f"remove it, or use: {known}"
                 raise ConfigError(f"{self.where}: unknown key `{key}`; {remedy}")
         for child in self._children:
             child.finish()
@@ -170,9 +169,9 @@ class Table:
 
     def _missing(self, key: str, expected: str) -> ConfigError:
         unread = {name.lower(): name for name in self._values if name not in self._known}
-        close = difflib.get_close_matches(key, list(unread), n=1, cutoff=0.7)
+        close = _closest(key, list(unread), 0.7)
         if close:
-            return self.error(key, f"is missing; is `{unread[close[0]]}` a misspelling of it?")
+            return self.error(key, f"is missing; is `{unread[close]}` a misspelling of it?")
         return self.error(key, f"is missing; add it, as {expected}")
 
     def _check_range(self, key: str, number: float, low: float, high: float) -> None:
@@ -180,6 +179,12 @@ class Table:
         if not (abs(number) <= sys.float_info.max and low <= number <= high):
             shown = "a longer number" if abs(number) > 1e20 and type(number) is int else number
             raise self.error(key, f"must lie between {low:g} and {high:g}, not {shown}")
+
+
+def _closest(word: str, words: List[str], cutoff: float) -> Optional[str]:
+    import difflib  # Late: only a mistake needs it, and a daemon would hold it for years.
+
+    return next(iter(difflib.get_close_matches(word, words, 1, cutoff)), None)
 
 
 def load_table(path: Path) -> Table:
@@ -190,9 +195,8 @@ def load_table(path: Path) -> Table:
         raise ConfigError(f"cannot read {path}: {error.strerror}; check the path") from error
     if len(content) > MAX_FILE_BYTES:
         raise ConfigError(f"{path} is too large for a configuration file; check the path")
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        values = tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+        values = tomllib.loads(content.decode(encoding_of(content)))
     except UnicodeDecodeError as error:
         raise ConfigError(f"{path} is not UTF-8 text; save it again as UTF-8") from error
     except tomllib.TOMLDecodeError as error:

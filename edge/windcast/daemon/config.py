@@ -1,4 +1,7 @@
-"""The daemon's configuration file. See docs/reference/configuration.md."""
+"""The daemon's configuration file. See docs/reference/configuration.md.
+
+The code of an optional part is imported only when the part is configured, which saves memory.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +11,6 @@ from windcast import sensors
 from windcast.backends.serving import CHOICES, PRECISIONS
 from windcast.common.settings import Table, load_table
 from windcast.daemon.clocks import CLOCKS
-from windcast.daemon.settings.power_curve import configured_curve
 from windcast.daemon.settings.starter import read_starter
 from windcast.daemon.system.status_socket import state_dir_of
 from windcast.forecast.entries import check_quantiles, check_thresholds
@@ -91,7 +93,7 @@ def load_config(path: Path) -> Config:
         adapt=table.flag("adapt", True),
         thresholds=_numbers(table, "thresholds", check_thresholds),
         quantiles=_numbers(table, "quantiles", check_quantiles),
-        power_curve=configured_curve(table),
+        power_curve=_power_curve(table) if table.has("power_curve") else None,
         save_interval=table.duration("save_interval", "10min"),
         history_size=table.size("history_size", "50MB"),
         sensors=sensors.build_all(table.tables("sensor"), broker),
@@ -117,6 +119,12 @@ def _numbers(
 ) -> Sequence[float]:
     values = table.value(key, (list,), "a list of numbers in square brackets", [])
     return table.convert(key, lambda _: check(values), "")
+
+
+def _power_curve(top: Table) -> PowerCurve:
+    from windcast.daemon.settings.power_curve import configured_curve
+
+    return configured_curve(top)
 
 
 def _update(top: Table, state_dir: Path, starter: Optional[StarterSettings]) -> "UpdateSettings":

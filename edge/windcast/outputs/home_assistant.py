@@ -82,6 +82,10 @@ class Discovery:
         if message.payload:
             self._heard = self._heard | {message.topic}
 
+    def follow(self, health: Json, forecast: Optional[Json]) -> Iterator[Message]:
+        """The `changes` for a daemon with this health."""
+        return self.changes(health["step_seconds"], forecast, _wind_lifetime(health))
+
     def changes(
         self,
         step_seconds: Optional[int],
@@ -150,7 +154,7 @@ def discovery(
     }
 
 
-def wind_lifetime(health: Json) -> int:
+def _wind_lifetime(health: Json) -> int:
     """The seconds for which a reading is shown: until its sensor is stale, or for two steps."""
     sources = [s for s in health.get("sensors", ()) if s.get("wind_age_seconds") is not None]
     stale = max((sensor.get("stale_after_seconds", 0) for sensor in sources), default=0)

@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 import time
-from typing import Callable, Dict, Optional
+from typing import TYPE_CHECKING, Callable, Dict, Optional
 
 from windcast.mqtt.client import BrokerClient, Handler, Message
 from windcast.mqtt.delivery import hears
@@ -14,7 +14,9 @@ from windcast.mqtt.settings import BrokerSettings
 from windcast.mqtt.topics import Topics
 from windcast.outputs.base import Backlog, Json, Output, encode
 from windcast.outputs.doubles import Doubles
-from windcast.outputs.home_assistant import Discovery, wind_lifetime
+
+if TYPE_CHECKING:
+    from windcast.outputs.home_assistant import Discovery
 
 SENSOR_WAIT_SECONDS = 15.0
 """How long `online` waits for a sensor to subscribe, which is more than its pause between tries."""
@@ -39,7 +41,7 @@ class MqttOutput(Output):
         """`identity` is the same at every start of one daemon, and differs between daemons."""
         self.outbox = Outbox(wake)
         self._topics = Topics.of(site)
-        self._discovery = Discovery(site) if home_assistant else None
+        self._discovery = _discovery(site) if home_assistant else None
         self._forecast: Optional[Json] = None
         self._announced = 0
         self._heard_back: Optional[bool] = None
@@ -84,8 +86,7 @@ class MqttOutput(Output):
         self._doubles.own = health
         self.outbox.stand(_retained(self._topics.health, health))
         if self._discovery is not None:
-            step, lifetime = health["step_seconds"], wind_lifetime(health)
-            for message in self._discovery.changes(step, self._forecast, lifetime):
+            for message in self._discovery.follow(health, self._forecast):
                 self.outbox.stand(message)
 
     def repeat_forecast(self, message: Optional[Json]) -> None:
@@ -213,6 +214,12 @@ class MqttOutput(Output):
                 "may only write there; if subscribers get nothing, check its access rules",
                 topic,
             )
+
+
+def _discovery(site: str) -> "Discovery":
+    from windcast.outputs.home_assistant import Discovery
+
+    return Discovery(site)
 
 
 def _retained(topic: str, content: Json) -> Message:

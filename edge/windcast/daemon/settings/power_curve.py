@@ -1,7 +1,6 @@
 """A power curve that the owner gives: the name of a file, or the turbine's four ratings."""
 
 from pathlib import Path
-from typing import Optional
 
 from windcast.channels import POWER
 from windcast.common.settings import Table
@@ -14,9 +13,7 @@ KEY = "power_curve"
 RATINGS = ("rated_kw", "cut_in", "rated_speed", "cut_out")
 
 
-def configured_curve(table: Table) -> Optional[PowerCurve]:
-    if not table.has(KEY):
-        return None
+def configured_curve(table: Table) -> PowerCurve:
     expected = "a file's name in quotes, or a table of " + ", ".join(RATINGS)
     if isinstance(table.value(KEY, (str, dict), expected), dict):
         return read_ratings(table.table(KEY))

@@ -1,6 +1,5 @@
 """A power curve from a plain table, without pandas. The trainer's reader takes other layouts."""
 
-import codecs
 import csv
 import logging
 import re
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import List, Tuple
 
 from windcast.channels import POWER
+from windcast.common.encoding import encoding_of
 from windcast.common.files import read_bounded
 from windcast.errors import DataError
 from windcast.forecast.power import PowerCurve
@@ -35,8 +35,7 @@ def read_power_curve(path: Path) -> PowerCurve:
     """Its last point that gives power is the cut-out."""
     try:
         content = read_bounded(path, MAX_BYTES)
-        marked = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        curve = _curve(_points(content.decode("utf-16" if marked else "utf-8-sig")))
+        curve = _curve(_points(content.decode(encoding_of(content))))
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror}; check the path") from error
     except (UnicodeError, csv.Error) as error:
