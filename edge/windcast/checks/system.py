@@ -79,8 +79,7 @@ def check_sandbox(config: Config) -> Iterator[Finding]:
     """What works from a shell and fails under the unit. A drop-in may allow it, so only warn."""
     if not is_for_service(config.path):
         return
-    name = config.path.stem
-    allowed = Path("/var/lib/windcast" + ("" if name == "windcast" else "-" + name))
+    allowed = service_state_dir(config.path)
     written = {"state_dir": config.state_dir}
     if config.update is not None:
         written["store"] = config.update.store
@@ -119,6 +118,12 @@ def _is_synchronised() -> bool:
 
 def is_for_service(config_path: Path) -> bool:
     return Path(os.path.abspath(str(config_path))).parent == SERVICE_FOLDER
+
+
+def service_state_dir(config_path: Path) -> Path:
+    """The one folder in which the unit of that configuration can write."""
+    name = config_path.stem
+    return Path("/var/lib/windcast" + ("" if name == "windcast" else "-" + name))
 
 
 def _is_hidden(path: Path) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Dict, List, Optional
 
 from windcast.channels import WIND_DIRECTION, WIND_SPEED, Values
-from windcast.checks.system import is_for_service
+from windcast.checks.system import is_for_service, service_state_dir
 from windcast.commands.config_argument import add_config_argument
 from windcast.common.names import MAX_SITE_BYTES, check_site
 from windcast.common.quantities import parse_duration
@@ -120,9 +120,8 @@ def _settings(args: argparse.Namespace, kept: Keys) -> Keys:
     if args.step is not None:
         settings["step"] = _step(args.step)
     if not kept:
-        instance = "" if args.config.stem == "windcast" else "-" + args.config.stem
         service = is_for_service(args.config)
-        settings["state_dir"] = "/var/lib/windcast" + instance if service else "state"
+        settings["state_dir"] = str(service_state_dir(args.config)) if service else "state"
     usual = PageSettings()
     settings["page"] = {"host": usual.host, "port": usual.port, **kept.get("page", {})}
     if args.page:

@@ -1,6 +1,7 @@
 """The state folder. Nothing in it may stop forecasts, and nothing sound in it is destroyed.
 
 saving         when the daemon writes, and how it goes on when it cannot
+write_fault    what health and the log say of that
 lock           one daemon to a folder
 state          the files that let a restart go on where it left off
 last_forecast  the forecast that a restart publishes again

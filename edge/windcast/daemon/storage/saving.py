@@ -12,6 +12,7 @@ from windcast.daemon.storage.last_forecast import LastForecast
 from windcast.daemon.storage.lock import FolderLock
 from windcast.daemon.storage.state import StateStore
 from windcast.daemon.storage.step_log import MAX_UNWRITTEN_STEPS, StepLog
+from windcast.daemon.storage.write_fault import WriteFault
 from windcast.forecast.steps import Grid, Step
 
 MIN_SECONDS_BETWEEN_SAVES = 1.0
@@ -26,9 +27,11 @@ log = logging.getLogger(__name__)
 class Storage:
     def __init__(self, config: Config) -> None:
         """Raises StateInUseError. Any other fault of the disk is only reported."""
-        self.error: Optional[str] = None
         self.before_save: Callable[[], None] = lambda: None
         """Writes a further log, which the state must not get ahead of."""
+        self._fault = WriteFault(
+            config.state_dir, "forecasts go on, but a restart would lose what was learned"
+        )
         self._notices: List[str] = []
         self._lock = FolderLock(config.state_dir)
         # Release 0.1.0 reads the first, with the clock and the last steps, and leaves the other.
@@ -38,14 +41,13 @@ class Storage:
         try:
             self._lock.claim()
         except OSError as error:
-            self._report(error)
+            self._fault.report(error)
         self.device = device_of(config.state_dir)
         self._steps = StepLog(
             config.state_dir / "steps", config.history_size, self._notice, self.device.id
         )
-        self._interval = config.save_interval
         self._by_readings = config.clock == "readings"
-        self._saves_in_pauses = self._by_readings and config.fleet is not None
+        self.configure(config)
         self._unwritten = (0, -math.inf)
         """How many steps are not in the log, and since when it has been so many."""
         self._restored = False
@@ -75,12 +77,12 @@ class Storage:
         self._due = self._due or abs(time - self._saved_step) >= self._interval
 
     def save_if_due(self, live: LiveForecaster, monotonic: float) -> None:
-        crowded = len(self._steps) >= MAX_UNWRITTEN_STEPS // 2 and not self.error
+        crowded = len(self._steps) >= MAX_UNWRITTEN_STEPS // 2 and not self._fault.text
         rested = monotonic - self._saved_at >= MIN_SECONDS_BETWEEN_SAVES * 0.9
         if crowded or ((self._due or self._has_paused(monotonic)) and rested):
             self._saved_at = monotonic
             self.save(live)
-        elif self.last_forecast.is_due() and not (self._by_readings or self.error):
+        elif self.last_forecast.is_due() and not (self._by_readings or self._fault.text):
             self.last_forecast.save()
 
     def save(self, live: LiveForecaster, stopping: bool = False) -> None:
@@ -94,11 +96,9 @@ class Storage:
                 self._save_state(live, stopping)
             self.last_forecast.save()
         except Exception as error:  # Whatever lies in the folder, the forecasts go on.
-            self._report(error)
+            self._fault.report(error)
         else:
-            if self.error:
-                log.info("writing to %s works again", self._lock.folder)
-            self.error = None
+            self._fault.clear()
             self._saves += 1
 
     def status(self) -> Dict[str, Any]:
@@ -107,7 +107,7 @@ class Storage:
             "saves": self._saves,
             "dropped_steps": self._steps.dropped,
             "notices": list(self._notices),
-            "error": self.error or self._unreadable,
+            "error": self._fault.text or self._unreadable,
         }
 
     def close(self) -> None:
@@ -121,7 +121,7 @@ class Storage:
         if self._unwritten[0] != len(self._steps):
             self._unwritten = len(self._steps), monotonic
         count, since = self._unwritten
-        is_waiting = self._saves_in_pauses and count > 0 and not self.error
+        is_waiting = self._saves_in_pauses and count > 0 and not self._fault.text
         return is_waiting and monotonic - since >= PAUSE_SECONDS
 
     def _save_state(self, live: LiveForecaster, stopping: bool) -> None:
@@ -135,13 +135,3 @@ class Storage:
         """Something in the folder was found unusable, and the daemon has got round it."""
         log.warning("%s", text)
         self._notices = [*self._notices, text][-MAX_NOTICES:]
-
-    def _report(self, error: Exception) -> None:
-        cause = getattr(error, "strerror", None) or error
-        text = (
-            f"cannot write to {self._lock.folder}: {cause}; forecasts go on, but a restart would "
-            "lose what was learned: check the disk's space and the folder's permissions"
-        )
-        if text != self.error:
-            log.warning("%s", text)
-        self.error = text

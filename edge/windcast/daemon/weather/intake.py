@@ -1,6 +1,5 @@
 """Runs from the feed's thread to the log and the forecaster. All else here is the loop's."""
 
-import logging
 import math
 from collections import deque
 from typing import Any, Callable, Deque, Dict, List, Optional, Tuple
@@ -10,6 +9,7 @@ from windcast.daemon.clocks import EARLIEST, Instant
 from windcast.daemon.config import Config
 from windcast.daemon.identity import device_of
 from windcast.daemon.storage.run_log import MAX_UNWRITTEN_BYTES, RunLog
+from windcast.daemon.storage.write_fault import WriteFault
 from windcast.daemon.weather import problems
 from windcast.daemon.weather.schedule import Schedule
 from windcast.forecast.forecaster import Forecaster
@@ -21,8 +21,6 @@ PATIENCE_SECONDS = HOUR_SECONDS
 """A failure is a problem once it has lasted this long, or at once if no run is fresh."""
 WRITE_SECONDS, WRITES_IN_A_BURST = 60, 10
 """A run is written at once, but a feed that floods gets only one write a minute."""
-
-log = logging.getLogger(__name__)
 
 
 class WeatherIntake:
@@ -41,7 +39,7 @@ class WeatherIntake:
         self._deliveries: Deque[Tuple[Delivery, bool]] = deque(maxlen=MAX_DELIVERIES)
         self._undated: Optional[Undated] = None
         self._runs = 0
-        self._disk_error: Optional[str] = None
+        self._fault = WriteFault(self._log.folder, "runs are used, but not logged")
         self._write_due = -math.inf
         self._restore(forecaster)
         self._open(config)
@@ -77,15 +75,9 @@ class WeatherIntake:
         try:
             self._log.flush()
         except OSError as error:
-            text = (
-                f"cannot write to {self._log.folder}: {error.strerror}; runs are used, but not "
-                "logged: check the disk's space and the folder's permissions"
-            )
-            if text != self._disk_error:
-                log.warning("%s", text)
-            self._disk_error = text
+            self._fault.report(error)
         else:
-            self._disk_error = None
+            self._fault.clear()
 
     def status(self) -> Dict[str, Any]:
         status = self._feed.status()
@@ -94,7 +86,7 @@ class WeatherIntake:
     def problems(self, forecaster: Optional[Forecaster], health: Any) -> List[Optional[str]]:
         """`health` is the forecaster's, or None."""
         status = self.status()
-        found = (self._feed_problem(status, self._present(forecaster)), self._disk_error)
+        found = (self._feed_problem(status, self._present(forecaster)), self._fault.text)
         return [
             *(f"weather: {text}" for text in found if text),
             problems.mismatch(health, status["source"]),
@@ -171,7 +163,7 @@ class WeatherIntake:
     def _record(self, run: Run) -> None:
         self._runs += 1
         self._log.append(run)
-        if self._log.unwritten_bytes > MAX_UNWRITTEN_BYTES // 2 and not self._disk_error:
+        if self._log.unwritten_bytes > MAX_UNWRITTEN_BYTES // 2 and not self._fault.text:
             self.flush()
 
     def _feed_problem(self, status: Dict[str, Any], present: float) -> Optional[str]:
