@@ -140,7 +140,7 @@ def _forecaster(config: Config) -> Forecaster:
         raise WindcastError(
             f"there is no bundle yet; add `site` and `step` to {config.path} to serve the starter"
         )
-    return Forecaster(bundle, None, config.max_width, config.adapt)
+    return Forecaster(bundle, None, config.max_width, config.adapt, power_curve=config.power_curve)
 
 
 def _require_sound(storage: Storage, config: Config) -> None:
