@@ -78,8 +78,7 @@ def _lines(health: Json) -> Iterator[Tuple[str, str]]:
         yield "fleet", _fleet(health["fleet"])
     if health["update"]:
         update = health["update"]
-        version, checked = update["version"] or "none", update["last_check"] or "never"
-        yield "update", f"{update['state']}, version {version}, last check {checked}"
+        yield "update", _update(update)
         if update["index_expires"]:
             yield "index", _index(update["index_expires"], parse_time(health["time"]))
         if update.get("trusted_keys"):
@@ -93,6 +92,14 @@ def _fleet(fleet: Json) -> str:
     if fleet["files_passed_over"]:
         parts.append(f"{fleet['files_passed_over']} damaged logs passed over")
     return ", ".join(parts) + (f"; {fleet['error']}" if fleet["error"] else "")
+
+
+def _update(update: Json) -> str:
+    checked = update["last_check"]
+    if update["state"] == "waiting" and checked:
+        return f"waiting for the site's first bundle to be published, last check {checked}"
+    version = update["version"] or "none"
+    return f"{update['state']}, version {version}, last check {checked or 'never'}"
 
 
 def _index(expires: str, now: float) -> str:

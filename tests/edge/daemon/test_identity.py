@@ -124,3 +124,5 @@ def test_status_and_metrics_show_the_device_its_keys_and_the_end_of_its_index(
     assert device_of(sim.state_dir).id in shown["device"] and shown["trusts"] == "aa, bb"
     assert shown["index"].startswith("20 days left")
     assert "windcast renew" in lines(-1)["index"]
+    health["update"].update(state="waiting", last_check=health["time"])
+    assert "waiting for the site's first bundle" in dict(status._lines(health))["update"]
