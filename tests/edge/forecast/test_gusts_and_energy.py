@@ -97,6 +97,16 @@ def test_expected_power_is_the_mean_over_the_distribution_with_cut_out(low, high
     assert energy.expected == pytest.approx(exact, abs=6e-4) and energy.lower == 0
 
 
+def test_a_bound_at_full_power_counts_as_sure_whatever_its_last_bit():
+    reaches, most = set(), CURVE.rated_kw
+    for upper in (most, np.nextafter(most, 0), 0.9 * most):
+        energy = EnergyForecast(1, 3600, 0.9)
+        energy.restore({"reach": [1, 1], "waiting": [[0, 0, upper, 0, 0, most]]})
+        energy.observe(CURVE, 1, 0.0)
+        reaches.add(tuple(energy.state()["reach"]))
+        assert len(reaches) == (2 if upper == 0.9 * most else 1)
+
+
 def test_a_restart_changes_nothing_and_another_model_keeps_the_gust_ratio():
     first, second = forecaster_of(), forecaster_of()
     for step in STEPS[:60]:

@@ -90,8 +90,9 @@ class EnergyForecast:
     def _learn(self, lower: float, upper: float, observed: float, most: float) -> None:
         """Adaptive conformal inference, as for the interval of the speed."""
         slack = 1e-9 * most
-        sides = (observed < lower - slack, lower <= 0), (observed > upper + slack, upper >= most)
-        for side, (missed, is_sure) in enumerate(sides):
+        misses = observed < lower - slack, observed > upper + slack
+        sure = lower <= slack, upper >= most - slack
+        for side, (missed, is_sure) in enumerate(zip(misses, sure)):
             change = self._rate * (missed - self._tail * (SURE_ALLOWANCE if is_sure else 1))
             self._reach[side] = min(max(self._reach[side] + change, LEAST_REACH), MOST_REACH)
 
