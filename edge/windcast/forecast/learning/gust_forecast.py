@@ -17,6 +17,7 @@ from windcast.forecast.distribution import Distribution
 from windcast.forecast.learning import feedback
 from windcast.forecast.learning.feedback import Feedback
 from windcast.forecast.learning.inputs import Group, daily_waves
+from windcast.forecast.learning.timetable import Timetable
 from windcast.forecast.steps import Step
 
 MIN_GUSTS = 36
@@ -34,6 +35,19 @@ GROUPS = [
     Group("hour", 14, 0.03),
     Group("direction", 4, 0.03),
 ]
+_EXCESSES = [f"excess {n}" for n in range(len(EXCESS_RATES))]
+_OF_STEP = ["one", "above level", "change", "above usual", "off level", "strength"]
+_COMPASS = [f"compass {part} {n}" for n in (1, 2) for part in ("cosine", "sine")]
+_DAY = [f"day {part} {n}" for n in (1, 2, 3) for part in ("cosine", "sine")]
+_FACTORS = [*_EXCESSES, *_COMPASS, *_OF_STEP, *_DAY]
+_INPUTS = [
+    *((name, "one") for name in _EXCESSES + _OF_STEP[:5] + _DAY),
+    *((name, "above level") for name in _DAY[:4]),
+    *((name, other) for other in ("excess 0", "change") for name in _DAY[:2]),
+    *((name, "strength") for name in _COMPASS),
+]
+"""Of the correction, in the order of GROUPS. Each is the product of two factors."""
+_LEFT, _RIGHT = (np.array([_FACTORS.index(name) for name in side]) for side in zip(*_INPUTS))
 
 
 class GustRatio:
@@ -83,6 +97,7 @@ class GustForecast:
         self.ratio = GustRatio()
         self._step_seconds, self._distances = step_seconds, np.arange(1, horizon + 1)
         self._feedback = Feedback(self._distances, GROUPS, step_seconds, coverage, BATCH)
+        self._waves = Timetable(self._distances, step_seconds, _waves_at)
         self._excess = [0.0] * len(EXCESS_RATES)
         """In m/s: the gusts less those that the ratio gives."""
 
@@ -132,8 +147,7 @@ class GustForecast:
                 row[0] = max(gust + min(max(change, -below - above), below + above), speed)
             learned_from += range(own)
         places = np.array([*range(own), *[horizon] * (horizon + 1 - own)])
-        spreads, doubted = np.array(rows).T, np.zeros(horizon + 1, bool)
-        forecast, issued = calibration.distribution(places, spreads, ratio.mean_gust, doubted)
+        forecast, issued = calibration.distribution(places, np.array(rows).T, ratio.mean_gust)
         records[:, : feedback.ISSUED] = np.array(issued).T
         step = origin.time // self._step_seconds
         self._feedback.pending.add(step, records, np.array(learned_from))
@@ -141,24 +155,20 @@ class GustForecast:
 
     def _inputs(self, wind: Distribution, climate: Distribution, origin: Step) -> np.ndarray:
         """[horizon, inputs] in the order of GROUPS, each of order one."""
-        speeds, ratio, now = wind.speed, self.ratio, origin.values[WIND_SPEED]
-        level = ratio.mean_gust / ratio.slope
-        strength = np.minimum(speeds / level, 4)
-        hours = daily_waves(origin.time + self._step_seconds * self._distances, 3)
+        now, level = origin.values[WIND_SPEED], self.ratio.mean_gust / self.ratio.slope
         direction = origin.values.get(WIND_DIRECTION)
         heading = 0j if direction is None else cmath.rect(1, math.radians(direction))
-        excess = [one / ratio.error for one in self._excess]
-        inputs = np.empty((len(speeds), sum(group.width for group in GROUPS)))
-        inputs[:, :4], inputs[:, 4], inputs[:, 5] = excess, 1, strength - 1
-        inputs[:, 6], inputs[:, 7] = (
-            4 * (speeds - now) / level,
-            2 * (speeds - climate.speed) / level,
-        )
-        inputs[:, 8] = np.abs(strength - 1)
-        inputs[:, 9:15], inputs[:, 15:19] = hours, hours[:, :4] * (strength[:, None] - 1)
-        inputs[:, 19:21], inputs[:, 21:23] = hours[:, :2] * excess[0], hours[:, :2] * inputs[:, 6:7]
-        inputs[:, 23:] = strength[:, None] * np.array([heading, heading**2]).view(float)
-        return np.clip(inputs, -8, 8)
+        shared = [excess / self.ratio.error for excess in self._excess]
+        shared += heading.real, heading.imag, (heading**2).real, (heading**2).imag
+        rows = []
+        for speed, usual in zip(wind.speed.tolist(), climate.speed.tolist()):
+            strength = min(speed / level, 4.0)
+            change, above_usual = 4 * (speed - now) / level, 2 * (speed - usual) / level
+            rows.append(
+                [*shared, 1.0, strength - 1, change, above_usual, abs(strength - 1), strength]
+            )
+        factors = np.concatenate([rows, *self._waves.at(origin.time)], axis=1)
+        return np.minimum(np.maximum(factors.take(_LEFT, 1) * factors.take(_RIGHT, 1), -8.0), 8.0)
 
     def restart(self) -> None:
         self._feedback.pending.clear()
@@ -175,3 +185,7 @@ class GustForecast:
             self._excess = numbers(state["excess"], len(self._excess))
             if same_model:
                 self._feedback.restore(state)
+
+
+def _waves_at(times: np.ndarray) -> List[np.ndarray]:
+    return [daily_waves(times.ravel(), len(_DAY) // 2).reshape(*times.shape, -1)]

@@ -128,9 +128,7 @@ class WithWeather:
         # The weather model alone is not published, but is learned from for when the mast is silent.
         rows.append([outlook.speeds.item(0), alone, alone])
         places = np.arange(horizon + 1)
-        both, issued = calibration.distribution(
-            places, np.array(rows).T, _site_mean(plain), np.zeros(horizon + 1, bool)
-        )
+        both, issued = calibration.distribution(places, np.array(rows).T, _site_mean(plain))
         records[:, : feedback.ISSUED] = np.array(issued).T
         self._expect(time, records, places, [*outlook.worth, outlook.worth[0]])
         model = self._blend(plain.model, both.take(slice(horizon)), outlook.worth)
@@ -146,7 +144,7 @@ class WithWeather:
             return plain
         spread, places = np.full(horizon, self._spread_alone(weather)), np.full(horizon, horizon)
         alone, issued = self._feedback.calibration.distribution(
-            places, np.array([outlook.speeds, spread, spread]), _site_mean(plain), places < 0
+            places, np.array([outlook.speeds, spread, spread]), _site_mean(plain)
         )
         records = self._feedback.blank_records()
         records[-1, : feedback.ISSUED] = np.array(issued)[:, 0]
