@@ -1,97 +1,87 @@
-"""Where the time of a step goes: python -m scripts.bench.profile_step BUNDLE CANONICAL.csv
+"""Where the time of a step goes: python -m scripts.bench.profile_step [BUNDLE ...]
 
-Whole parts are timed, since a profiler would make each of the many small calls seem slower.
+The steps are those of `scripts.bench.step`. Whole parts are timed, since a profiler would make
+each of the many small calls seem slower. A part's time leaves out that of the parts that it calls.
 """
 
 import argparse
-import statistics
 import time
-from collections import Counter, deque
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+from scripts.bench import step
 from scripts.bench.tables import markdown
 from windcast import Forecast, Forecaster
 from windcast.backends.onnx_runtime import CpuBackend
-from windcast.canonical_csv import read_readings
-from windcast.channels import Values
 from windcast.forecast.entries import Entries
-from windcast.forecast.features import Features
 from windcast.forecast.history import History
 from windcast.forecast.learning.calibration import Calibration
-from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.learning.correction import Correction
-from windcast.forecast.learning.inputs import Inputs
-from windcast.forecast.memory import SiteMemory
-from windcast.forecast.quality import ReadingCheck, StuckCheck
+from windcast.forecast.learning.energy import EnergyForecast
+from windcast.forecast.learning.feedback import Feedback
+from windcast.forecast.learning.gust_forecast import GustForecast
+from windcast.forecast.learning.learned import Learned
+from windcast.forecast.learning.weather_input import WeatherInput
+from windcast.forecast.model import Model
+from windcast.starter.bundle import SHIPPED
 
-STEPS, ROUNDS = 1000, 7
 PARTS: dict[str, list[tuple[type, str]]] = {
     "The model, in ONNX Runtime": [(CpuBackend, "run")],
-    "Features, and the history that they read": [(Features, "compute"), (History, "add")],
+    "The model's inputs and outputs, and the history": [(Model, "predict"), (History, "add")],
+    "Climatology, decay and applying the correction": [(Learned, "forecast")],
+    "Solving the regressions": [(Correction, "learn")],
+    "Calibration": [(Calibration, "distribution"), (Feedback, "observe")],
+    "The weather model": [(WeatherInput, "observe"), (WeatherInput, "forecast")],
+    "Gusts": [(GustForecast, "observe"), (GustForecast, "forecast")],
+    "Energy": [(EnergyForecast, "observe"), (EnergyForecast, "forecast")],
+    "Reading the figures from the distributions": [(Entries, "read")],
     "The JSON message": [(Forecast, "to_json")],
-    "Correction": [(Inputs, "compute"), (Correction, "propose"), (Correction, "learn")],
-    "Calibration": [(Calibration, "distribution"), (Calibration, "track"), (Calibration, "count")],
-    "Reading the entries from the distribution": [(Entries, "read")],
-    "The site's memory, and climatology": [(SiteMemory, "learn"), (Climatology, "at")],
-    "Quality control": [(ReadingCheck, "clean"), (StuckCheck, "clean")],
+    "Quality control, memory, fallback and scores": [(Forecaster, "update")],
 }
-REST = "Decay, fallback, scores, directions, and the forecasts that wait for their step"
 
 
-def seconds_of(forecaster: Forecaster, steps: list[tuple[datetime, Values]]) -> list[float]:
-    seconds = []
-    for step in steps:
-        began = time.perf_counter()
-        forecaster.update(*step).to_json()
-        seconds.append(time.perf_counter() - began)
-    return seconds
-
-
-def shares(forecaster: Forecaster, steps: list[tuple[datetime, Values]]) -> dict[str, float]:
-    spent: Counter[str] = Counter()
+def shares(forecaster: Forecaster, hours: Sequence[step.Hour]) -> list[float]:
+    """In the order of PARTS."""
+    spent: Counter[str | None] = Counter()
+    callers: list[str | None] = [None]
 
     def timed(part: str, method: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
-            began = time.perf_counter_ns()
+            callers.append(part)
+            began = time.process_time_ns()
             result = method(*arguments)
-            spent[part] += time.perf_counter_ns() - began
+            took = time.process_time_ns() - began
+            spent[callers.pop()] += took
+            spent[callers[-1]] -= took
             return result
 
         return call
 
+    step.seconds_of(forecaster, hours[: step.WARM_UP])
     with ExitStack() as patches:
         for part, methods in PARTS.items():
             for owner, name in methods:
                 patches.enter_context(patch.object(owner, name, timed(part, getattr(owner, name))))
-        total = 1e9 * sum(seconds_of(forecaster, steps))
-    spent[REST] = round(total) - spent.total()
-    return {part: nanoseconds / total for part, nanoseconds in spent.most_common()}
-
-
-def share_without_model(bundle: str, steps: list[tuple[datetime, Values]]) -> float:
-    """Less than the model's own share would leave, since its run evicts the rest from the cache."""
-    whole, without = Forecaster.load(bundle), Forecaster.load(bundle)
-    output, seconds = whole.bundle.selftest_outputs[:1], seconds_of(whole, steps)
-    with patch.object(CpuBackend, "run", lambda *_: output):
-        return statistics.median(seconds_of(without, steps)) / statistics.median(seconds)
+        step.seconds_of(forecaster, hours[step.WARM_UP :])
+    total = sum(spent[part] for part in PARTS)
+    return [spent[part] / total for part in PARTS]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("bundle")
-    parser.add_argument("csv", type=Path)
-    args = parser.parse_args()
-    bundle, readings = args.bundle, deque(read_readings(args.csv), STEPS)
-    steps = [(datetime.fromtimestamp(stamp or 0, UTC), values) for values, stamp in readings]
-    parts = shares(Forecaster.load(bundle), steps)
-    print(markdown(["Part", "Share"], [[part, f"{share:.0%}"] for part, share in parts.items()]))
-    share = statistics.median(share_without_model(bundle, steps) for _ in range(ROUNDS))
-    print(f"With a stored output in place of the model, a step takes {share:.0%} of its time.")
+    defaults = [step.RELEASED_BUNDLE, SHIPPED]
+    parser.add_argument("bundles", nargs="*", type=Path, default=defaults, help="with steps of 1 h")
+    plain = step.sample_hours(step.HOURS)
+    full, columns = step.with_weather_and_gusts(plain), {}
+    for path in parser.parse_args().bundles:
+        columns[path.name] = shares(Forecaster.load(path), plain)
+        columns[f"{path.name}, {step.OPTIONS}"] = shares(step.load_with_options(path), full)
+    cells = ([f"{share:.0%}" for share in column] for column in columns.values())
+    print(markdown(["Part", *columns], zip(PARTS, *cells, strict=True)))
 
 
 if __name__ == "__main__":

@@ -28,9 +28,10 @@ from windcast.starter.bundle import SHIPPED
 from windcast_trainer.sample import SAMPLE
 
 RELEASED_BUNDLE = RELEASE.with_name("bundles") / "default.windcast"
-WARM_UP, TURN, TURNS = 192, 96, 8
-"""The first two are in steps."""
+HOURS, WARM_UP, TURN = 960, 192, 96
+"""Each forecaster's steps: in all, before any is timed, and in one turn."""
 RUN_EVERY, RUN_HOURS = 6, 48
+OPTIONS = "with weather, gusts, chances and energy"
 THRESHOLDS = (3, 12, 25)
 CURVE = PowerCurve.from_ratings(2050, 3.5, 14.5, 25)
 
@@ -72,7 +73,11 @@ def with_weather_and_gusts(hours: Sequence[Hour]) -> list[Hour]:
     return result
 
 
-def load_with(code: Path, bundle: Path) -> Forecaster:
+def load_with_options(bundle: Path) -> Forecaster:
+    return Forecaster.load(bundle, thresholds=THRESHOLDS, power_curve=CURVE)
+
+
+def load_from(code: Path, bundle: Path) -> Forecaster:
     """With the package in the folder `code`, which is imported beside this checkout's."""
     own = [name for name in sys.modules if name.partition(".")[0] == "windcast"]
     with patch.dict(sys.modules), patch.object(sys, "path", [str(code), *sys.path]):
@@ -113,16 +118,15 @@ def main() -> None:
         "--released", type=Path, default=RELEASED_BUNDLE, help="a bundle that release 0.1.0 opens"
     )
     args = parser.parse_args()
-    plain = sample_hours(WARM_UP + TURN * TURNS)
+    plain = sample_hours(HOURS)
     full = with_weather_and_gusts(plain)
     bundles = [("The same bundle", args.released), *((path.name, path) for path in args.bundles)]
     cases = []
     for name, path in [*bundles, ("The starter", SHIPPED)]:
-        with_options = Forecaster.load(path, thresholds=THRESHOLDS, power_curve=CURVE)
         cases.append(Case(name, Forecaster.load(path), plain))
-        cases.append(Case(f"{name}, with weather, gusts, chances and energy", with_options, full))
+        cases.append(Case(f"{name}, {OPTIONS}", load_with_options(path), full))
     with tempfile.TemporaryDirectory() as scratch:
-        released = load_with(unpack_release(Path(scratch)), args.released)
+        released = load_from(unpack_release(Path(scratch)), args.released)
         cases.insert(0, Case("Release 0.1.0", released, plain))
         seconds = mean_seconds(cases)
     rows = [
