@@ -23,10 +23,10 @@ State = Dict[str, Any]
 def take_over(old: State, learned: Learned, fallback: Fallback, scores: Scores) -> None:
     """From `old["learned"]` of the same model. Raises one of `validation.MALFORMED`."""
     horizon = len(scores.steps_ahead)
-    for ahead in range(horizon):
-        lead = old["leads"][ahead]
-        factors = numbers(lead["intervals"][:2], 2, low=1e-9)
-        learned.calibration.stretch[ahead] = np.log(factors / np.array(learned.factors)[:, ahead])
+    leads = [old["leads"][ahead] for ahead in range(horizon)]
+    factors = [numbers(lead["intervals"][:2], 2, low=1e-9) for lead in leads]
+    learned.calibration.set_stretch(np.log(factors / np.array(learned.factors).T[:horizon]))
+    for ahead, lead in enumerate(leads):
         fallback.switches[ahead].restore(lead["switch"])
         scores.steps_ahead[ahead].restore(lead["score"])
     # Its inputs were the model's features, a constant and two more: today's first ones.

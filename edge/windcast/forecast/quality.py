@@ -123,7 +123,7 @@ class ReadingCheck:
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
-        """Raises one of `stored.MALFORMED` if the state is damaged."""
+        """Raises one of `validation.MALFORMED` if the state is damaged."""
         for channel, saved in state.items():
             track = _Track(LIMITS[quantity_of(channel)])
             track.accepted, track.accepted_time, track.suspect, track.suspect_time = numbers(

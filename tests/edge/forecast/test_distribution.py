@@ -34,8 +34,8 @@ def calibrated(draw, count, coverage=0.9):
         rows.append(
             [wind, speed, *forecast.quantiles(levels)[0], 1 - forecast.chances_above([0])[0, 0]]
         )
-        calibration.track(ONE, issued, wind)
         batch.append([wind, *(field[0] for field in issued)])
+        calibration.track([0], [batch[-1][1:5]], wind)
         if len(batch) == 16:
             winds, *fields = np.array(batch).T[:, None]
             calibration.count(Issued(*fields), winds, np.ones(winds.shape, bool))
@@ -78,7 +78,7 @@ def test_cups_that_stall_get_a_real_chance_of_exactly_zero():
 def test_one_outlier_does_not_widen_the_interval():
     calibration = Calibration(0.9, np.ones(1), np.ones((1, 1)))
     _, issued = calibration.distribution(ONE, np.array([[5.0], [1], [1]]), 6.0, np.zeros(1, bool))
-    calibration.track(ONE, issued, 50.0)
+    calibration.track([0], np.array(issued[:4]).T.tolist(), 50.0)
     assert calibration.widening == 1
 
 

@@ -92,9 +92,11 @@ def test_skipped_steps_are_missing_steps_and_lags_do_not_shift(gap):
     steps = wind_steps(gap + 40)
     blanked = [Step(time, {}) for time, _ in steps[30 : 30 + gap]]
     skipping = run(steps[:30] + steps[30 + gap :])[-10:]
-    # Forecasts that were made within the gap are learned from, which moves the shape a little.
+    # Forecasts that were made within the gap are learned from, which moves the ends a little.
     for one, other in zip(skipping, run(steps[:30] + blanked + steps[30 + gap :])[-10:]):
-        assert [entry[:7] for entry in one.steps] == [entry[:7] for entry in other.steps]
+        for entry, same in zip(one.steps, other.steps):
+            assert entry[:2] + entry[4:7] == same[:2] + same[4:7]
+            assert entry[2:4] == pytest.approx(same[2:4], abs=0.05)
         assert one.energy_kwh == pytest.approx(other.energy_kwh, rel=0.02)
     assert skipping != run(steps)[-10:]
 

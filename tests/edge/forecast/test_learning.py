@@ -12,6 +12,7 @@ from windcast import Forecaster
 from windcast.forecast.learning.correction import Correction
 from windcast.forecast.learning.fallback import MIN_STEPS, Switch
 from windcast.forecast.learning.inputs import Group
+from windcast.forecast.learning.pending import Pending
 from windcast.forecast.steps import Step
 
 
@@ -99,6 +100,31 @@ def test_a_correction_that_turns_harmful_loses_its_trust():
     assert correction.trust[0] > 0.9
     taught(lambda inputs: -inputs[:, 0], 100, correction)
     assert correction.trust[0] < 0.2
+
+
+def test_a_correction_that_waits_for_its_whole_fit_goes_on_the_same_after_a_restart():
+    def waiting():
+        groups = [Group("few", 2, 0.02), Group("many", 40, 0.02)]
+        return Correction(groups, np.ones(1), np.ones((1, 1)), urgent=1)
+
+    _, unbroken = taught(lambda inputs: inputs[:, 0], 71, waiting())
+    restored = waiting()
+    restored.restore(unbroken.state())
+    assert unbroken.state()["unfitted"] > 0
+    for correction in (unbroken, restored):
+        before = correction.coefficients.copy()
+        taught(lambda inputs: inputs[:, 1], 1, correction)
+        assert correction.coefficients[0, 1] > before[0, 1]
+        taught(lambda inputs: inputs[:, 1], 5, correction)
+    assert restored.state() == unbroken.state()
+
+
+def test_forecasts_whose_steps_never_come_do_not_pile_up():
+    pending = Pending(np.array([1, 12]), np.array([1, 2]), width=1)
+    for step in range(500):
+        pending.add(step, np.full((2, 1), step, np.float32), np.arange(2))
+    assert not pending.due(480)
+    assert {place: record[0] for place, record in pending.due(500).items()} == {0: 499, 1: 488}
 
 
 def test_each_step_ahead_learns_though_every_forecast_has_a_gap_in_it():

@@ -5,10 +5,12 @@ Three things are learned from the residuals, each by the strength of the wind:
 - the two ends of the interval, by adaptive conformal inference on the logarithm of each spread;
 - the shape between and beyond them, as a histogram of residuals in units of those ends;
 - the chance of a calm, which is counted apart, since no smooth shape gives exactly zero.
+
+All three move slowly, and are learned in batches. The residuals' size is followed at every step.
 """
 
 import math
-from typing import Any, Dict, NamedTuple, Optional, Tuple
+from typing import Any, Dict, Iterable, NamedTuple, Optional, Sequence, Tuple
 
 import numpy as np
 
@@ -45,6 +47,9 @@ _TAIL = [1.15, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0]
 _EDGES = np.array([*(-edge for edge in _TAIL[::-1]), *np.linspace(-1, 1, 21), *_TAIL])
 _CELLS = np.repeat(np.eye(3), [len(_TAIL), 20, len(_TAIL)], axis=0)
 """[bins, 3]: whether a bin lies below, within or above the interval."""
+_BINS = np.eye(len(_EDGES) - 1)
+_STRENGTH_PLACES = np.arange(len(STRENGTHS), dtype=float)
+_MARGIN_PLACES = np.arange(len(CALM_MARGINS), dtype=float)
 
 
 class Issued(NamedTuple):
@@ -76,26 +81,27 @@ class Calibration:
         # Until residuals come, the shape is logistic: a little heavier in the tails than normal.
         logistic = 1 / (1 + np.exp(-_EDGES * math.log((1 - self._tail) / self._tail)))
         self._prior = SHAPE_PRIOR * np.diff(logistic)
-        self.stretch = np.zeros((count, 2))
+        self._stretch = np.zeros((count, 2))
         """The logarithms of the factors on the spreads below and above."""
         self._slopes = np.tile(_FIRST_SLOPES, (count, 1, 1))
-        self._surprise = np.ones(count)
+        self._surprise = [1.0] * count
+        self.widening = np.ones(count)
+        """[distances]: 1, unless the latest residuals are far beyond the interval, as when the
+        weather or the sensor does something that the model has never seen."""
         self._season = np.zeros(count)
         self._counts = np.zeros((count, len(STRENGTHS), len(_EDGES) - 1), np.float32)
         self._calms = np.zeros((2, count, len(CALM_MARGINS)), np.float32)
+        # One interpolation serves all histograms, laid end to end with room between them.
+        self._apart = 2.0 * np.arange(count * len(STRENGTHS))[:, None]
+        self._wanted = np.clip(self.levels, 1e-5, 1 - 1e-5) + self._apart
+        self._edges = np.tile(_EDGES, len(self._apart))
+        self._calm_places = np.arange(count * len(CALM_MARGINS), dtype=float)
         self._derive()
 
     @property
     def overall_stretch(self) -> np.ndarray:
         """[distances]: the logarithm of an interval in middling wind, over the bundle's."""
-        return (self.stretch + self._slopes[:, :, _MIDDLING]).mean(axis=1) + self._season
-
-    @property
-    def widening(self) -> np.ndarray:
-        """[distances]: 1, unless the latest residuals are far beyond the interval, as when the
-        weather or the sensor does something that the model has never seen."""
-        ramp = np.minimum(1 + 2 * (self._surprise - SURPRISE_THRESHOLD), self._surprise)
-        return np.sqrt(np.maximum(ramp, 1))
+        return (self._stretch + self._slopes[:, :, _MIDDLING]).mean(axis=1) + self._season
 
     def distribution(
         self,
@@ -111,96 +117,119 @@ class Calibration:
         """
         speed, sides = spreads[0], np.maximum(spreads[1:], MIN_SPREAD)
         widening = self.widening.take(places)
-        if doubted is not None:
+        if doubted is not None and np.count_nonzero(doubted):
             widening = np.where(doubted, np.sqrt(np.maximum(self._surprise, 1))[places], widening)
-        strength = np.interp(speed / site_mean, STRENGTHS, np.arange(len(STRENGTHS)))
-        margin = np.interp(speed / sides[0], CALM_MARGINS, np.arange(len(CALM_MARGINS)))
-        shares = _shares(strength, len(STRENGTHS))
-        logs = np.einsum("ijk,ik->ij", self._slopes[places], shares)
-        logs += self.stretch[places] + self._season[places, None]
-        below, above = sides * np.exp(logs.T) * widening
-        shape = np.einsum("ij,ijk->ik", shares, self._shapes[places])
-        knots = speed[:, None] + shape * np.where(shape < 0, below[:, None], above[:, None])
-        calm = (_shares(margin, len(CALM_MARGINS)) * self._calm[places]).sum(axis=1)
+        margin = np.interp(speed / sides[0], CALM_MARGINS, _MARGIN_PLACES)
+        calm = np.interp(places * len(CALM_MARGINS) + margin, self._calm_places, self._calm)
+        strength = np.interp(speed / site_mean, STRENGTHS, _STRENGTH_PLACES)
+        weaker = strength.astype(int)
+        rows = places * len(STRENGTHS) + weaker
+        learned = self._table.take(rows, 0)
+        learned += self._rises.take(rows, 0) * (strength - weaker)[:, None]
+        sides *= np.exp(learned[:, :2].T + self._season.take(places)) * widening
+        below, above, shape = sides[0], sides[1], learned[:, 2:]
+        knots = speed[:, None] + shape * np.where(shape < 0.0, below[:, None], above[:, None])
         issued = Issued(speed, below, above, widening, strength, margin, calm)
         return Distribution(speed, calm, knots, self.levels), issued
 
-    def track(self, places: np.ndarray, issued: Issued, observed: float) -> None:
-        """Move the ends of the intervals, after one forecast at each of some distances."""
-        error, sharing = observed - issued.speed, self._sharing[:, places]
-        sizes = np.abs(error) / (issued.below + issued.above) * self.deviations * issued.widening
-        # One outlier must not widen the next twenty forecasts; a run of them should.
-        surprise = self._surprise[places]
-        squares = np.minimum(sizes * sizes, 9 * np.maximum(surprise, 1))
-        self._surprise[places] = surprise + (squares - surprise) / SURPRISE_MEMORY
-        self._season *= 1 - sharing.sum(axis=1) / SEASON_MEMORY
-        self._season += SEASON_RATE * sharing.dot(np.minimum(sizes, 3) - USUAL_SIZE)
-        if observed == 0:  # Calms are counted apart.
-            return
-        misses = np.array([-error > issued.below, error > issued.above]).T - self._tail
-        cut = issued.below >= issued.speed
-        misses[cut, 0] *= CUT_WEIGHT
-        misses[cut | (issued.calm >= self._tail)] -= CUT_ALLOWANCE * self._tail
-        self.stretch[places] += RATE * misses
-        moves = misses[:, :, None] * _shares(issued.strength, len(STRENGTHS))[:, None]
-        moves = sharing.dot(moves.reshape(len(places), -1))
-        self._slopes += STRENGTH_RATE * moves.reshape(self._slopes.shape)
+    def track(
+        self, places: Iterable[int], forecasts: Iterable[Sequence[float]], observed: float
+    ) -> None:
+        """Follow the surprise and the season, after one forecast at each of some distances.
+
+        Each of the `forecasts` is the first four fields of its Issued.
+        """
+        excess = [0.0] * len(self._surprise)
+        for place, (speed, below, above, widening) in zip(places, forecasts):
+            size = abs(observed - speed) / (below + above) * self.deviations * widening
+            excess[place] = SEASON_RATE * ((size if size < 3 else 3) - USUAL_SIZE)
+            before = self._surprise[place]
+            # One outlier must not widen the next twenty forecasts; a run of them should.
+            square = min(size * size, 9 * before if before > 1 else 9)
+            after = self._surprise[place] = before + (square - before) / SURPRISE_MEMORY
+            if after > SURPRISE_THRESHOLD or before > SURPRISE_THRESHOLD:
+                self.widening[place] = _widening(after)
+        self._season += self._sharing.dot(excess)
 
     def count(self, issued: Issued, observed: np.ndarray, known: np.ndarray) -> None:
-        """Count a batch of residuals and calms. All are [distances, batch]; `known` marks use."""
-        error = observed - issued.speed
+        """Learn from a batch. All are [distances, batch], and `known` marks the places in use."""
+        error, windy = observed - issued.speed, known & (observed > 0)  # Calms are counted apart.
+        strengths = _shares(issued.strength, _STRENGTH_PLACES) * windy[:, None]
+        self._season *= np.exp(self._sharing.dot(known.sum(axis=1)) / -SEASON_MEMORY)
+        self._move_ends(issued, error, strengths)
         scaled = error / np.maximum(np.where(error < 0, issued.below, issued.above), 1e-6)
-        bins = np.searchsorted(_EDGES[1:-1], scaled)[..., None] == np.arange(len(_EDGES) - 1)
-        shares = _shares(issued.strength, len(STRENGTHS)) * (known & (observed > 0))[..., None]
-        self._counts *= 1 - shares.sum(axis=1)[..., None] / SHAPE_MEMORY
-        self._counts += np.matmul(shares.transpose(0, 2, 1), bins)
-        shares = _shares(issued.margin, len(CALM_MARGINS)) * known[..., None]
-        self._calms *= 1 - shares.sum(axis=1) / CALM_MEMORY
-        self._calms += [(shares * (observed == 0)[..., None]).sum(axis=1), shares.sum(axis=1)]
+        bins = _BINS.take(_EDGES[1:-1].searchsorted(scaled), 0)
+        self._counts *= 1 - strengths.sum(axis=2)[..., None] / SHAPE_MEMORY
+        self._counts += np.matmul(strengths, bins)
+        margins = _shares(issued.margin, _MARGIN_PLACES)
+        calms = (margins * np.array([known & ~windy, known])[:, :, None]).sum(axis=3)
+        self._calms *= 1 - calms[1] / CALM_MEMORY
+        self._calms += calms
         for table in (self._counts, self._calms):
             table[table < 1e-20] = 0  # Denormals are slow.
-        np.clip(self.stretch, -LIMIT, LIMIT, out=self.stretch)
-        np.clip(self._slopes, -LIMIT / 2, LIMIT / 2, out=self._slopes)
         self._derive()
+
+    def _move_ends(self, issued: Issued, error: np.ndarray, strengths: np.ndarray) -> None:
+        """`strengths` is [distances, strengths, batch]: how far each residual counts for each."""
+        misses = np.array([-error > issued.below, error > issued.above]) - self._tail
+        cut = issued.below >= issued.speed
+        misses[0] *= np.where(cut, CUT_WEIGHT, 1)
+        misses -= CUT_ALLOWANCE * self._tail * (cut | (issued.calm >= self._tail))
+        moves = np.matmul(misses.swapaxes(0, 1), strengths.swapaxes(1, 2))
+        shared = self._sharing.dot(moves.reshape(len(moves), -1)).reshape(moves.shape)
+        self._stretch = (self._stretch + RATE * moves.sum(axis=2)).clip(-LIMIT, LIMIT)
+        self._slopes = (self._slopes + STRENGTH_RATE * shared).clip(-LIMIT / 2, LIMIT / 2)
 
     def recentre(self, count: int) -> None:
         """Make the first `count` distances as wide as the bundle says, and keep their shapes."""
-        self.stretch[:count] = -self._slopes[:count, :, _MIDDLING]
         self._season[:count] = 0
+        self.set_stretch(-self._slopes[:count, :, _MIDDLING])
+
+    def set_stretch(self, stretch: np.ndarray) -> None:
+        """Of the first few distances: [few, 2], as logarithms."""
+        self._stretch[: len(stretch)] = stretch
+        self._derive()
 
     def _derive(self) -> None:
-        counts = self._counts + self._prior
+        """Make the tables that `distribution` reads, with the distances laid end to end."""
+        counts = (self._counts + self._prior).reshape(-1, len(self._prior))
         # The ends are tracked, so the histogram says only how the mass lies on each side of them.
         masses = counts * (self._masses / counts.dot(_CELLS)).dot(_CELLS.T)
-        below = np.zeros((masses.size // masses.shape[2], len(_EDGES)))
-        below[:, 1:] = masses.cumsum(axis=2).reshape(len(below), -1)
-        # One interpolation serves all histograms, laid end to end with room between them.
-        apart = 2 * np.arange(len(below))[:, None]
-        levels = np.clip(self.levels, 1e-5, 1 - 1e-5) + apart
-        shapes = np.interp(levels, (below + apart).ravel(), np.tile(_EDGES, len(below)))
-        self._shapes = shapes.reshape(*masses.shape[:2], -1)
-        self._calm = np.minimum(self._calms[0] / (self._calms[1] + self._calm_prior), MAX_CALM)
+        below = np.zeros((len(masses), len(_EDGES)))
+        masses.cumsum(axis=1, out=below[:, 1:])
+        shapes = np.interp(self._wanted, (below + self._apart).ravel(), self._edges)
+        logs = self._slopes + self._stretch[..., None]
+        # For each strength: the logarithms of the factors on both spreads, and then the shape.
+        self._table = np.concatenate([logs.swapaxes(1, 2).reshape(-1, 2), shapes], axis=1)
+        self._rises = np.concatenate([self._table[1:], self._table[-1:]]) - self._table
+        calm = self._calms[0] / (self._calms[1] + self._calm_prior)
+        self._calm = np.minimum(calm, MAX_CALM).ravel()
 
     def state(self) -> Dict[str, Any]:
         return {
-            "stretch": self.stretch.tolist(),
+            "stretch": self._stretch.tolist(),
             "slopes": self._slopes.tolist(),
             "season": self._season.tolist(),
-            "surprise": self._surprise.tolist(),
+            "surprise": list(self._surprise),
             "counts": pack(self._counts),
             "calms": pack(self._calms),
         }
 
     def restore(self, state: Dict[str, Any]) -> None:
-        self.stretch = np.clip(array(state["stretch"], self.stretch.shape), -LIMIT, LIMIT)
+        self._stretch = np.clip(array(state["stretch"], self._stretch.shape), -LIMIT, LIMIT)
         self._slopes = np.clip(array(state["slopes"], self._slopes.shape), -LIMIT, LIMIT)
         self._season = np.clip(array(state["season"], self._season.shape), -LIMIT, LIMIT)
-        self._surprise = np.abs(array(state["surprise"], self._surprise.shape))
+        self._surprise = np.abs(array(state["surprise"], self.widening.shape)).tolist()
+        self.widening = np.array([_widening(surprise) for surprise in self._surprise])
         self._counts = np.abs(unpack(state["counts"], self._counts.shape))
         self._calms = np.abs(unpack(state["calms"], self._calms.shape))
         self._derive()
 
 
-def _shares(places: np.ndarray, count: int) -> np.ndarray:
-    """[..., count]: each place shared between the two whole places beside it."""
-    return np.maximum(1 - np.abs(places[..., None] - np.arange(count)), 0)
+def _widening(surprise: float) -> float:
+    return math.sqrt(max(min(1 + 2 * (surprise - SURPRISE_THRESHOLD), surprise), 1))
+
+
+def _shares(places: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """[distances, whole, batch]: each place shared between the two `whole` places beside it."""
+    return np.maximum(1 - np.abs(places[:, None] - whole[:, None]), 0)

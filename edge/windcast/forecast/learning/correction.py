@@ -1,15 +1,18 @@
 """A linear correction of the speed at each distance, learned on the device from its errors."""
 
-from typing import Any, Dict, Optional, Sequence
+from typing import Any, Dict, Optional, Sequence, Tuple
 
 import numpy as np
 
-from windcast.common.validation import array, pack, unpack
+from windcast.common.validation import array, number, pack, unpack
 from windcast.forecast.learning.inputs import Group
 
 MEMORY = 12000
 """Forecasts over which a regression forgets."""
 TRUST_MEMORY = 2000
+FIT_SHARE, MAX_UNFITTED = 1 / 32, 64
+"""A whole fit of a large correction takes as long as several steps. It may wait until the new
+forecasts are this share of all that have been learned from, or until there are so many."""
 PRIOR_INPUTS = 0.5
 """A group's first prior counts as much as this many inputs whose worth is known."""
 KNOWN_SPREAD, KNOWN_INPUTS = 0.08, 3.0
@@ -28,9 +31,20 @@ class Correction:
     overflows when an input stays constant for months.
     """
 
-    def __init__(self, groups: Sequence[Group], overlaps: np.ndarray, sharing: np.ndarray) -> None:
+    def __init__(
+        self,
+        groups: Sequence[Group],
+        overlaps: np.ndarray,
+        sharing: np.ndarray,
+        urgent: Optional[int] = None,
+    ) -> None:
         """`overlaps` is [distances]: how many forecasts make one independent error. `sharing` is
-        [distances, distances]: how far each takes the others' evidence as its own."""
+        [distances, distances]: how far each takes the others' evidence as its own.
+
+        If only the first few distances are `urgent`, the others and the priors wait for a whole
+        fit. Otherwise every batch is followed by one.
+        """
+        self._urgent = urgent
         self._members = np.repeat(np.eye(len(groups)), [group.width for group in groups], axis=0)
         self._first_variances = np.array([group.prior for group in groups]) ** 2
         self._prior_inputs = np.full(len(groups), PRIOR_INPUTS)
@@ -64,6 +78,8 @@ class Correction:
         self.coefficients = np.zeros((count, self.size), np.float32)
         if self._means is not None:
             self.coefficients += self._means
+        self._unfitted = 0
+        """Forecasts since the last whole fit."""
         self._agreement, self._power = np.zeros(count), np.zeros(count)
         self.trust = np.full(count, float(self._first_trust > 0))
         """[distances]: the share of the correction that is applied, from 0 to 1."""
@@ -79,44 +95,60 @@ class Correction:
 
         `errors` are those before correction, in m/s. A weight of 0 marks an empty place.
         """
-        counts = np.count_nonzero(weights, axis=1)
+        counts, weighted = (weights != 0).sum(axis=1), weights * proposals
         kept = 1 - counts / TRUST_MEMORY
-        self._agreement = kept * self._agreement + (weights * proposals * errors).sum(axis=1)
-        self._power = kept * self._power + (weights * proposals * proposals).sum(axis=1)
+        self._agreement = kept * self._agreement + (weighted * errors).sum(axis=1)
+        self._power = kept * self._power + (weighted * proposals).sum(axis=1)
+        self._set_trust()
         if self._means is not None:
-            errors = errors - np.einsum("ijk,ik->ij", inputs, self._means)
-        rows = np.dstack([inputs, errors, np.ones_like(errors)])
-        sums = np.matmul(rows.transpose(0, 2, 1) * weights[:, None], rows)
+            errors = errors - np.matmul(inputs, self._means[..., None])[..., 0]
+        rows = np.ones((*errors.shape, self.size + 2), np.float32)
+        rows[..., :-2], rows[..., -2] = inputs, errors
+        sums = np.matmul(rows.swapaxes(1, 2), rows * weights[..., None].astype(np.float32))
         self._moments *= (1 - counts / MEMORY)[:, None].astype(np.float32)
         self._moments += sums.reshape(len(sums), -1).take(self._upper, 1)
-        self._moments[np.abs(self._moments) < 1e-20] = 0  # Denormals are slow.
-        self._solve()
+        self._unfitted += max(counts.tolist())
+        patience = min(FIT_SHARE * self._moments.item(0, -1), MAX_UNFITTED)
+        if self._urgent is None or self._unfitted >= patience:
+            self._fit()
+        else:
+            moments, size = self._equations(self._urgent)[0], self.size
+            self._adopt(np.linalg.solve(moments[:, :size, :size], moments[:, :size, size, None]))
 
-    def _solve(self) -> None:
-        size, diagonal = self.size, np.arange(self.size)
-        moments = self._moments.take(self._whole, 1).astype(float)
-        cross = moments[:, :size, size]
-        ridge = self._overlaps / self._variances.dot(self._members.T)
-        moments[:, diagonal, diagonal] += ridge
-        inverse = np.linalg.inv(moments[:, :size, :size])
-        coefficients = np.einsum("ijk,ik->ij", inverse, cross)
-        unexplained = moments[:, size, size] - (coefficients * cross).sum(axis=1)
-        noise = np.maximum(unexplained / (moments[:, -1, -1] + 1e-9), 1e-4)[:, None]
-        explained = self._sharing.dot((coefficients**2 / noise).dot(self._members))
-        known = self._sharing.dot((1 - ridge * inverse[:, diagonal, diagonal]).dot(self._members))
+    def _equations(self, count: int) -> Tuple[np.ndarray, np.ndarray]:
+        """Of the first `count` distances: the whole moments with the ridge added, and the ridge."""
+        ridge = (self._overlaps / self._variances.dot(self._members.T))[:count]
+        moments = self._moments[:count].take(self._whole, 1).astype(float)
+        diagonals = moments.reshape(count, -1)[:, :: self.size + 3]
+        diagonals[:, : self.size] += ridge
+        return moments, ridge
+
+    def _adopt(self, solutions: np.ndarray) -> None:
+        """`solutions` is [first few distances, inputs, 1]."""
+        count = len(solutions)
+        self.coefficients[:count] = solutions[..., 0]
+        if self._means is not None:
+            self.coefficients[:count] += self._means[:count]
+
+    def _fit(self) -> None:
+        """The coefficients at every distance, and then the priors."""
+        self._moments[np.abs(self._moments) < 1e-20] = 0  # Denormals are slow.
+        (moments, ridge), size = self._equations(len(self._moments)), self.size
+        inverse, cross = np.linalg.inv(moments[:, :size, :size]), moments[:, :size, size, None]
+        solutions = np.matmul(inverse, cross)
+        self._adopt(solutions)
+        unexplained = moments[:, size, size, None] - (solutions * cross).sum(axis=1)
+        noise = np.maximum(unexplained / (moments[:, -1, -1:] + 1e-9), 1e-4)
+        explained = self._sharing.dot((solutions[..., 0] ** 2 / noise).dot(self._members))
+        known = self._sharing.dot((1 - ridge * inverse.diagonal(0, 1, 2)).dot(self._members))
         prior = self._prior_inputs
         variances = (explained + prior * self._first_variances) / (known + prior)
-        self._variances = np.clip(variances, 1e-6, 1)
-        self.coefficients = coefficients.astype(np.float32)
-        if self._means is not None:
-            self.coefficients += self._means
-        self._set_trust()
+        self._variances, self._unfitted = np.minimum(np.maximum(variances, 1e-6), 1.0), 0
 
     def _set_trust(self) -> None:
         agreement, power = self._sharing.dot(self._agreement), self._sharing.dot(self._power)
-        self.trust = np.clip(
-            (agreement + self._first_trust) / (power + self._first_trust + 1e-9), 0, 1
-        )
+        share = (agreement + self._first_trust) / (power + (self._first_trust + 1e-9))
+        self.trust = np.minimum(np.maximum(share, 0.0), 1.0)
 
     def take_over(self, sums: np.ndarray, bias: int, trust: np.ndarray, noise: np.ndarray) -> None:
         """Start the nearest distances from another regression, on the first few inputs.
@@ -132,7 +164,8 @@ class Correction:
             moments[last, last], moments[-1, -1] = np.multiply([mean_square, 1], sums[bias, bias])
             self._moments[place] = moments.take(self._upper)
             self._agreement[place], self._power[place] = trust
-        self._solve()
+        self._fit()
+        self._set_trust()
 
     def state(self) -> Dict[str, Any]:
         state: Dict[str, Any] = {
@@ -140,6 +173,7 @@ class Correction:
             "coefficients": pack(self.coefficients),
             "variances": self._variances.tolist(),
             "trust": [self._agreement.tolist(), self._power.tolist()],
+            "unfitted": self._unfitted,
         }
         if self._means is not None:
             priors = [self._first_variances.tolist(), self._prior_inputs.tolist()]
@@ -149,6 +183,7 @@ class Correction:
     def restore(self, state: Dict[str, Any]) -> None:
         self._moments = unpack(state["moments"], self._moments.shape)
         self.coefficients = unpack(state["coefficients"], self.coefficients.shape)
+        self._unfitted = int(number(state.get("unfitted", 0), low=0))
         if "means" in state:
             self._means = unpack(state["means"], self.coefficients.shape)
             priors = np.abs(array(state["priors"], (2, len(self._prior_inputs))))

@@ -1,6 +1,6 @@
 """From forecasts that have come true or not, to a correction and a calibration that learn."""
 
-from typing import Any, Dict, Sequence, Tuple
+from typing import Any, Dict, Optional, Sequence, Tuple
 
 import numpy as np
 
@@ -32,11 +32,13 @@ class Feedback:
         coverage: float,
         batch: int,
         corrects: bool = True,
+        urgent: Optional[int] = None,
     ) -> None:
-        """`distances` are in steps. The errors of `batch` steps are learned from in one go."""
+        """`distances` are in steps. The errors of `batch` steps are learned from in one go.
+        `urgent` is the Correction's."""
         count, strides = len(distances), -(-distances // OVERLAP)
         sharing, overlaps = _sharing(distances), np.sqrt(distances / strides)
-        self.correction = Correction(groups, overlaps, sharing)
+        self.correction = Correction(groups, overlaps, sharing, urgent)
         apart = np.eye(count + 1)
         apart[:count, :count] = sharing
         self.calibration = Calibration(coverage, np.append(overlaps, CLIMATE_OVERLAP), apart)
@@ -61,9 +63,9 @@ class Feedback:
         places = np.array(list(due), int)
         records = np.array(list(due.values())) if due else self._blank[:0]
         if due:
-            self.calibration.track(places, Issued(*records[:, :ISSUED].T), speed)
+            self.calibration.track(due, records[:, :4].tolist(), speed)
             self._batch[places, self._filled] = records
-            self._observed[places, self._filled] = speed
+            self._observed[:, self._filled] = speed
             self._filled += 1
             if self._filled == self._batch.shape[1]:
                 self._learn_batch()
@@ -73,14 +75,14 @@ class Feedback:
         self._batch[:], self._observed[:], self._filled = 0, 0, 0
 
     def _learn_batch(self) -> None:
-        batch, observed = self._batch.astype(float), self._observed.astype(float)
-        issued, weights = Issued(*batch[..., :ISSUED].transpose(2, 0, 1)), batch[..., WEIGHT]
-        self.calibration.count(issued, observed, weights > 0)
+        columns = self._batch[..., :INPUTS].transpose(2, 0, 1).astype(float, order="C")
+        issued, observed = Issued(*columns[:ISSUED]), self._observed.astype(float)
+        self.calibration.count(issued, observed, columns[WEIGHT] > 0)
         if self._corrects:
             limit = MAX_ERROR * (issued.below + issued.above)
-            errors = np.clip(observed - batch[..., UNCORRECTED], -limit, limit)
-            inputs, proposals = batch[:-1, :, INPUTS:], batch[:-1, :, PROPOSAL]
-            self.correction.learn(inputs, errors[:-1], proposals, weights[:-1])
+            errors = np.minimum(np.maximum(observed - columns[UNCORRECTED], -limit), limit)
+            inputs, (proposals, weights) = self._batch[:-1, :, INPUTS:], columns[PROPOSAL:, :-1]
+            self.correction.learn(inputs, errors[:-1], proposals, weights)
         self.empty_batch()
 
     def state(self) -> Dict[str, Any]:

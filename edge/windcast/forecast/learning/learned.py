@@ -45,7 +45,13 @@ class Learned:
         self._decay = Decay(distances, min(own, horizon), bundle.step_seconds)
         self.inputs = Inputs(calibration["adaptation_inputs"], distances, bundle.step_seconds)
         self._feedback = Feedback(
-            distances, self.inputs.groups, bundle.step_seconds, bundle.coverage, BATCH, adapt
+            distances,
+            self.inputs.groups,
+            bundle.step_seconds,
+            bundle.coverage,
+            BATCH,
+            adapt,
+            horizon,
         )
         self.correction, self.calibration = self._feedback.correction, self._feedback.calibration
         self.last = LastForecast(distances, self.calibration.levels, bundle.step_seconds)
