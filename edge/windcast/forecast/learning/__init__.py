@@ -1,10 +1,10 @@
 """What the device learns from its own errors, in the order in which a forecast meets it.
 
 learned        runs the next six, for one model
-decay          the model's forecast -> further distances, for a long horizon or a silent anemometer
 climatology    the usual wind: the bundle's, moved to what the site's memory has seen
+decay          the model's forecast -> further distances, for a long horizon or a silent anemometer
 inputs         what the correction reads
-timetable      what those two need of the time of day and year, for many steps at once
+timetable      what depends on the time alone, for many steps at once
 correction     speeds -> corrected speeds
 calibration    speeds and spreads -> distributions. Change the interval there
 weather_input  holds the site's `weather` and the next, for one forecaster
