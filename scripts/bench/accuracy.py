@@ -1,144 +1,101 @@
-"""windcast beside persistence and a tuned LightGBM: the main tables of the accuracy page.
+"""windcast beside its peers: the tables and the chart of the accuracy page.
 
-    python -m scripts.bench.accuracy                  the shipped sample alone
-    python -m scripts.bench.accuracy --data FOLDER    every site, from FOLDER/NAME.csv
+    python -m scripts.bench.accuracy                                    the shipped sample alone
+    python -m scripts.bench.accuracy --data FOLDER --weather FOLDER     every site
 
-Each site's bundle and LightGBM's forecasts are left in WORK/NAME. `--given WORK` takes them from
-there as they are and only replays, which shows what a change to the device's code does.
-Trainings are limited by time, so run it on a quiet machine.
+The peers need their own venv: see README.md. Trainings are limited by time, so run it on a quiet
+machine. Each site's bundles are left in WORK/NAME.
 """
 
 import argparse
-import json
-import shutil
-from collections.abc import Callable
-from dataclasses import dataclass
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
-from statistics import fmean, geometric_mean
 
-import numpy as np
-
-from scripts.bench import cache
-from scripts.bench.peer_runs import CHECKOUT, MESSAGES, PEERS_PYTHON, TUNING, tune_lightgbm
-from scripts.bench.scoring import Observed, Score, resampled_ratios
-from scripts.bench.site_runs import BUNDLE, TRAINING, replay, train
-from scripts.bench.sites import INSTRUMENTS, REANALYSIS, REPEATED, SAMPLE_NAME, Site, find_site
+from scripts.bench import contest_tables as tables
+from scripts.bench.contests import Contest, with_history, with_weather, without_history
+from scripts.bench.peer_runs import CHECKOUT, MODULE, PEERS_PYTHON, Peers, last_line
+from scripts.bench.peers.zero_shot import MODELS
+from scripts.bench.sites import (
+    INSTRUMENTS,
+    SAMPLE_NAME,
+    WITHOUT_WEATHER,
+    Site,
+    find_site,
+    sites_with_weather,
+)
 from scripts.bench.tables import markdown
-from windcast.bundles.format import load_bundle
 from windcast.common.quantities import format_size
 
-GROUPS = {
-    "Instruments": INSTRUMENTS,
-    "The same instrument at another step length": REPEATED,
-    "Reanalysis": REANALYSIS,
-}
+ROUNDS = 2
 
 
-@dataclass(frozen=True)
-class Result:
-    name: str
-    folder: Path
-    persistence_rmse: float
-    lightgbm: Score
-    uncorrected: Score
-    corrected: Score
+def best_contexts(sites: Sequence[Site], peers: Peers) -> dict[str, str]:
+    """One for each Chronos model, chosen on the validation parts of the hourly instruments."""
+    judges = [site for site in sites if site.name in INSTRUMENTS] or sites
+    errors = {name: peers.contexts(name, judges) for name in MODELS}
+    rows = [[name, *pair] for name, own in errors.items() for pair in own.items()]
+    print(f"## Contexts\n\n{markdown(['Model', 'Context', 'RMSE in validation'], rows)}\n")
+    return {name: min(own, key=own.__getitem__) for name, own in errors.items()}
 
 
-def fit(site: Site, work: Path, python: Path) -> None:
-    """Train windcast, give LightGBM as many CPU seconds, and copy both to WORK/NAME."""
-    trained = train(site, work)
-    seconds = round(json.loads((trained / TRAINING).read_text())["cpu_seconds"])
-    for folder in (trained, tune_lightgbm(site, work, python, seconds)):
-        shutil.copytree(folder, work / site.name, dirs_exist_ok=True)
+def report(title: str, contests: list[Contest]) -> list[Contest]:
+    print(f"## {title}\n\nRMSE, CRPS and interval score in m/s:\n\n{tables.errors(contests)}\n")
+    print(f"windcast's over the best peer's:\n\n{tables.ratios(contests)}\n")
+    print(f"{tables.choices(contests)}\n", flush=True)
+    return contests
 
 
-def measure(site: Site, folder: Path) -> Result:
-    if missing := [n for n in (BUNDLE, TRAINING, MESSAGES, TUNING) if not (folder / n).exists()]:
-        raise SystemExit(f"{folder} has no {missing[0]}; give --given an earlier run's --work")
-    if json.loads((folder / TRAINING).read_text())["data"] != cache.digest(site.path):
-        raise SystemExit(f"{folder} was trained on other data than {site.path}; train again")
-    observed = Observed(site.path)
-    return Result(
-        site.name,
-        folder,
-        observed.persistence_rmse,
-        lightgbm=observed.score((folder / MESSAGES).read_text().splitlines()),
-        uncorrected=observed.score(replay(folder / BUNDLE, site, "--no-adapt")),
-        corrected=observed.score(replay(folder / BUNDLE, site)),
-    )
-
-
-def errors(results: list[Result]) -> str:
-    def row(name: str, rmse: list[float], of: list[Result]) -> list[object]:
-        return [name, *rmse, *(_against_lightgbm(of, side) for side in sides)]
-
-    sides: list[Callable[[Result], Score]] = [lambda r: r.uncorrected, lambda r: r.corrected]
-    table = [[r.persistence_rmse, r.lightgbm.rmse, *(s(r).rmse for s in sides)] for r in results]
-    rows = [row(one.name, rmse, [one]) for one, rmse in zip(results, table, strict=True)]
-    if len(results) > 1:
-        means = [geometric_mean(column) for column in zip(*table, strict=True)]
-        rows.append(row("Geometric mean", means, results))
-    header = ["Site", "Persistence", "LightGBM", "windcast, no correction", "windcast"]
-    return markdown([*header, "No correction against LightGBM", "windcast against LightGBM"], rows)
-
-
-def _against_lightgbm(results: list[Result], side: Callable[[Result], Score]) -> str:
-    """The difference in RMSE, and the range of the middle 95 % of the bootstrap's."""
-    ratio = geometric_mean(side(one).rmse / one.lightgbm.rmse for one in results)
-    drawn = [resampled_ratios(side(one), one.lightgbm, seed) for seed, one in enumerate(results)]
-    low, high = 100 * (np.quantile(np.exp(np.log(drawn).mean(axis=0)), [0.025, 0.975]) - 1)
-    return f"{100 * (ratio - 1):+.1f} % ({low:+.1f} to {high:+.1f})"
-
-
-def intervals(results: list[Result]) -> str:
-    scores = [(one.lightgbm, one.uncorrected, one.corrected) for one in results]
-    rows = [
-        [one.name, *(f"{s.interval_score:.2f} ({100 * s.coverage:.1f} %)" for s in three)]
-        for one, three in zip(results, scores, strict=True)
-    ]
-    if len(results) > 1:
-        means = [
-            f"{geometric_mean(s.interval_score for s in column):.2f} "
-            f"({100 * fmean(s.coverage for s in column):.1f} %)"
-            for column in zip(*scores, strict=True)
-        ]
-        rows.append(["Mean", *means])
-    return markdown(["Site", "LightGBM", "windcast, no correction", "windcast"], rows)
-
-
-def costs(results: list[Result]) -> str:
+def costs(sampled: Sequence[Contest], whole: Sequence[Contest], python: Path) -> str:
+    """Times and memory are of the first site. The models take turns, and each one's quickest round
+    counts, because a shared machine's pace drifts."""
+    site, calls = sampled[0].site, {}
+    for contest in (sampled[0], whole[0]):
+        for peer in contest.peers:
+            arguments = "time", peer.name, site.path, peer.path, peer.option
+            calls[peer.name] = partial(last_line, python, MODULE, *arguments)
+        own = Path(sys.executable), MODULE + ".own", contest.own.path.absolute(), site.path
+        calls[contest.own.name] = partial(last_line, *own)
+    rounds = [{name: call() for name, call in calls.items()} for _ in range(ROUNDS)]
     rows = []
-    for one in results:
-        own, peer = (json.loads((one.folder / name).read_text()) for name in (TRAINING, TUNING))
-        seconds = (f"{s:.0f} s" for s in (own["seconds"], own["cpu_seconds"], peer["cpu_seconds"]))
-        sizes = len(load_bundle(one.folder / BUNDLE).model), peer["bytes"]
-        rows.append([one.name, *seconds, peer["trials"], *map(format_size, sizes)])
-    header = ["Site", "windcast, elapsed", "windcast, CPU", "LightGBM, CPU", "LightGBM's trials"]
-    return markdown([*header, "windcast's size", "LightGBM's size"], rows)
+    for name, (size, share) in tables.sizes_and_errors(sampled, whole).items():
+        cost = min((one[name] for one in rounds), key=itemgetter("seconds"))
+        time, memory = f"{cost['seconds'] * 1e3:.1f} ms", f"{cost['megabytes']:.0f} MB"
+        rows.append([name, share, format_size(round(size)), time, memory])
+    return markdown(["Model", "RMSE over persistence's", "Size", "Time", "Peak memory"], rows)
 
 
 def main() -> None:
-    known = [name for names in GROUPS.values() for name in names]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds NAME.csv for each site")
-    parser.add_argument("--sites", nargs="+", choices=known, metavar="NAME", help="only these")
-    parser.add_argument("--work", type=Path, default=CHECKOUT / "build/figures")
-    parser.add_argument("--given", type=Path, metavar="WORK", help="train nothing; replay these")
-    parser.add_argument("--python", type=Path, default=PEERS_PYTHON, help="one that has LightGBM")
+    add = parser.add_argument
+    add("--data", type=Path, metavar="FOLDER", help="holds NAME.csv for each site")
+    add("--weather", type=Path, metavar="FOLDER", help="holds NAME.csv and NAME.weather.csv")
+    add("--sites", nargs="+", choices=WITHOUT_WEATHER, metavar="NAME", help="only these of --data")
+    add("--jobs", type=int, default=2, metavar="N", help="sites at once")
+    add("--work", type=Path, default=CHECKOUT / "build/figures", help="holds the cache and chart")
+    add("--python", type=Path, default=PEERS_PYTHON, help="of the peers' venv")
     args = parser.parse_args()
-    names = args.sites or (known if args.data else [SAMPLE_NAME])
-    results = {}
-    for site in [find_site(name, args.data) for name in names]:
-        if args.given is None:
-            fit(site, args.work, args.python)
-        results[site.name] = measure(site, (args.given or args.work) / site.name)
-    for title, group in GROUPS.items():
-        if chosen := [results[name] for name in group if name in results]:
-            print(f"## {title}\n\nRMSE in m/s:\n\n{errors(chosen)}\n")
-            print(f"Interval score in m/s, and coverage:\n\n{intervals(chosen)}\n")
-    print(f"## What each side was given\n\n{costs(list(results.values()))}")
+    names = args.sites or (WITHOUT_WEATHER if args.data else [SAMPLE_NAME])
+    sites, peers = [find_site(name, args.data) for name in names], Peers(args.python, args.work)
+    paired = sites_with_weather(args.weather) if args.weather else []
+    contexts = best_contexts(sites, peers)
+    with ThreadPoolExecutor(args.jobs) as pool:
+        pending = [
+            ("No history", pool.map(lambda site: without_history(site, peers, contexts), sites)),
+            ("With history", pool.map(lambda site: with_history(site, peers), sites)),
+        ]
+        weather = pool.map(lambda site: with_weather(site, peers), paired)
+        sampled, whole = (tables.instruments(report(title, [*runs])) for title, runs in pending)
+        if paired:
+            report("With a weather model", [*weather])
+    if sampled:
+        tables.draw(sampled, whole, args.work / "accuracy-by-size.png")
+        print(f"## Size, time and memory\n\n{costs(sampled, whole, args.python)}")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from scripts.bench.peer_runs import CHECKOUT
 from scripts.bench.replays import copy_checkout, unpack_release
 from scripts.bench.site_checks import Plan, SiteChecks, bundle_of, cut
 from scripts.bench.site_runs import WARM_UP
-from scripts.bench.sites import INSTRUMENTS, REPEATED, SAMPLE_NAME, find_site
+from scripts.bench.sites import MEASURED, REPEATED, SAMPLE_NAME, find_site
 from scripts.bench.tables import markdown
 from scripts.bench.verification import Figures
 
@@ -96,7 +96,7 @@ def parse_arguments() -> argparse.Namespace:
     add("folder", nargs="?", type=Path, metavar="FOLDER", help="holds NAME.csv for each site")
     add("--bundles", type=Path, metavar="DIR", help="has NAME-SHARE.windcast, or gets it trained")
     add("--share", type=int, choices=[30, 90], default=30, help="percent of rows trained on")
-    add("--sites", nargs="+", choices=INSTRUMENTS + REPEATED, metavar="NAME", help="only these")
+    add("--sites", nargs="+", choices=MEASURED, metavar="NAME", help="only these")
     add("--tables", nargs="+", choices=tables, default=tables, help="only these")
     add("--until", type=float, default=1.0, help="read nothing beyond this share of the rows")
     add("--rows", type=int, metavar="N", help="judge at most N rows after the training")
@@ -114,7 +114,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def measure(args: argparse.Namespace, plan: Plan) -> Counter[bool]:
     """Print the tables, and count the figures that passed and failed."""
-    names = args.sites or (INSTRUMENTS + REPEATED if args.folder else [SAMPLE_NAME])
+    names = args.sites or (MEASURED if args.folder else [SAMPLE_NAME])
     warm_up = args.warm_up or (WARM_UP if args.rows else None)
     sites = {}
     for site in [find_site(name, args.folder) for name in names]:

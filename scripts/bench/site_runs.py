@@ -10,7 +10,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from scripts.bench import cache
+from scripts.bench.scoring import QUANTILES
 from scripts.bench.sites import Site
+from windcast.bundles.format import load_bundle
+from windcast.starter.bundle import is_starter
 
 WINDCAST = [sys.executable, "-m", "windcast"]
 BUNDLE, TRAINING = "model.windcast", "training.json"
@@ -19,15 +22,16 @@ LIBRARIES = ("torch", "numpy", "optuna", "onnxruntime")
 WARM_UP = 300
 """Rows replayed before the test part, to fill the history. More would have the device learn
 from errors on rows that the model was trained on, which no device does."""
+STARTER_WARM_UP = 8192
+"""The starter knows a site only from such rows. This is the longest context of Chronos-2."""
 
 
 def train(site: Site, work: Path, *flags: str) -> Path:
-    """Train the site's own model on one core. Return the folder with `BUNDLE` and `TRAINING`."""
+    """Run `windcast train` on one core. Return the folder with `BUNDLE` and `TRAINING`."""
 
     def make(folder: Path) -> None:
         past = site.write_past(folder / f"{site.name}.csv")
         command = [*WINDCAST, "train", str(past), "--out", str(folder / BUNDLE), "--jobs", "1"]
-        command.append("--no-starter")
         began, before = time.monotonic(), children_seconds()
         with (folder / "training.log").open("w") as log:
             if subprocess.run([*command, *flags], stdout=log, stderr=log).returncode:
@@ -53,8 +57,9 @@ def replay(bundle: Path, site: Site, *flags: str, neighbours: bool = True) -> li
     """The messages of the test part. They take seconds to make, so they are never cached."""
     with tempfile.TemporaryDirectory() as folder:
         rows = Path(folder, "test.csv")
-        start = site.write_test(rows, WARM_UP, neighbours)
-        command = [*WINDCAST, "replay", str(bundle), str(rows), "--from", start, *flags]
+        warm_up = STARTER_WARM_UP if is_starter(load_bundle(bundle)) else WARM_UP
+        flags = "--from", site.write_test(rows, warm_up, neighbours), *QUANTILES, *flags
+        command = [*WINDCAST, "replay", str(bundle), str(rows), *flags]
         return subprocess.check_output(command, text=True).splitlines()
 
 

@@ -7,9 +7,12 @@ from windcast_trainer.sample import SAMPLE
 
 SAMPLE_NAME = "la-haute-borne-hourly"
 INSTRUMENTS = [SAMPLE_NAME, "mace-head", "mullingar", "chicago", "chesapeake"]
-REPEATED = ["la-haute-borne-10min"]
-"""An instrument of the list above at another step length. It counts in no mean."""
+SAMPLE_BY_TEN_MINUTES = "la-haute-borne-10min"
+MEASURED = [*INSTRUMENTS, SAMPLE_BY_TEN_MINUTES]
 REANALYSIS = ["chile", "kazakhstan", "mongolia"]
+WITHOUT_WEATHER = MEASURED + REANALYSIS
+REPEATED = [SAMPLE_BY_TEN_MINUTES, "gullfaks"]
+"""Instruments that are there by the hour too. They count in no mean."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,11 @@ class Site:
 
     name: str
     path: Path
+
+    @property
+    def runs(self) -> Path:
+        """A weather model's, if the site has any."""
+        return self.path.with_suffix(".weather.csv")
 
     def write_past(self, to: Path) -> Path:
         """Write all that a model may learn from: the rows before the test part."""
@@ -45,3 +53,11 @@ def find_site(name: str, folder: Path | None) -> Site:
     if folder is None or not (folder / f"{name}.csv").is_file():
         raise SystemExit(f"only {SAMPLE_NAME} is shipped; give --data a folder with {name}.csv")
     return Site(name, folder.absolute() / f"{name}.csv")
+
+
+def sites_with_weather(folder: Path) -> list[Site]:
+    """Each NAME.csv that has a NAME.weather.csv beside it."""
+    names = [path.name.removesuffix(".weather.csv") for path in folder.glob("*.weather.csv")]
+    if not names:
+        raise SystemExit(f"{folder} has no NAME.weather.csv")
+    return [find_site(name, folder) for name in sorted(names)]

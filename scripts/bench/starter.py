@@ -19,7 +19,7 @@ import numpy as np
 from scripts.bench.bootstrap import Figure, estimate, figure
 from scripts.bench.peer_runs import CHECKOUT
 from scripts.bench.replays import copy_checkout, replay
-from scripts.bench.sites import INSTRUMENTS, REPEATED, SAMPLE_NAME, find_site
+from scripts.bench.sites import MEASURED, SAMPLE_NAME, find_site
 from scripts.bench.stretches import Stretch
 from scripts.bench.tables import markdown
 from scripts.bench.verification import Run, beside_truth, joined
@@ -98,13 +98,13 @@ def main() -> None:
     add, tables = parser.add_argument, ["fortnights", "long_service"]
     add("folder", nargs="?", type=Path, metavar="FOLDER", help="holds NAME.csv for each site")
     add("--reference", type=Path, metavar="TSV", help="RMSE on each `site`'s test part: `lightgbm`")
-    add("--sites", nargs="+", choices=INSTRUMENTS + REPEATED, metavar="NAME", help="only these")
+    add("--sites", nargs="+", choices=MEASURED, metavar="NAME", help="only these")
     add("--tables", nargs="+", choices=tables, default=tables, help="only these")
     add("--starter", type=Path, default=SHIPPED, metavar="BUNDLE", help="from `windcast pretrain`")
     add("--jobs", type=int, default=2, metavar="N", help="replays at once")
     add("--work", type=Path, default=CHECKOUT / "build/figures", help="holds the cache")
     args = parser.parse_args()
-    names = args.sites or (INSTRUMENTS + REPEATED if args.folder else [SAMPLE_NAME])
+    names = args.sites or (MEASURED if args.folder else [SAMPLE_NAME])
     sites = [Stretch.read(find_site(name, args.folder).path) for name in names]
     lines = args.reference.read_text().splitlines() if args.reference else []
     known = {row["site"]: float(row["lightgbm"]) for row in csv.DictReader(lines, delimiter="\t")}

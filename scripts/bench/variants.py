@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scripts.bench.peer_runs import CHECKOUT
-from scripts.bench.scoring import Observed
+from scripts.bench.scoring import QUANTILES, Observed
 from scripts.bench.site_runs import BUNDLE, WARM_UP, WINDCAST, replay, train
 from scripts.bench.sites import INSTRUMENTS, SAMPLE_NAME, Site, find_site
 from scripts.bench.tables import markdown
@@ -43,15 +43,15 @@ class Runs:
         return [find_site(name, self.data) for name in names]
 
     def bundle(self, site: Site, *flags: str) -> Path:
-        return train(site, self.work, *flags) / BUNDLE
+        return train(site, self.work, "--no-starter", *flags) / BUNDLE
 
 
 def rmse(bundle: Path, site: Site, neighbours: bool = True) -> float:
-    return Observed(site.path).score(replay(bundle, site, neighbours=neighbours)).rmse
+    return Observed(site.path).score_messages(replay(bundle, site, neighbours=neighbours)).rmse
 
 
 def persistence(site: Site) -> float:
-    return Observed(site.path).persistence_rmse
+    return Observed(site.path).persistence.rmse
 
 
 def sizes(runs: Runs) -> str:
@@ -91,9 +91,9 @@ def neighbours(runs: Runs) -> str:
 def correction(runs: Runs) -> str:
     """A model that knows only reanalysis, after two years on the turbine's own anemometer."""
     reanalysis, site = runs.sites("era5-la-haute-borne", SAMPLE_NAME)
-    command = [*WINDCAST, "replay", str(runs.bundle(reanalysis)), str(site.path)]
+    command = [*WINDCAST, "replay", str(runs.bundle(reanalysis)), str(site.path), *QUANTILES]
     outputs = (subprocess.check_output([*command, *f], text=True) for f in (["--no-adapt"], []))
-    errors = [Observed(site.path).score(output.splitlines()).rmse for output in outputs]
+    errors = [Observed(site.path).score_messages(output.splitlines()).rmse for output in outputs]
     header = ["Site", "Persistence", "No correction", "With the correction"]
     return markdown(header, [[site.name, persistence(site), *errors]])
 

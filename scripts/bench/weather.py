@@ -1,4 +1,4 @@
-"""What a weather model's runs are worth, and what a wrong or broken feed costs.
+"""What a weather model's runs are worth to the starter, and what a wrong or broken feed costs.
 
     python -m scripts.bench.weather FOLDER
 
@@ -18,11 +18,9 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from scripts.bench import site_runs
-from scripts.bench.peer_runs import CHECKOUT
-from scripts.bench.sites import Site
+from scripts.bench.sites import Site, sites_with_weather
 from scripts.bench.tables import markdown
-from windcast.bundles.format import Bundle, load_bundle
+from windcast.bundles.format import Bundle
 from windcast.canonical_csv import read_readings
 from windcast.channels import WIND_SPEED, Reading
 from windcast.common.times import DAY_SECONDS, HOUR_SECONDS, HOURS
@@ -70,20 +68,14 @@ class Outcome:
 
 
 class Pair:
-    def __init__(self, path: Path, work: Path) -> None:
-        self.site, self._work = Site(path.stem, path), work
-        self.archive = path.with_suffix(".weather.csv")
-        self.readings, self.runs = list(read_readings(path)), read_runs(self.archive)
+    def __init__(self, site: Site) -> None:
+        self.readings, self.runs = list(read_readings(site.path)), read_runs(site.runs)
         self.times = np.array([reading.time for reading in self.readings], int)
         self.step, self.test = int(self.times[1] - self.times[0]), int(len(self.times) * 0.9)
 
     @cached_property
     def starter(self) -> Bundle:
         return starter_bundle("site", self.step)
-
-    def trained(self) -> Bundle:
-        folder = site_runs.train(self.site, self._work, "--weather", str(self.archive))
-        return load_bundle(folder / site_runs.BUNDLE)
 
     def replay(
         self, bundle: Bundle, runs: list[Run], warm_up: int, silent: bool = False
@@ -128,12 +120,8 @@ def changed(runs: list[Run], later: int = 0, late: int = 0, factor: float = 1) -
 
 
 def accuracy(pair: Pair) -> Iterator[Row]:
-    for name, bundle, warm_up in (
-        ("trained", pair.trained(), site_runs.WARM_UP),
-        ("starter", pair.starter, SERVICE_ROWS),
-    ):
-        outcome = pair.replay(bundle, pair.runs, warm_up)
-        yield [name, *outcome.figures(outcome.whole)]
+    outcome = pair.replay(pair.starter, pair.runs, SERVICE_ROWS)
+    yield outcome.figures(outcome.whole)
 
 
 def cold_starts(pair: Pair) -> Iterator[Row]:
@@ -196,7 +184,7 @@ def further_ahead(pair: Pair) -> Iterator[Row]:
 
 FIGURES = ["Persistence", "Without", "With", "Coverage"]
 TABLES: dict[str, tuple[Callable[[Pair], Iterator[Row]], list[str]]] = {
-    "accuracy": (accuracy, ["Bundle", *FIGURES]),
+    "accuracy": (accuracy, FIGURES),
     "cold_starts": (cold_starts, ["Days", "Starts", *FIGURES[:3], "Share of the final gain"]),
     "wrong_feeds": (wrong_feeds, ["Runs", *FIGURES, "Health says"]),
     "outages": (outages, ["During", *FIGURES]),
@@ -204,8 +192,8 @@ TABLES: dict[str, tuple[Callable[[Pair], Iterator[Row]], list[str]]] = {
 }
 
 
-def rows_of(title: str, path: Path, work: Path) -> list[Row]:
-    return [[path.stem, *row] for row in TABLES[title][0](Pair(path, work))]
+def rows_of(title: str, site: Site) -> list[Row]:
+    return [[site.name, *row] for row in TABLES[title][0](Pair(site))]
 
 
 def main() -> None:
@@ -216,14 +204,10 @@ def main() -> None:
     add("folder", type=Path, metavar="FOLDER")
     add("--tables", nargs="+", choices=TABLES, default=list(TABLES), help="only these")
     add("--jobs", type=int, default=2, metavar="N", help="sites at once")
-    add("--work", type=Path, default=CHECKOUT / "build/figures", help="holds the cache")
     args = parser.parse_args()
-    archives = sorted(args.folder.absolute().glob("*.weather.csv"))
-    paths = [path.with_name(path.name.replace(".weather", "")) for path in archives]
+    sites = sites_with_weather(args.folder)
     with ProcessPoolExecutor(args.jobs) as pool:
-        jobs = {
-            t: [pool.submit(rows_of, t, path, args.work) for path in paths] for t in args.tables
-        }
+        jobs = {t: [pool.submit(rows_of, t, site) for site in sites] for t in args.tables}
         for title, futures in jobs.items():
             rows = [row for future in futures for row in future.result()]
             print(f"## {title}\n\n{markdown(['Site', *TABLES[title][1]], rows)}\n", flush=True)

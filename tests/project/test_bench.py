@@ -4,18 +4,22 @@ import importlib
 import json
 import shutil
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 import pytest
 
-from scripts.bench import accuracy, cache, peer_runs, site_runs
-from scripts.bench.scoring import Observed, Score, resampled_ratios
+from scripts.bench import cache, contest_tables, peer_runs, site_runs
+from scripts.bench.bootstrap import estimate
+from scripts.bench.contests import Contest, Entrant
+from scripts.bench.peers.common import LEVELS, Forecasts
+from scripts.bench.scoring import Observed
 from scripts.bench.sites import INSTRUMENTS, REANALYSIS, SAMPLE_NAME, Site, find_site
 from windcast.common.times import format_time
 
 ROOT = Path(__file__).parents[2]
-# Only their own venv has what these import.
-ELSEWHERE = {"tuned_lightgbm", "fuzz_decoders"}
+# Only its own venv has what this imports.
+ELSEWHERE = {"fuzz_decoders"}
 
 
 def write_site(path, speeds):
@@ -25,7 +29,7 @@ def write_site(path, speeds):
 
 
 def messages(rows, speed, lower, upper):
-    step = {"speed": speed, "lower": lower, "upper": upper}
+    step = {"speed": speed, "quantiles": [lower, *[speed] * 8, upper]}
     return [json.dumps({"origin": format_time(3600 * n), "forecast": [step] * 6}) for n in rows]
 
 
@@ -55,19 +59,25 @@ def test_a_training_is_keyed_on_its_data_flags_and_libraries(site, monkeypatch):
     assert len({*keys, site_runs.training_key(site)}) == 4
 
 
-def test_lightgbm_is_tuned_again_only_when_its_code_or_time_changes(site, tmp_path, monkeypatch):
-    copy = shutil.copytree(ROOT / "scripts/bench", tmp_path / "bench")
-    monkeypatch.setattr(peer_runs, "__file__", str(copy / "peer_runs.py"))
+def test_a_peer_runs_again_only_when_its_code_origins_or_runs_change(site, tmp_path, monkeypatch):
+    copy = shutil.copytree(ROOT / "scripts/bench/peers", tmp_path / "peers")
+    real = peer_runs.getfile
+    monkeypatch.setattr(peer_runs, "getfile", lambda one: copy / Path(real(one)).name)
     commands = []
     monkeypatch.setattr(peer_runs, "run", lambda _, option, *rest: commands.append(option))
 
-    def tunings(seconds):
-        peer_runs.tune_lightgbm(site, tmp_path, Path("python"), seconds)
+    def runs(origins, option=""):
+        peers = peer_runs.Peers(Path("python"), tmp_path)
+        peers.forecast("LightGBM", site, np.array(origins), option)
         return commands.count("-m")
 
-    assert [tunings(5), tunings(5), tunings(6)] == [1, 1, 2]
-    (copy / "peers/tuned_lightgbm.py").write_text("CHANGED = True\n")
-    assert tunings(5) == 3
+    assert [runs([90]), runs([90]), runs([91])] == [1, 1, 2]
+    for count, name in [(2, "nhits"), (3, "tuned_lightgbm"), (4, "common")]:
+        (copy / f"{name}.py").write_text("CHANGED = True\n")
+        assert runs([90]) == count
+    for count, text in [(5, "one"), (5, "one"), (6, "other")]:
+        site.runs.write_text(text)
+        assert runs([90], site.runs) == count
 
 
 def test_an_interrupted_result_is_made_again(tmp_path):
@@ -93,33 +103,63 @@ def test_scores_of_a_case_worked_by_hand(tmp_path):
     # Row 90 is the only origin: the gap spoils 91 to 93, and later ones run off the end.
     site = write_site(tmp_path / "roof.csv", [0] * 90 + [4, 5, 5, 5, 5, 5, 11, "", 5, 5])
     observed = Observed(site.path)
-    score = observed.score(messages(range(100), speed=5, lower=4, upper=8))
-    assert observed.persistence_rmse == pytest.approx(((5 * 1 + 49) / 6) ** 0.5)
+    score = observed.score_messages(messages(range(100), speed=5, lower=4, upper=8))
+    assert observed.persistence.rmse == pytest.approx(((5 * 1 + 49) / 6) ** 0.5)
     assert score.rmse == pytest.approx((36 / 6) ** 0.5)
-    assert score.coverage == pytest.approx(5 / 6)
-    assert score.interval_score == pytest.approx(4 + 20 * 3 / 6)
+    assert score.held.mean() == pytest.approx(5 / 6)
+    assert score.interval_score.mean() == pytest.approx(4 + 20 * 3 / 6)
+    assert observed.persistence.crps.mean() == pytest.approx((5 * 1 + 7) / 6)
+
+
+def test_crps_is_that_of_a_normal_distribution(tmp_path):
+    speeds = np.random.default_rng(0).normal(20, 2, 20_000)
+    observed = Observed(write_site(tmp_path / "roof.csv", speeds).path)
+    quantiles = np.tile([*map(NormalDist(20, 2).inv_cdf, LEVELS)], (len(observed.rows), 6, 1))
+    score = observed.score(Forecasts(quantiles.mean(axis=2), quantiles))
+    assert score.crps.mean() == pytest.approx(2 / np.pi**0.5, rel=0.03)
 
 
 def test_a_model_may_not_skip_an_origin(site):
     with pytest.raises(SystemExit, match="1 origins have no forecast"):
-        Observed(site.path).score(messages([90, 91, 93], 5, 4, 8))
+        Observed(site.path).score_messages(messages([90, 91, 93], 5, 4, 8))
 
 
-def test_the_bootstrap_draws_the_same_origins_for_both_models():
-    errors = np.random.default_rng(0).exponential(size=500)
-    assert resampled_ratios(Score(errors, 0, 0), Score(4 * errors, 0, 0)) == pytest.approx(0.5)
-    ratios = resampled_ratios(Score(errors, 0, 0), Score(np.ones(500), 0, 0))
-    assert ratios.min() < errors.mean() ** 0.5 < ratios.max()
+def contest_of(site, own, peers, sample=None):
+    """Each forecast is the truth plus noise of a size, the same noise for all."""
+    observed = Observed(site.path, sample)
+    truth = observed.rows[:, None] + np.arange(1, 7)
+
+    def entrant(name, size):
+        speed = truth + size * np.sin(truth)
+        score = observed.score(Forecasts(speed, speed[..., None].repeat(len(LEVELS), axis=2)))
+        return Entrant(name, score, 1000 * size, Path())
+
+    return Contest(site, observed, [entrant(*one) for one in peers.items()], entrant(*own))
 
 
-def test_given_results_must_come_from_the_same_data(site, tmp_path):
-    for name in (site_runs.BUNDLE, peer_runs.MESSAGES, peer_runs.TUNING):
-        (tmp_path / name).touch()
-    with pytest.raises(SystemExit, match=r"has no training\.json"):
-        accuracy.measure(site, tmp_path)
-    (tmp_path / site_runs.TRAINING).write_text('{"data": "other"}')
-    with pytest.raises(SystemExit, match="trained on other data"):
-        accuracy.measure(site, tmp_path)
+def test_windcast_is_set_against_the_best_peer_on_the_same_draws(tmp_path):
+    site = write_site(tmp_path / "roof.csv", range(5000))
+    contest = contest_of(site, ("own", 1), {"poor": 4, "good": 2})
+    for measure in contest_tables.MEASURES:
+        found = estimate([contest_tables.ratio(contest, measure)])
+        assert (found.value, found.low, found.high) == pytest.approx((0.5, 0.5, 0.5))
+
+
+def test_the_chart_scores_every_model_on_the_sampled_origins(tmp_path):
+    site = write_site(tmp_path / "roof.csv", range(5000))
+    few = contest_of(site, ("starter", 2), {"large": 3}, sample=7)
+    every = contest_of(site, ("trained", 1), {"trees": 2})
+    points = contest_tables.sizes_and_errors([few], [every])
+    assert points["trees"] == pytest.approx(points["starter"])
+    contest_tables.draw([few], [every], tmp_path / "chart.png")
+    assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_reanalysis_and_a_second_step_count_in_no_mean_of_instruments():
+    names = ["chile", "mongolia", "la-haute-borne-10min", "chicago", "mace-head"]
+    rows = dict(contest_tables.rows_of([Contest(Site(n, Path()), *[None] * 3) for n in names]))
+    assert [one.site.name for one in rows["**Instruments**"]] == names[3:]
+    assert [one.site.name for one in rows["**Reanalysis**"]] == names[:2]
 
 
 def test_only_the_sample_needs_no_folder():

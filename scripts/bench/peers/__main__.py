@@ -1,4 +1,10 @@
-"""Fit or time an untuned peer: python -m scripts.bench.peers fit|time PEER SITE.csv FOLDER"""
+"""Run one peer at one site.
+
+    python -m scripts.bench.peers forecast|time NAME SITE.csv FOLDER OPTION
+
+`forecast` reads the origins from FOLDER, and leaves there its forecasts and a record of its
+choices. `time` then prints what one forecast costs.
+"""
 
 import json
 import sys
@@ -7,40 +13,32 @@ from pathlib import Path
 
 import numpy as np
 
-from scripts.bench.peers import classical, neural, timing
+from scripts.bench.peers import timing
 from scripts.bench.peers.common import Data, Peer
+from scripts.bench.peers.nhits import Nhits
+from scripts.bench.peers.tuned_lightgbm import LightGbm
+from scripts.bench.peers.weather_model import WeatherModel
+from scripts.bench.peers.zero_shot import MODELS
 
 PEERS: dict[str, type[Peer]] = {
-    "LightGBM": classical.LightGbm,
-    "AutoETS": classical.Ets,
-    "NHITS": neural.Nhits,
-    "NHITS-small": neural.SmallNhits,
-    "Paper-LSTM": neural.PaperLstm,
+    **MODELS,
+    "LightGBM": LightGbm,
+    "NHITS": Nhits,
+    "Weather model": WeatherModel,
 }
-
-
-def fit(peer: Peer) -> None:
-    """Leave its messages beside the folder, with the validation residuals' quantiles."""
-    data, began = peer.data, time.monotonic()
-    peer.fit()
-    seconds = time.monotonic() - began
-    checked, tested = data.parts()[1], data.origins(data.test_start, len(data.speed))
-    below, above = np.quantile(data.truth[checked] - peer.predict(checked), [0.05, 0.95], axis=0)
-    speeds = peer.predict(tested)
-    bands = np.stack([speeds, speeds + below, speeds + above], axis=2)
-    data.write_messages(peer.folder.with_suffix(".jsonl"), tested, bands)
-    size = sum(path.stat().st_size for path in peer.folder.iterdir())
-    print(json.dumps({"seconds": seconds, "bytes": size}))
+ORIGINS, FORECASTS, RECORD = "origins.npy", "forecasts.npz", "record.json"
 
 
 def main() -> None:
-    action, name, site, folder = sys.argv[1:]
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    peer = PEERS[name](Data(Path(site)), Path(folder))
-    if action == "fit":
-        fit(peer)
-    else:
+    action, name, site, folder, option = sys.argv[1:]
+    peer = PEERS[name](Data(Path(site)), Path(folder), option)
+    if action == "time":
         timing.report(peer.load())
+        return
+    speed, quantiles = peer.forecast(np.load(peer.folder / ORIGINS))
+    np.savez_compressed(peer.folder / FORECASTS, speed=speed, quantiles=quantiles)
+    record = {**peer.record, "cpu_seconds": time.process_time()}
+    (peer.folder / RECORD).write_text(json.dumps(record))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from windcast.canonical_csv import read_readings
 
 def main() -> None:
     forecaster = Forecaster.load(sys.argv[1])
-    readings = deque(read_readings(Path(sys.argv[2])), MAX_RUNS)
+    readings = deque(read_readings(Path(sys.argv[2])), 1 + MAX_RUNS)
     steps = iter([(datetime.fromtimestamp(time or 0, UTC), values) for values, time in readings])
     report(lambda: forecaster.update(*next(steps)).to_json())
 
