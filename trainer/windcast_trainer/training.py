@@ -9,8 +9,8 @@ from windcast.bundles.format import Bundle
 from windcast.forecast.weather.runs import Run
 from windcast.weather.archive import warn_unless_overlapping
 from windcast_trainer.parallel.jobs import ExportedModel
-from windcast_trainer.parallel.workers import Deadline, open_workers
-from windcast_trainer.pipeline import Stage
+from windcast_trainer.parallel.workers import START_SECONDS, open_workers
+from windcast_trainer.pipeline import Stage, schedule
 from windcast_trainer.pipeline.calibrate import calibrate
 from windcast_trainer.pipeline.compare import compare
 from windcast_trainer.pipeline.pack import assemble, pack, within_table_limit
@@ -19,6 +19,7 @@ from windcast_trainer.pipeline.screen import screen
 from windcast_trainer.pipeline.split import Split, TooLittleDataError, split
 from windcast_trainer.pipeline.starter import (
     TOO_LITTLE_DATA,
+    TOO_LITTLE_TIME,
     choice_record,
     flags_against,
     is_worth_a_search,
@@ -30,9 +31,6 @@ from windcast_trainer.pipeline.train_finalists import train_finalists
 from windcast_trainer.search.trial import Trial
 from windcast_trainer.series import Series
 from windcast_trainer.settings import Settings
-
-CLOSING_SECONDS = 1.0
-"""Of a time limit, what is kept for packing the bundle and writing it."""
 
 
 def train(
@@ -47,19 +45,24 @@ def train(
     """Train a site's model on a series as it was read, and return its bundle.
 
     That is the starter's, unless the site's own model proves better or the settings ask for it.
-    The time limit counts from `started`, on `time.monotonic`, or else from now. `on_stage` is
-    called as each stage begins. Raises WindcastError if the starter is no choice, and there is too
-    little data or no model fits the size bound.
+    `on_stage` is called as each stage begins. Raises WindcastError if the starter is no choice, and
+    there is too little data or no model fits the size bound.
+
+    The time limit counts from `started`, on `time.monotonic`, or else from now. The stages shrink
+    to fit it, down to `least_seconds`. A shorter limit is overrun, and is no error.
 
     `runs` are a weather model's, in rising order of `received`. They have no part in the network
     or in the choice of it. The test uses them, and the bundle holds what they were worth.
 
     `on_tested` gets the site's own model, if that is the result, as it was before the refit.
     """
-    deadline = Deadline((started or time.monotonic()) + settings.seconds).less(CLOSING_SECONDS)
+    deadline = schedule.deadline_for(series, settings, started or time.monotonic())
     warn_unless_overlapping(runs, series.times[0], series.times[-1])
     starter = starter_for(series, settings)
     against = flags_against(starter, series, settings)
+    series = schedule.affordable_series(series, settings, deadline)
+    deadline = deadline.less(len(series) * schedule.TABLES_ROW_SECONDS)
+    deadline = deadline.less(schedule.WEATHER_SECONDS if runs else 0)
 
     def with_starter(trials: list[Trial], choice: dict[str, Any]) -> Bundle:
         on_stage(Stage.PACK)
@@ -69,22 +72,30 @@ def train(
     parts = _split_if_enough(series, settings, against)
     if parts is None:
         return with_starter([], choice_record(series, TOO_LITTLE_DATA))
+    spare = deadline.left - schedule.own_model_seconds(series, settings, not against)
+    if spare < 0 and not against:
+        return with_starter([], choice_record(series, TOO_LITTLE_TIME))
+    # Decided early if it can be, so that the finalists get the refit's time.
+    settings = schedule.refit_if_in_time(series, settings, spare / 2)
+    trained_by = deadline.less(schedule.judging_seconds(settings, not against))
+    jobs = settings.jobs or (1 if spare < 2 * START_SECONDS else None)
 
-    with open_workers(settings.jobs, executor) as workers:
+    with open_workers(jobs, executor) as workers:
         on_stage(Stage.SCREEN)
-        start, trials = screen(parts.site, settings, workers, deadline)
+        start, trials = screen(parts.site, settings, workers, trained_by)
 
         on_stage(Stage.TRAIN_FINALISTS)
-        winner = train_finalists(parts.site, start, trials, settings, workers, deadline)
+        winner = train_finalists(parts.site, start, trials, settings, workers, trained_by)
 
         own, choice = None, None
         if not against:
             on_stage(Stage.COMPARE)
             own = _calibrated(parts, winner.model, settings)
-            comparison = compare(parts, own, starter, settings, workers)
+            comparison = compare(parts, own, starter, settings, workers, deadline)
             choice = choice_record(series, comparison.reason, comparison.figures)
             if not comparison.keeps_own:
                 return with_starter(trials, choice)
+        settings = schedule.refit_if_in_time(series, settings, deadline.left)
 
         def calibrate_and_test() -> tuple[Bundle, Tested]:
             bundle = own or _calibrated(parts, winner.model, settings)
@@ -104,6 +115,14 @@ def train(
     on_stage(Stage.PACK)
     bundle = pack(parts, bundle, final, trials, tested.backtest.scores(), choice, settings)
     return within_table_limit(tested.weather.shipped_in(bundle), trials)
+
+
+def least_seconds(series: Series, settings: Settings, runs: Sequence[Run] = ()) -> float:
+    """About how long `train` takes, and writing its bundle, however short the time limit."""
+    weather = schedule.WEATHER_SECONDS if runs else 0
+    if flags_against(starter_for(series, settings), series, settings):
+        return weather + schedule.own_model_seconds(series, settings, is_compared=False)
+    return weather + schedule.starter_seconds(settings)
 
 
 def _split_if_enough(series: Series, settings: Settings, against: list[str]) -> Split | None:

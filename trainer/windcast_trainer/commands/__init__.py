@@ -4,6 +4,7 @@ demo                       the whole path, on the shipped sample
 data                       what the files hold, before training
 train, fleet               training one site, or many
 training_arguments         the flags that those two share
+time_limit                 when `train` refuses its limit
 pretrain                   training a starter on many sites
 evaluate, report, trials   judging a bundle, after training
 """

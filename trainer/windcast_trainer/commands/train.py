@@ -10,6 +10,7 @@ import gc
 import json
 import logging
 import os
+import time
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -18,11 +19,12 @@ from typing import TYPE_CHECKING
 from windcast.bundles.format import Bundle, save_bundle
 from windcast.commands.weather_argument import read_weather
 from windcast.common.files import expand_patterns
-from windcast.common.quantities import format_size
+from windcast.common.quantities import format_duration, format_size
 from windcast.errors import WindcastError
 from windcast.starter.bundle import is_starter
 from windcast.terminal.score_table import score_table
 from windcast_trainer.breaks import find_breaks
+from windcast_trainer.commands.time_limit import TimeLimit
 from windcast_trainer.commands.training_arguments import (
     add_research_arguments,
     add_training_arguments,
@@ -39,6 +41,7 @@ from windcast_trainer.data.summary import (
     require_no_doubt,
     summarise,
 )
+from windcast_trainer.pipeline.schedule import starter_seconds
 from windcast_trainer.series import Series
 from windcast_trainer.terminal.progress import show_progress
 from windcast_trainer.terminal.summary import (
@@ -48,7 +51,7 @@ from windcast_trainer.terminal.summary import (
     explain_weather,
     next_commands,
 )
-from windcast_trainer.training import train
+from windcast_trainer.training import least_seconds, train
 
 if TYPE_CHECKING:
     from windcast_trainer.fleet.cluster import Cluster
@@ -102,12 +105,17 @@ def run(args: argparse.Namespace) -> None:
     if args.verbose:
         logging.getLogger("windcast_trainer").setLevel(logging.DEBUG)
     typed_paths, args.data = args.data, expand_patterns(args.data)
-    check_destination(args.out, [*args.data, *filter(None, [args.weather])])
+    neighbours = expand_patterns(read_options(args).neighbour_paths)
+    files = [*args.data, *neighbours, *filter(None, [args.weather])]
+    check_destination(args.out, files)
     journal = args.journal or args.out.with_name(args.out.name + ".journal")
     settings = replace(settings_from(args), jobs=args.jobs, journal=journal)
-    runs = read_weather(args)
-    series, findings = _read(args)
-    breaks = find_breaks(series, runs)
+    limit = TimeLimit(settings.time_limit, args.started)
+    with limit.reading(files, starter_seconds(settings)):
+        runs = read_weather(args)
+        series, findings = _read(args)
+        breaks = find_breaks(series, runs)
+    limit.require(least_seconds(series, settings, runs))
     for one in breaks:
         log.warning("%s; if the sensor was at fault, train with --exclude %s", one, one.period)
     with _open_cluster(args.scheduler) as cluster:
@@ -116,6 +124,10 @@ def run(args: argparse.Namespace) -> None:
         with show_progress(settings.seconds, args.started) as on_stage:
             bundle = train(series, settings, cluster, args.started, on_stage, runs)
     save_bundle(bundle, args.out)
+    if (taken := time.monotonic() - args.started) > settings.seconds:
+        log.warning(
+            "this took %.1f s, over the limit of %s", taken, format_duration(settings.seconds)
+        )
     if args.journal is None:
         with suppress(PermissionError):  # On Windows, while `trials` is reading it.
             journal.unlink(missing_ok=True)

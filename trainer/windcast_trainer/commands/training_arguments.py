@@ -37,7 +37,8 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--time-limit",
         metavar="TIME",
-        help="how long training may take (default: 120s, or no limit with --trials)",
+        help="how long training may take, reading included (default: 120s, or no limit with "
+        "--trials)",
     )
     add(
         "--channels",

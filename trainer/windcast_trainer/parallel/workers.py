@@ -20,6 +20,8 @@ from windcast.errors import WindcastError
 from windcast_trainer.parallel.jobs import forget_datasets
 
 MAX_JOBS = 8
+START_SECONDS = 0.0 if sys.platform == "linux" else 5.0
+"""A worker that is no fork must import torch."""
 _MAX_JOBS_ON_WINDOWS = 61
 """`ProcessPoolExecutor` takes no more there."""
 T = TypeVar("T")

@@ -2,7 +2,8 @@
 
 The winner was chosen on that part, which flatters it. And the days just after a few weeks of
 training do not show how it fares in another season. So it must win clearly, unless it has seen
-all the seasons; then it is the starter that must.
+all the seasons; then it is the starter that must. A comparison that is short of time is of a model
+that was trained in haste, which must at least be ahead.
 """
 
 import math
@@ -12,11 +13,15 @@ import numpy as np
 
 from windcast.bundles.format import Bundle
 from windcast_trainer.evaluation import NOTICEABLE_SKILL, Backtest, Scores, backtest
-from windcast_trainer.parallel.workers import Workers
+from windcast_trainer.parallel.workers import Deadline, Workers
 from windcast_trainer.pipeline.climatology import fit_climatology
-from windcast_trainer.pipeline.schedule import MAX_REMEMBERED_ROWS, comparison_rows
+from windcast_trainer.pipeline.schedule import (
+    ENOUGH_COMPARED_ROWS,
+    comparison_rows,
+    remembered_rows,
+)
 from windcast_trainer.pipeline.split import Split
-from windcast_trainer.pipeline.starter import MIN_VALIDATION_ORIGINS, history_days
+from windcast_trainer.pipeline.starter import MIN_VALIDATION_ORIGINS, TOO_LITTLE_TIME, history_days
 from windcast_trainer.settings import Settings
 
 OWN_BETTER, LONG_HISTORY = "own_model_better", "long_history"
@@ -42,11 +47,16 @@ class Comparison:
 
 
 def compare(
-    parts: Split, own: Bundle, starter: Bundle, settings: Settings, workers: Workers
+    parts: Split,
+    own: Bundle,
+    starter: Bundle,
+    settings: Settings,
+    workers: Workers,
+    deadline: Deadline,
 ) -> Comparison:
-    site, rows = parts.site, comparison_rows(settings)
+    site, rows = parts.site, comparison_rows(settings, deadline)
     warm_up = round(rows * WARM_UP_SHARE)
-    first = max(site.train_end - warm_up - MAX_REMEMBERED_ROWS, 0)
+    first = max(site.train_end - warm_up - remembered_rows(deadline), 0)
     series = parts.raw.rows(first, min(site.train_end + rows - warm_up, parts.test_start))
     # As it would be on a device that got it at the end of the training part.
     training = parts.observed.rows(0, site.train_end)
@@ -63,7 +73,13 @@ def compare(
         history_days(parts.raw) >= LONG_HISTORY_DAYS
         and len(site.validation_rows) >= MIN_VALIDATION_ORIGINS
     )
-    return judge(runs[0].result(), runs[1].result(), is_long)
+    comparison = judge(runs[0].result(), runs[1].result(), is_long)
+    figures = comparison.figures
+    is_ahead = figures is not None and figures["own_rmse"] < figures["starter_rmse"]
+    is_hasty = rows < min(comparison_rows(settings, Deadline()), ENOUGH_COMPARED_ROWS)
+    if is_hasty and not (comparison.keeps_own and is_ahead):
+        return replace(comparison, reason=TOO_LITTLE_TIME)
+    return comparison
 
 
 def judge(own: Backtest, starter: Backtest, is_long: bool) -> Comparison:

@@ -27,7 +27,7 @@ from windcast_trainer.settings import Settings
 
 log = logging.getLogger(__name__)
 
-TOO_LITTLE_DATA = "too_little_data"
+TOO_LITTLE_DATA, TOO_LITTLE_TIME = "too_little_data", "too_little_time"
 MIN_DAYS = 28
 MIN_VALIDATION_ORIGINS = 120
 """With less than either, a site's own model could beat the starter only by luck."""

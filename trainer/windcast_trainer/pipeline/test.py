@@ -8,7 +8,12 @@ from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.weather.runs import Run
 from windcast_trainer.evaluation import Backtest, backtest
 from windcast_trainer.parallel.workers import Deadline
-from windcast_trainer.pipeline.schedule import WEATHER_SHARE, weather_deadline, weather_rows
+from windcast_trainer.pipeline.schedule import (
+    WEATHER_SHARE,
+    remembered_rows,
+    weather_deadline,
+    weather_rows,
+)
 from windcast_trainer.pipeline.weather import Learned, covered_rows, learn_weather
 from windcast_trainer.series import Series
 from windcast_trainer.settings import Settings
@@ -45,15 +50,15 @@ def test(
     more_to_learn = settings.refit and learned.steps < min(rows / 2, covered[test_start:].sum())
     until = deadline.share(1 - WEATHER_SHARE) if more_to_learn else deadline
     forecaster = Forecaster(learned.shipped_in(bundle))
-    series = raw.rows(0, test_start + MAX_TEST_STEPS)
+    earlier = remembered_rows(deadline, most=test_start)
+    series = raw.rows(test_start - earlier, test_start + MAX_TEST_STEPS)
     # The prior has the bias from the history already.
-    result = backtest(
-        bundle, series, test_start, forecaster, until.at, runs=runs, weather_history=0
-    )
+    result = backtest(bundle, series, earlier, forecaster, until.at, runs=runs, weather_history=0)
     if settings.refit:
         end = test_start + len(result.times)
         learned = learned.followed_by(forecaster, result.times[covered[test_start:end]])
         if learned.steps < min(rows / 2, covered[end:].sum()):
+            rows = min(rows, weather_rows(settings, deadline))
             later = learn_weather(bundle, raw, runs, covered, rows, deadline)
             learned = max(learned, later, key=lambda one: one.steps)
     return Tested(result, learned)

@@ -13,7 +13,7 @@ from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.weather.runs import Run
 from windcast_trainer.evaluation.running import rehearse
 from windcast_trainer.parallel.workers import Deadline
-from windcast_trainer.pipeline.schedule import MAX_REMEMBERED_ROWS
+from windcast_trainer.pipeline.schedule import remembered_rows
 from windcast_trainer.series import Series
 
 NEARLY_AS_FULL = 0.9
@@ -76,7 +76,7 @@ def learn_weather(
     # A forecaster learns nothing from the steps that its bundle says it has seen.
     unseen = {**bundle.calibration, "seen_until": 0}
     forecaster = Forecaster(replace(bundle, calibration=unseen, weather=None))
-    start = max(first - MAX_REMEMBERED_ROWS, 0)
+    start = max(first - remembered_rows(deadline), 0)
     part = series.rows(start, end)
     end = first + rehearse(forecaster, part, first - start, runs, 2 * rows, deadline.at)
     return Learned().followed_by(forecaster, series.times[first:end][covered[first:end]])

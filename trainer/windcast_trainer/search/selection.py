@@ -22,7 +22,8 @@ PER_CRITERION = 5
 """How many finalists an objective names, and how many `ahp` or `aic` does without one."""
 WELL_TRAINED = 0.6
 """A finalist that cannot get this share of its recipe would only take time from the others."""
-EXPORT_SECONDS = 2.0
+OVERHEAD_SECONDS = 2.0
+"""Of each finalist: making its examples, and exporting it."""
 
 Criterion = Callable[[Sequence[Metrics], Site], list[float]]
 CRITERIA: dict[str, Criterion] = {
@@ -46,7 +47,7 @@ def finalists(
     # A worker that would otherwise stand idle trains a finalist for nothing.
     networks = [min(candidate.members, workers) for candidate in candidates[:wanted]]
     needs = [
-        count * WELL_TRAINED * paces.get(candidate.key, 0) + EXPORT_SECONDS
+        count * WELL_TRAINED * paces.get(candidate.key, 0) + OVERHEAD_SECONDS
         for count, candidate in zip(networks, candidates, strict=False)
     ]
     count = sum(

@@ -20,12 +20,14 @@ from windcast_trainer.pipeline.compare import (
     OWN_BETTER,
     STARTER_BETTER,
 )
-from windcast_trainer.pipeline.starter import TOO_LITTLE_DATA
+from windcast_trainer.pipeline.starter import TOO_LITTLE_DATA, TOO_LITTLE_TIME
 
 WIDTH = 79
 _REASONS = {
     TOO_LITTLE_DATA: "With {history} of wind, there is too little to train a model of the site's "
     "own and show that it beats the starter.",
+    TOO_LITTLE_TIME: "The time limit left too little to train a model of the site's own and "
+    "show that it beats the starter{errors}.",
     NO_CLEAR_GAIN: "A model trained on these {history} of wind was not clearly better than the "
     "starter{errors}, and might do worse in another season.",
     STARTER_BETTER: "A model trained on these {history} of wind was worse than the "
@@ -47,11 +49,14 @@ def explain_choice(choice: dict[str, Any], starter: bool) -> str:
         )
     sentences = [_REASONS[choice["reason"]].format(history=history, errors=errors)]
     if starter:
+        again = "when there is more data; a year is good"
+        if choice["reason"] == TOO_LITTLE_TIME:
+            again = "with a longer --time-limit"
         sentences.append(
             "So the bundle holds the starter, a model for any site that learns this one on the "
-            "device. Train again when there is more data; a year is good."
+            f"device. Train again {again}."
         )
-    if starter and choice["reason"] != TOO_LITTLE_DATA:
+    if starter and choice["reason"] not in (TOO_LITTLE_DATA, TOO_LITTLE_TIME):
         sentences.append("To get the site's own model all the same, add --no-starter.")
     return _paragraph(sentences)
 
