@@ -84,6 +84,17 @@ def test_forecasts_without_a_fresh_reading_are_scored_apart_by_its_age(files, ca
     assert all(part in text for part in ["CRPS", "above 12 m/s", "2 to 3", "25 or more"])
 
 
+def test_the_middle_of_a_very_long_gap_is_passed_over_and_changes_no_score(monkeypatch):
+    bundle, series = make_bundle(), wind(420)
+    series.values[60:360] = np.nan
+    whole = backtest(bundle, series)
+    monkeypatch.setattr("windcast.forecast.steps.MAX_EMPTY_STEPS", 160)
+    short = backtest(bundle, series)
+    passed_over = np.flatnonzero(np.isnan(short.speed[:, 0]))
+    assert passed_over.tolist() == list(range(60 + 160, 360 - bundle.horizon))
+    assert (short.scores(), short.scores_by_age()) == (whole.scores(), whole.scores_by_age())
+
+
 @pytest.mark.parametrize("thresholds", ["-1", "nan", "200"])
 def test_a_threshold_that_is_no_wind_speed_is_refused(files, capsys, thresholds):
     assert main(["evaluate", *files[0], "--thresholds=" + thresholds]) == 2

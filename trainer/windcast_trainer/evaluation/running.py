@@ -5,7 +5,7 @@ import time
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, compress, dropwhile
 from operator import attrgetter
 
 import numpy as np
@@ -18,7 +18,7 @@ from windcast.forecast.features import MAX_WINDOW
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.learning.climatology import Climatology
 from windcast.forecast.memory import SiteMemory
-from windcast.forecast.message import Forecast
+from windcast.forecast.message import NO_DATA, Forecast
 from windcast.forecast.quality import LIMITS
 from windcast.forecast.replay import Replay
 from windcast.forecast.weather.runs import Run
@@ -27,7 +27,7 @@ from windcast_trainer.evaluation.scoring import REASONS, Backtest
 from windcast_trainer.pipeline.quality import clean
 from windcast_trainer.series import Series
 
-MIN_SCORED = 1000
+MIN_SCORED = 250
 WEATHER_HISTORY = 20_000
 """How many of the remembered rows teach a weather model's bias. Each takes 20 times as long."""
 _FIGURES = (
@@ -59,6 +59,7 @@ def backtest(
     hindsight. Only the choice of what is scored looks ahead, for the baselines as for the model:
     a run that proves to be stuck is no measure of the wind from its start.
 
+    Like `replay`, it passes over the middle of a very long gap, where its forecasts are unknown.
     It ends early when `time.monotonic` passes `until`, once there are enough forecasts to score.
     """
     if series.grid != (bundle.step_seconds, bundle.phase_seconds):
@@ -138,26 +139,41 @@ def _replay(
             while step.time >= since and to_come and to_come[0].received <= step.time:
                 forecaster.add_run(to_come.popleft())
             forecaster.remember(step)
-    steps = series.rows(first_row, len(series)).steps()
+    rest = series.rows(first_row, len(series))
+    steps = compress(rest.steps(), _is_needed(rest, forecaster.bundle.horizon))
     return Replay(forecaster, to_come).run(Reading(step.values, step.time) for step in steps)
+
+
+def _is_needed(series: Series, horizon: int) -> np.ndarray:
+    """bool [steps]: both ends, and those with a value now or at a step ahead.
+
+    The replay loop fills the gaps between them by itself, up to a length.
+    """
+    has_value = ~np.isnan(series.values).all(axis=1)
+    needed: np.ndarray = np.convolve(has_value, np.ones(horizon + 1, bool))[horizon:]
+    needed[[0, -1]] = True
+    return needed
 
 
 def _collect(
     forecasts: Iterator[Forecast], series: Series, warm_up: int, until: float
 ) -> dict[str, np.ndarray]:
     """What the forecasts say, by the names of a Backtest's fields."""
-    forecasts = islice(forecasts, warm_up, None)
+    start = series.start + warm_up * series.step_seconds
+    forecasts = dropwhile(lambda forecast: forecast.timestamp < start, forecasts)
     first = next(forecasts)
     shape = (len(series) - warm_up, len(first.steps))
-    figures, figures_of = np.empty((*shape, len(_FIGURES))), attrgetter(*_FIGURES)
-    reason, without_weather, energy = np.empty(shape, int), np.empty(shape), np.empty((shape[0], 3))
+    figures, figures_of = np.full((*shape, len(_FIGURES)), np.nan), attrgetter(*_FIGURES)
+    reason = np.full(shape, REASONS.index(NO_DATA))
+    without_weather, energy = np.full(shape, np.nan), np.full((shape[0], 3), np.nan)
     lengths = len(first.quantile_levels), len(first.thresholds), len(first.thresholds)
     lists = {
         name: np.full((*shape, length), np.nan, np.float32)
         for name, length in zip(_LISTS, lengths, strict=True)
     }
     enough = np.isfinite(series.speed[warm_up:]).cumsum() > MIN_SCORED
-    for row, forecast in enumerate(chain([first], forecasts)):
+    for forecast in chain([first], forecasts):
+        row = (forecast.timestamp - start) // series.step_seconds
         figures[row] = [figures_of(entry) for entry in forecast.steps]
         reason[row] = [REASONS.index(entry.reason) for entry in forecast.steps]
         without_weather[row] = forecast.speeds_without_weather
