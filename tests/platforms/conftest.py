@@ -8,7 +8,6 @@ import pytest
 
 from tests.platforms.messages import replay
 from tests.platforms.packages import PIP, PROJECT, run
-from tests.support.broker import broker  # noqa: F401
 
 if "WINDCAST_PLATFORMS" not in os.environ:
     collect_ignore_glob = ["test_*.py"]

@@ -1,5 +1,6 @@
 """Which packages a device gets from windcast's requirements, and venvs that hold them."""
 
+import functools
 import json
 import os
 import re
@@ -57,6 +58,7 @@ def wheels_for(device):
     return ["--only-binary=:all:", "--python-version", device.python, *platforms]
 
 
+@functools.cache
 def runtime_on(device):
     """The releases of onnxruntime and numpy that pip picks there, as pins."""
     names = ("onnxruntime", "numpy")

@@ -3,9 +3,7 @@
 import contextlib
 import os
 import re
-import shutil
 import signal
-import socket
 import subprocess
 import sys
 import tomllib
@@ -14,7 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.broker import TIMEOUT, free_port, wait_until
+from tests.support.broker import TIMEOUT, free_port, listens, wait_until
+from tests.support.browser import chromium
 from windcast.daemon.config import load_config
 
 ROOT = Path(__file__).parents[2]
@@ -44,15 +43,13 @@ def modules_of_the_train_extra():
     return [module for module, owners in packages_distributions().items() if names(owners) & extra]
 
 
-def listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+@pytest.fixture
+def tab():
+    with chromium() as browser:
+        yield browser.new_page()
 
 
-def test_the_commands_lead_to_a_forecast_in_a_browser_without_the_train_extra(tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not shutil.which("chromium"):
-        pytest.skip("needs Chromium")
+def test_the_commands_lead_to_a_forecast_in_a_browser_without_the_train_extra(tmp_path, tab):
     assert INSTALL.endswith("pip install .\n")
     hidden = modules_of_the_train_extra()
     assert {"torch", "pandas", "scipy"} <= set(hidden)
@@ -78,16 +75,14 @@ def test_the_commands_lead_to_a_forecast_in_a_browser_without_the_train_extra(tm
         start_new_session=True,
     ) as shell:
         try:
-            with playwright.sync_playwright() as driver:
-                tab = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-                log = tmp_path / "windcast-tutorial/daemon.log"  # `check` tries the port too.
-                wait_until(lambda: shell.poll() is not None or log.exists(), "the daemon")
-                wait_until(lambda: shell.poll() is not None or listens(port), "the page")
-                assert shell.poll() is None
-                tab.goto(url)
-                tab.locator("td.time").nth(5).wait_for(timeout=TIMEOUT * 1000)
-                assert "roof" in tab.inner_text("body")
-                message = tab.request.get(url + "forecast").json()
+            log = tmp_path / "windcast-tutorial/daemon.log"  # `check` tries the port too.
+            wait_until(lambda: shell.poll() is not None or log.exists(), "the daemon")
+            wait_until(lambda: shell.poll() is not None or listens(port), "the page")
+            assert shell.poll() is None
+            tab.goto(url)
+            tab.locator("td.time").nth(5).wait_for(timeout=TIMEOUT * 1000)
+            assert "roof" in tab.inner_text("body")
+            message = tab.request.get(url + "forecast").json()
             printed, _ = shell.communicate("\n", timeout=TIMEOUT)
         finally:
             with contextlib.suppress(ProcessLookupError):  # A failure leaves the daemon running.

@@ -1,7 +1,5 @@
 """A real broker for tests (Mosquitto where installed, else amqtt), and a plain client.
 
-from tests.support.broker import broker  # noqa: F401  (the fixture; tests/edge has it already)
-
 def test_something(broker):
     with broker.client("windcast/#") as client:
         client.publish("mast/readings", '{"wind_speed": 6.8}')
@@ -61,6 +59,11 @@ def free_port():
     with socket.socket() as listener:
         listener.bind(("127.0.0.1", 0))
         return listener.getsockname()[1]
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 class Broker:
@@ -146,8 +149,7 @@ class Broker:
 
     def _listens(self):
         assert self._process.poll() is None, (self._folder / "broker.log").read_text()
-        with socket.socket() as probe:
-            return probe.connect_ex((self.host, self.port)) == 0
+        return listens(self.port)
 
 
 class Client:
@@ -200,9 +202,3 @@ class Client:
 
     def __exit__(self, *_):
         self.close()
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Broker(tmp_path) as running:
-        yield running

@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from windcast.bundles.format import load_bundle, save_bundle
+from windcast.canonical_csv import header_line, row_line
 from windcast.forecast.steps import Step
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -47,3 +48,7 @@ def wind_steps(count, step_seconds=3600, start=START, seed=0):
         }
         steps.append(Step(start + number * step_seconds, values))
     return steps
+
+
+def csv_text(steps, channels):
+    return header_line(channels) + "".join(row_line(step, channels) for step in steps)

@@ -8,6 +8,7 @@ A later release must keep every line of `offers`, and add none to `demands` for 
 
 import argparse
 import contextlib
+import functools
 import inspect
 import io
 import json
@@ -51,11 +52,16 @@ def describe(names):
     return {"offers": sorted(set(offers)), "demands": sorted(set(demands))}
 
 
-def _windcast(*words):
+@functools.cache
+def _main():
     [script] = entry_points(group="console_scripts", name="windcast")
+    return script.load()
+
+
+def _windcast(*words):
     said = io.StringIO()
     with redirect_stdout(said), redirect_stderr(said), contextlib.suppress(SystemExit):
-        script.load()(list(words))
+        _main()(list(words))
     return said.getvalue()
 
 

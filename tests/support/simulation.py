@@ -5,6 +5,7 @@ import json
 import threading
 from contextlib import ExitStack
 
+from tests.support.broker import wait_until
 from windcast.channels import UNITS, Reading
 from windcast.daemon.clocks import Instant
 from windcast.daemon.config import load_config
@@ -102,6 +103,15 @@ class Simulation:
         while self.daemon.turn() <= 0:
             self._deliver()
         self._deliver()
+
+    def turn_until(self, condition):
+        """For what another thread does, such as loading a model. `condition` takes the health."""
+        wait_until(lambda: self.turn(0.25) or condition(self.health))
+
+    def reload(self, bundle_path, settings=""):
+        self.configure(bundle_path, settings)
+        self.daemon.request_reload()
+        self.turn(1)
 
     def run(self, seconds, values=None, every=60):
         """`values` arrive, and the loop turns, `every` so many seconds."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windcast.canonical_csv import header_line, row_line
+from tests.support.bundles import csv_text
 from windcast_trainer.series import Series
 
 START = 1_600_000_200 // 3600 * 3600 + 1800
@@ -31,6 +31,5 @@ def gusty_series(count=700):
 
 
 def write_csv(series, path):
-    rows = (row_line(step, series.channels) for step in series.steps())
-    path.write_text(header_line(series.channels) + "".join(rows))
+    path.write_text(csv_text(series.steps(), series.channels))
     return str(path)

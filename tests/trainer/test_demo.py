@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pytest
 
-from tests.support.broker import Broker
 from tests.support.bundles import wind_steps, write_bundle
 from windcast.bundles.format import load_bundle
 from windcast.cli import main
@@ -18,12 +17,6 @@ from windcast_trainer.commands import demo
 from windcast_trainer.demo import live, view
 from windcast_trainer.demo.outcome import Outcome
 from windcast_trainer.series import Series
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Broker(tmp_path) as running:
-        yield running
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,6 @@ import pytest
 from tests.support.broker import free_port
 from tests.support.bundles import write_bundle
 from tests.support.gpu import GENERATIONS, StandIns
-from tests.support.linux import MadeUpSystem
 from tests.support.talking_port import talking_port
 from windcast.backends import auto
 from windcast.backends.catalogue import missing_software
@@ -92,11 +91,6 @@ def test_a_port_that_the_daemon_holds_is_not_opened(check, tmp_path, stale, resu
     finally:
         daemon.close()
     assert status == 0 and lines["sensor"].startswith(result)
-
-
-@pytest.fixture
-def linux(tmp_path, monkeypatch):
-    return MadeUpSystem(tmp_path / "root", monkeypatch)
 
 
 @pytest.mark.parametrize("sign", ["terminal", "argument"])

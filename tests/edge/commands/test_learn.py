@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.bundles import wind_steps
+from tests.support.bundles import csv_text, wind_steps
 from tests.support.simulation import START, Simulation
-from windcast.canonical_csv import header_line, read_readings, row_line
+from windcast.canonical_csv import read_readings
 from windcast.cli import main
 from windcast.daemon.config import load_config
 from windcast.forecast.forecaster import Forecaster
@@ -32,7 +32,7 @@ class Watch:
 
 def write(steps, name="log.csv"):
     channels = sorted(WIND[0].values)
-    Path(name).write_text(header_line(channels) + "".join(row_line(s, channels) for s in steps))
+    Path(name).write_text(csv_text(steps, channels))
     return name
 
 

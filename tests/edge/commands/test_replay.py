@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from tests.support.bundles import wind_steps, write_bundle
+from tests.support.bundles import csv_text, wind_steps, write_bundle
 from windcast import Forecaster
-from windcast.canonical_csv import header_line, read_readings, row_line
+from windcast.canonical_csv import read_readings
 from windcast.cli import main
 from windcast.common.times import format_time
 from windcast.forecast.steps import Step
@@ -13,7 +13,7 @@ CHANNELS = ["wind_speed", "wind_direction", "temperature"]
 
 
 def as_csv(steps):
-    return header_line(CHANNELS) + "".join(row_line(step, CHANNELS) for step in steps)
+    return csv_text(steps, CHANNELS)
 
 
 @pytest.fixture

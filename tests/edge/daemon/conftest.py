@@ -5,15 +5,8 @@ from tests.support.simulation import Simulation
 
 
 @pytest.fixture(scope="session")
-def bundle_path(tmp_path_factory):
-    """The site "roof", with steps of ten minutes."""
-    path = tmp_path_factory.mktemp("bundle") / "roof.windcast"
-    return write_bundle(path, site="roof", step_seconds=600)
-
-
-@pytest.fixture(scope="session")
 def quick_bundle_path(tmp_path_factory):
-    """The same with steps of one second."""
+    """The site "roof", with steps of one second."""
     path = tmp_path_factory.mktemp("bundle") / "quick.windcast"
     return write_bundle(path, site="roof", step_seconds=1)
 

@@ -1,8 +1,9 @@
 import json
 from pathlib import Path
 
+from tests.support.bundles import csv_text
 from tests.support.daemon import windcast
-from windcast.canonical_csv import header_line, read_readings, row_line
+from windcast.canonical_csv import read_readings
 from windcast.common.times import format_time, parse_time
 from windcast.forecast.steps import Step
 
@@ -38,7 +39,7 @@ def replay(bundle_path, steps, folder):
     """The lines that `windcast replay` prints for these rows."""
     channels = sorted({channel for step in steps for channel in step.values})
     path = folder / "replayed.csv"
-    path.write_text(header_line(channels) + "".join(row_line(step, channels) for step in steps))
+    path.write_text(csv_text(steps, channels))
     result = windcast("replay", bundle_path, path)
     assert result.returncode == 0, result.stderr
     return result.stdout.splitlines()

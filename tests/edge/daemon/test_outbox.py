@@ -69,12 +69,6 @@ def test_the_daemon_outlasts_a_broker_that_stays_away(sim, monkeypatch):
     assert origins(sim.forecasts) == [START + 600 * n for n in range(8, 13)]
 
 
-def reload(sim, bundle_path, settings=""):
-    sim.configure(bundle_path, settings)
-    sim.daemon.request_reload()
-    sim.turn(1)
-
-
 def backlog(sim):
     return sim.health["broker"]["queued"], sim.health["broker"]["dropped"]
 
@@ -86,14 +80,14 @@ def test_a_reload_keeps_the_queue_what_was_in_flight_and_the_count(
     sim, bundle_path, monkeypatch, keys
 ):
     monkeypatch.setattr("windcast.mqtt.outbox.CAPACITY", 5)
-    reload(sim, bundle_path, "[mqtt]")
+    sim.reload(bundle_path, "[mqtt]")
     sim.broker_is_up = False
     sim.run(600 * 7, BREEZE, every=600)
     old = sim.outbox
     wait_until(lambda: old.take().topic == FORECAST)  # Sent, and never acknowledged.
     sim.run(600, BREEZE, every=600)
     assert backlog(sim) == (5, 2)
-    reload(sim, bundle_path, "[mqtt]\n" + keys)
+    sim.reload(bundle_path, "[mqtt]\n" + keys)
     assert sim.outbox is not old
     assert backlog(sim) == (5, 3)
     sim.broker_is_up = True
@@ -104,7 +98,7 @@ def test_a_reload_keeps_the_queue_what_was_in_flight_and_the_count(
 def test_forecasts_for_another_site_are_counted_as_dropped(sim, tmp_path, caplog):
     sim.broker_is_up = False
     sim.run(600 * 3, BREEZE, every=600)
-    reload(sim, write_bundle(tmp_path / "barn.windcast", site="barn", step_seconds=600))
+    sim.reload(write_bundle(tmp_path / "barn.windcast", site="barn", step_seconds=600))
     wait_until(lambda: sim.turn(0.25) or sim.health["site"] == "barn")
     assert backlog(sim) == (0, 3)
     assert "3 forecasts for roof are dropped" in caplog.text
@@ -114,7 +108,7 @@ def test_forecasts_for_another_site_are_counted_as_dropped(sim, tmp_path, caplog
 
 def test_a_new_broker_gets_the_last_forecast_which_is_not_counted_as_lost(sim, bundle_path):
     sim.run(600, BREEZE)
-    reload(sim, bundle_path, "[mqtt]")
+    sim.reload(bundle_path, "[mqtt]")
     sim.outbox.rewind()
     assert sim.outbox.undelivered() == []
     assert [

@@ -61,16 +61,6 @@ def gate(monkeypatch):
     opened.set()
 
 
-def reload(sim, bundle_path, settings=""):
-    sim.configure(bundle_path, settings)
-    sim.daemon.request_reload()
-    sim.turn(1)
-
-
-def turn_until(sim, condition):
-    wait_until(lambda: sim.turn(0.25) or condition(sim.health))
-
-
 def test_systemd_hears_of_start_life_reload_and_stop(tmp_path, bundle_path, systemd):
     with DaemonProcess(tmp_path, top(bundle_path) + SENSOR, systemd.environment) as daemon:
         for line in ("READY=1", "WATCHDOG=1", "WATCHDOG=1"):  # Although the port is absent.
@@ -96,7 +86,7 @@ def test_a_first_load_that_blocks_stops_neither_sampling_nor_forecasts(tmp_path,
         assert [reasons(forecast) for forecast in sim.forecasts] == [{"model_error"}] * 2
         assert sim.health["backend"] == {"name": "none", "error": "the model is still loading"}
         gate.set()
-        turn_until(sim, lambda health: health["backend"]["name"] == "cpu")
+        sim.turn_until(lambda health: health["backend"]["name"] == "cpu")
         sim.run(600, BREEZE)
         assert reasons(sim.forecasts[-1]) == {None}
         assert len(sim.daemon.live.forecaster.recent_steps()) == 3
@@ -108,11 +98,11 @@ def test_the_old_model_and_the_watchdog_go_on_while_a_new_model_loads(sim, tmp_p
     save_bundle(new, tmp_path / "new.windcast")
     fed = []
     sim.daemon._notifier.feed_watchdog = lambda: fed.append(sim.monotonic)
-    reload(sim, tmp_path / "new.windcast")
+    sim.reload(tmp_path / "new.windcast")
     sim.run(1200, BREEZE, every=20)
     assert len(set(fed)) == 61
     gate.set()
-    turn_until(sim, lambda health: health["model"] == new.model_id)
+    sim.turn_until(lambda health: health["model"] == new.model_id)
     sim.run(600, BREEZE)
     assert [f["model"] for f in sim.forecasts] == [old.model_id, old.model_id, new.model_id]
     assert all(reasons(forecast) == {None} for forecast in sim.forecasts)
@@ -123,14 +113,14 @@ def test_the_old_model_and_the_watchdog_go_on_while_a_new_model_loads(sim, tmp_p
 
 def test_a_reload_applies_new_settings(sim, bundle_path):
     sim.run(600, BREEZE)
-    reload(sim, bundle_path, "max_width = 0.01")
+    sim.reload(bundle_path, "max_width = 0.01")
     wait_until(lambda: sim.run(600, BREEZE) or reasons(sim.forecasts[-1]) == {"wide_interval"})
 
 
 def test_a_bundle_with_another_step_and_site_takes_over(sim, tmp_path):
     sim.run(600, BREEZE)
-    reload(sim, write_bundle(tmp_path / "barn.windcast", site="barn", step_seconds=60))
-    turn_until(sim, lambda health: health["site"] == "barn")
+    sim.reload(write_bundle(tmp_path / "barn.windcast", site="barn", step_seconds=60))
+    sim.turn_until(lambda health: health["site"] == "barn")
     sim.run(120, BREEZE)
     assert [forecast["step_seconds"] for forecast in sim.forecasts] == [600, 60, 60]
     assert origins(sim.forecasts)[0] == START + 600 < origins(sim.forecasts)[1]
@@ -152,18 +142,18 @@ def test_a_bad_reload_changes_nothing(sim, tmp_path, bundle_path, settings, cont
     elif content:
         save_bundle(dataclasses.replace(make_bundle(), model=content.encode()), path)
     model = sim.health["model"]
-    reload(sim, path, settings)
-    turn_until(sim, lambda health: cause in " ".join(health["problems"]))
+    sim.reload(path, settings)
+    sim.turn_until(lambda health: cause in " ".join(health["problems"]))
     sim.run(600, BREEZE)
     assert (sim.forecasts[-1]["model"], reasons(sim.forecasts[-1])) == (model, {None})
-    reload(sim, bundle_path)
-    turn_until(sim, lambda health: health["status"] == "ok")
+    sim.reload(bundle_path)
+    sim.turn_until(lambda health: health["status"] == "ok")
 
 
 def test_a_model_that_cannot_load_at_the_start_ends_the_daemon(tmp_path):
     save_bundle(dataclasses.replace(make_bundle(), model=b"no model"), tmp_path / "b.windcast")
     with pytest.raises(BackendError), Simulation(tmp_path, tmp_path / "b.windcast") as sim:
-        turn_until(sim, lambda health: False)
+        sim.turn_until(lambda health: False)
 
 
 def test_health_names_the_backend_that_really_runs(sim, bundle_path):
@@ -173,7 +163,7 @@ def test_health_names_the_backend_that_really_runs(sim, bundle_path):
         pytest.skip("TensorRT is installed")
     sim.path.write_text(sim.path.read_text().replace('"cpu"', '"tensorrt"'))
     sim.daemon.request_reload()
-    turn_until(sim, lambda health: health["backend"]["requested"] == "tensorrt")
+    sim.turn_until(lambda health: health["backend"]["requested"] == "tensorrt")
     assert sim.health["backend"]["name"] == "cpu"
     assert sim.health["problems"][0].startswith("backend: ")
 
@@ -187,7 +177,7 @@ def test_the_page_is_served_and_a_taken_port_stops_no_forecast(tmp_path, bundle_
         sim.run(600, BREEZE)
     assert len(sim.forecasts) == 1
     assert sim.health["problems"][0].startswith("page: ")
-    turn_until(sim, lambda health: health["status"] == "ok")
+    sim.turn_until(lambda health: health["status"] == "ok")
     for path in ("", "metrics"):
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{port}/{path}") as answer:
             assert b"windcast" in answer.read()

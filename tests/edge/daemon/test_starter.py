@@ -37,10 +37,6 @@ def memory_days(sim):
     return sim.health["forecaster"]["memory_days"]
 
 
-def turn_until(sim, condition):
-    wait_until(lambda: sim.turn(0.25) or condition(sim.health))
-
-
 @pytest.fixture
 def keys(tmp_path):
     assert main(["keygen", "--out", str(tmp_path / "maker")]) == 0
@@ -122,7 +118,7 @@ def test_the_memory_outlives_a_reload_and_a_new_starter(tmp_path, keys, monkeypa
         sim.configure(None, changed + update)
         assert load_config(sim.path).model_settings.bundle_to_serve().step_seconds == 1200
         sim.daemon.request_reload()
-        turn_until(sim, lambda health: health["step_seconds"] == 1200)
+        sim.turn_until(lambda health: health["step_seconds"] == 1200)
         assert memory_days(sim) == 0.25
         blow(sim, SPEEDS[36:40])
         message, days = sim.forecasts[-1], memory_days(sim)
@@ -145,7 +141,7 @@ def test_the_starter_serves_until_the_sites_first_bundle_which_keeps_the_memory(
         blow(sim, SPEEDS[:36])
         assert sim.forecasts[-1]["history_seconds"] == 36 * 600
         assert main(["publish", "own.windcast", "--key", "maker.key", "--to", "www"]) == 0
-        turn_until(sim, lambda health: health["model"] == own.model_id)
+        sim.turn_until(lambda health: health["model"] == own.model_id)
         assert memory_days(sim) == 0.25
         blow(sim, SPEEDS[36:38])
         assert "history_seconds" not in sim.forecasts[-1]

@@ -11,11 +11,10 @@ import sys
 import pytest
 
 from tests.support.broker import wait_until
-from tests.support.bundles import make_bundle, other_model, wind_steps
+from tests.support.bundles import csv_text, make_bundle, other_model, wind_steps
 from tests.support.simulation import SENSOR, START, Simulation
 from tests.support.weather import WeatherServer
 from windcast.bundles.format import save_bundle
-from windcast.canonical_csv import header_line, row_line
 from windcast.checks.weather import check_weather
 from windcast.cli import main
 from windcast.common.times import format_time
@@ -92,7 +91,7 @@ def replayed(capsys, bundle_path, csv, weather):
 
 def write_steps(path, steps):
     channels = sorted(steps[0].values)
-    path.write_text(header_line(channels) + "".join(row_line(step, channels) for step in steps))
+    path.write_text(csv_text(steps, channels))
     return path
 
 

@@ -13,7 +13,6 @@ import pytest
 import serial
 
 from tests.support.broker import TIMEOUT, free_port, wait_until
-from tests.support.linux import MadeUpSystem
 from tests.support.sensors import Adapter, decode, make_sensor, nmea, running, wind
 from windcast.errors import WindcastError
 from windcast.sensors.transports.serial_port import SerialPort
@@ -75,11 +74,6 @@ def test_a_port_has_one_reader(adapter):
     with running(on_port(adapter.port)), pytest.raises(WindcastError, match="other program"):
         on_port(adapter.port).probe()
     on_port(adapter.port).probe()
-
-
-@pytest.fixture
-def linux(tmp_path, monkeypatch):
-    return MadeUpSystem(tmp_path / "root", monkeypatch)
 
 
 def refusal(port):

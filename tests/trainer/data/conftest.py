@@ -1,12 +1,12 @@
-import argparse
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+from scripts.checks import user_files
 from windcast.common.times import format_time
-from windcast_trainer.data import add_data_arguments, describe, read_options, read_site
+from windcast_trainer.data import describe
 from windcast_trainer.series import Series
 
 
@@ -33,10 +33,7 @@ def read(tmp_path):
         if isinstance(content, str | bytes):
             path = tmp_path / f"wind{next(numbers)}.csv"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        parser = argparse.ArgumentParser()
-        add_data_arguments(parser)
-        args = parser.parse_args([str(path), *map(str, flags)])
-        series, findings = read_site(args.data, read_options(args))
+        series, findings = user_files.read(path, list(map(str, flags)))
         return Result(series, "\n".join(describe(series, findings)))
 
     return read

@@ -7,7 +7,8 @@ import time
 import numpy as np
 import pytest
 
-from windcast.canonical_csv import header_line, row_line
+from tests.support.bundles import csv_text
+from windcast.canonical_csv import row_line
 from windcast.cli import main
 from windcast.common.times import parse_time
 from windcast.daemon.storage.step_log import StepLog
@@ -33,7 +34,7 @@ def steps(start, count, seconds=600):
 
 
 def text(rows, channels=CHANNELS):
-    return (header_line(channels) + "".join(row_line(row, channels) for row in rows)).encode()
+    return csv_text(rows, channels).encode()
 
 
 def write(folder, *contents):
@@ -313,7 +314,7 @@ def test_damage_at_random_places_loses_no_sound_row_and_changes_no_value(tmp_pat
 def test_every_command_takes_the_logs_of_a_hard_life(tmp_path, capsys):
     folder, bundle = tmp_path / "steps", str(tmp_path / "roof.windcast")
     folder.mkdir()
-    first, second = steps("2017-03-01", 200, HOUR), steps(START, 200, HOUR)
+    first, second = steps("2023-09-01", 200, HOUR), steps(START, 200, HOUR)
     damaged = text(second)[:200] + b"\0" + text(second)[201:]
     boot, ahead = steps(HOUR, 2, HOUR), steps("2046-05-01", 1)
     paths = list(map(str, write(folder, boot + first + ahead, b"time,wi", damaged)))

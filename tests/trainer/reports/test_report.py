@@ -1,9 +1,9 @@
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from tests.support.browser import chromium
 from tests.support.bundles import make_bundle, wind_steps, write_bundle
 from windcast.cli import main
 from windcast.forecast.power import PowerCurve
@@ -59,11 +59,7 @@ def requests():
 
 @pytest.fixture(scope="module")
 def tab(page, requests):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not shutil.which("chromium"):
-        pytest.skip("needs Chromium")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+    with chromium() as browser:
         tab = browser.new_page(viewport={"width": 360, "height": 700})
         tab.on("request", lambda request: requests.append(request.url))
         tab.goto(page.as_uri(), timeout=120_000)

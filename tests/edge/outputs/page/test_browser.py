@@ -2,7 +2,6 @@
 
 import random
 import re
-import shutil
 import signal
 import socket
 import time
@@ -12,6 +11,7 @@ import pytest
 
 from tests.edge.outputs.page.conftest import Site, add_answers, add_weather, make_snapshot
 from tests.support.broker import TIMEOUT, free_port, wait_until
+from tests.support.browser import chromium
 from tests.support.bundles import write_bundle
 from tests.support.daemon import DaemonProcess
 from tests.support.sensors import Adapter, nmea
@@ -19,9 +19,6 @@ from tests.support.simulation import Simulation
 from windcast.common.times import parse_time
 from windcast.outputs.latest import LatestForecast
 
-playwright = pytest.importorskip("playwright.sync_api")
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 HOSTILE = '</title><script>document.title = "x"</script><img src=x>$main'
 INDIA = timezone(timedelta(hours=5, minutes=30))
 BOXES = "labels => labels.map(label => label.getBoundingClientRect().toJSON())"
@@ -30,10 +27,8 @@ TOO_WIDE = "boxes => boxes.filter(box => box.scrollWidth > box.clientWidth).leng
 
 @pytest.fixture(scope="module")
 def browser():
-    if not CHROMIUM:
-        pytest.skip("needs Chromium")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=CHROMIUM)
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture(scope="module")
