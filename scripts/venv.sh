@@ -1,5 +1,5 @@
-# Sourced by scripts/test and scripts/demo. `use_venv NAME EXTRAS` makes the venv NAME in the
-# checkout, installs windcast there unless it is up to date, and puts it first on the PATH.
+# Sourced by scripts that need a venv. `use_venv NAME EXTRAS` makes the venv NAME in the checkout,
+# installs windcast there unless it is up to date, and puts it first on the PATH.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 # Many containers set this. Each process would then compile torch and pandas anew, for seconds.
@@ -20,7 +20,9 @@ find_python() {
 use_venv() {
     local venv=$root/$1 extras=$2 python pins=()
     local stamp=$venv/installed-$extras.toml
-    if ! cmp -s "$root/pyproject.toml" "$stamp"; then
+    # The extra `dev` includes the others that the scripts ask for.
+    if ! cmp -s "$root/pyproject.toml" "$stamp" &&
+        ! cmp -s "$root/pyproject.toml" "$venv/installed-dev.toml"; then
         python=$(find_python)
         echo "Installing windcast[$extras] in $venv" >&2
         "$python" -m venv "$venv"

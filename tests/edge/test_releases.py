@@ -45,6 +45,7 @@ def test_there_is_a_release():
     assert releases.RELEASES and len(BUNDLES) >= 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", BUNDLES, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
 def test_a_released_bundle_gives_its_messages(path, capsys):
     release = path.parents[1]

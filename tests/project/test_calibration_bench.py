@@ -47,6 +47,7 @@ def verdicts(figures):
     return {getattr(estimate([one]), "passed", None) for one in figures.values()} - {None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", ["ends", "quantiles", "chances", "months"])
 def test_calibrated_forecasts_pass_and_narrow_or_biased_ones_fail(check):
     figures = getattr(verification, check)
@@ -129,6 +130,7 @@ def test_random_wind_must_bring_a_fallback_that_ends(during, after, passed):
     assert +counts == {passed: 1}
 
 
+@pytest.mark.slow
 def test_the_script_replays_both_versions_once_and_judges_only_the_rows_asked_for(
     tmp_path, monkeypatch, capsys
 ):

@@ -36,6 +36,8 @@ def _read(helper):
     used = [function.__globals__.get(word) for word in words]
     for module in [value for value in used if inspect.ismodule(value)]:
         used += [vars(module).get(word) for word in words]
+    for command in [value for value in used if isinstance(value, list)]:
+        words.update(_words(tuple(command)))
     return words, used
 
 

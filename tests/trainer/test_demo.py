@@ -26,6 +26,7 @@ def _keep_the_signal_handler():
     signal.signal(signal.SIGTERM, handler)
 
 
+@pytest.mark.slow
 def test_the_demo_from_the_starter_through_training_to_the_plot(tmp_path, capsys, monkeypatch):
     header, *rows = demo.SAMPLE.read_text().splitlines(keepends=True)
     monkeypatch.setattr(demo, "SAMPLE", tmp_path / "short.csv")

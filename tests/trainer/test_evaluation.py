@@ -46,6 +46,7 @@ def printed(capsys, *words):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_evaluate_scores_the_very_forecasts_of_replay(files, capsys, monkeypatch):
     (words, series), results = files, []
 
@@ -70,6 +71,7 @@ def test_evaluate_scores_the_very_forecasts_of_replay(files, capsys, monkeypatch
     assert scores["steps"][1]["brier"] == pytest.approx((misses**2).mean(axis=0), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_forecasts_without_a_fresh_reading_are_scored_apart_by_its_age(files, capsys):
     words, series = files
     scores = json.loads(printed(capsys, "evaluate", *words, "--json"))
@@ -101,6 +103,7 @@ def test_a_threshold_that_is_no_wind_speed_is_refused(files, capsys, thresholds)
     assert "thresholds must be speeds" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_after_a_short_warm_up_the_memory_is_that_of_a_whole_replay():
     bundle, series = make_bundle(), wind(420)
     series.speed[30] = 70

@@ -30,6 +30,7 @@ def metered_series(count):
     return Series(steps[0].time, 3600, channels, np.c_[speed, gust, power])
 
 
+@pytest.mark.slow
 def test_the_scores_are_those_of_the_messages_though_the_model_reads_no_gusts(tmp_path, capsys):
     def output(command, *more):
         assert main([command, *files, *FLAGS, *more]) == 0

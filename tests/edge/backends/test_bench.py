@@ -26,6 +26,7 @@ def test_it_reads_standard_input_and_reports_every_backend(nano, job):
         assert figures["selftest_error"] == pytest.approx(error, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_table_says_why_a_backend_is_unavailable(no_gpu, arguments, job, capsys):
     assert main(["bench", *arguments]) == 0
     lines = capsys.readouterr().out.splitlines()
@@ -39,6 +40,7 @@ def test_a_named_backend_that_cannot_start_is_an_error(no_gpu, arguments, capsys
     assert "onnxruntime-gpu" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_gpu_that_fails_is_listed_with_tensorrts_reason(nano, arguments, capsys):
     nano.set("builder_refuses", "CUDA initialization failure with error: 35")
     assert main(["bench", *arguments, "--backend", "tensorrt"]) == 2

@@ -61,6 +61,7 @@ def is_running(pid):
     return True
 
 
+@pytest.mark.slow
 def test_the_cpu_serves_while_children_build_and_load(nano, serve, job):
     nano.set("build_blocks")
     backend = serve("tensorrt")
@@ -80,6 +81,7 @@ def test_the_cpu_serves_while_children_build_and_load(nano, serve, job):
     assert not any(map(is_running, nano.events("load")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["build", "load"])
 def test_closing_ends_a_child_that_is_stuck(nano, serve, job, stage):
     if stage == "load":
@@ -92,6 +94,7 @@ def test_closing_ends_a_child_that_is_stuck(nano, serve, job, stage):
     assert not is_running(nano.events(stage)[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault, text",
     [
@@ -116,6 +119,7 @@ def test_the_cpu_answers_the_very_run_in_which_the_gpu_fails(
     assert not is_running(nano.events("run")[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["build", "load", "run"])
 def test_a_child_that_aborts_leaves_its_last_words_in_health_and_the_log(
     nano, serve, job, caplog, stage
@@ -130,12 +134,14 @@ def test_a_child_that_aborts_leaves_its_last_words_in_health_and_the_log(
     assert error in caplog.text
 
 
+@pytest.mark.slow
 def test_a_childs_endless_output_neither_blocks_it_nor_fills_health(nano, serve, job):
     nano.set("build_aborts", "x" * 1_000_000 + "\nthe cause")
     error = settle(serve("tensorrt"), job)["error"]
     assert error.endswith("the cause") and len(error) < 2000
 
 
+@pytest.mark.slow
 def test_a_stale_engine_is_rebuilt_and_a_failed_gpu_is_tried_again(nano, serve, job, monkeypatch):
     monkeypatch.setattr(serving, "FIRST_RETRY_SECONDS", 0.05)
     convert(job)
@@ -180,6 +186,7 @@ def test_a_gpu_could_win_only_if_the_time_outweighs_its_least_memory(
     assert auto.gpu_could_win(small_bundle(step_seconds=step_seconds)) == could
 
 
+@pytest.mark.slow
 def test_auto_shows_a_failure_and_tries_again_also_after_a_restart(
     nano, slow_cpu, serve, job, monkeypatch
 ):
@@ -247,6 +254,7 @@ def test_a_gpu_that_wins_serves_though_another_failed(nano, slow_cpu, surveyed, 
         auto.choose(job, threading.Event())
 
 
+@pytest.mark.slow
 def test_auto_measures_once_and_follows_its_choice(nano, slow_cpu, serve, job, monkeypatch):
     convert(job)
     monkeypatch.setattr(auto.Survey, "best", lambda survey, step_seconds: "tensorrt")

@@ -182,6 +182,7 @@ def greedy_model(megabytes):
     return make_bundle().model + message((7, graph))  # Protobuf joins the two graphs.
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on memory")
 def test_a_download_whose_model_asks_for_a_gigabyte_is_refused():
     accept_in_child(pack_bundle(make_bundle(model=greedy_model(1))), None, Device())

@@ -129,6 +129,7 @@ def broken_gpu(tmp_path, monkeypatch):
     stand_ins.remove()
 
 
+@pytest.mark.slow
 def test_a_gpu_failure_is_given_with_tensorrts_reason(check, broken_gpu, monkeypatch):
     status, lines = check(top='backend = "tensorrt"')
     assert status == 1 and re.match("FAILED.*error: 35", lines["backend"])

@@ -21,6 +21,7 @@ def swap(sim, path, settings=""):
     wait_until(lambda: sim.turn(0.25) or sim.daemon.live.forecaster is not before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", [100, START + 20 * 365 * 86400], ids=["1970", "2047"])
 @pytest.mark.parametrize("restart", [False, True])
 def test_learning_survives_a_wrong_clock_and_its_correction(sim, wrong, restart):

@@ -35,6 +35,7 @@ def load(text):
     return load_config(Path("windcast.toml"))
 
 
+@pytest.mark.slow
 def test_it_outlives_an_update_and_a_bad_reload_and_yields_when_removed(tmp_path):
     def power():
         blow(sim, [6])

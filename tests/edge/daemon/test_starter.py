@@ -131,6 +131,7 @@ def test_the_memory_outlives_a_reload_and_a_new_starter(tmp_path, keys, monkeypa
         assert (sim.health["model"], memory_days(sim)) == (newer.model_id, days)
 
 
+@pytest.mark.slow
 def test_the_starter_serves_until_the_sites_first_bundle_which_keeps_the_memory(
     tmp_path, keys, monkeypatch
 ):

@@ -109,6 +109,7 @@ def test_damaged_state_is_set_aside_and_the_one_before_serves(sim, damage):
     assert "state.json is damaged" in sim.health["problems"][0]
 
 
+@pytest.mark.slow
 def test_damage_is_a_problem_for_a_day_and_no_earlier_file_is_replaced(sim):
     sim.run(600, BREEZE)
     sim.stop()

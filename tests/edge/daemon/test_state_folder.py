@@ -102,6 +102,7 @@ def serve(used, folder, harm):
     return health
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_damage_at_random_places(used, tmp_path, name):
     def harm(state):

@@ -21,6 +21,7 @@ def server(tmp_path):
         yield running
 
 
+@pytest.mark.slow
 def test_a_new_device_gets_its_first_bundle_a_second_and_refuses_a_broken_one(tmp_path, server):
     def publish(bundle):
         path, key = tmp_path / "roof.windcast", tmp_path / "maker.key"

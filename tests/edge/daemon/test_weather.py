@@ -122,6 +122,7 @@ def test_without_the_table_nothing_is_imported(sim):
     subprocess.check_call([sys.executable, "-c", code, str(sim.path)])
 
 
+@pytest.mark.slow
 def test_a_backtest_with_an_archive_equals_replay_across_a_kill(tmp_path, bundle_path, capsys):
     steps = wind_steps(100, 600, START)
     runs = [run_at(START + h * HOUR, 5 + h % 4) for h in range(-80, 30)]

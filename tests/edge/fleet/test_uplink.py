@@ -6,23 +6,15 @@ import signal
 import subprocess
 import sys
 
-import pytest
-
 from tests.edge.daemon.helpers import BREEZE, MQTT_SENSOR
 from tests.edge.fleet.records import devices_in
 from tests.support.broker import free_port, wait_until
-from tests.support.bundles import wind_steps, write_bundle
+from tests.support.bundles import wind_steps
 from tests.support.collecting import CollectorProcess, rows_in
 from tests.support.daemon import DaemonProcess, windcast
 from tests.support.simulation import START, Simulation
 from windcast.common.times import format_time
 from windcast.fleet.folder import read_collector, read_sites
-
-
-@pytest.fixture(scope="module")
-def bundle_path(tmp_path_factory):
-    path = tmp_path_factory.mktemp("bundle") / "roof.windcast"
-    return write_bundle(path, site="roof", step_seconds=600)
 
 
 def fleet_table(port):

@@ -43,6 +43,7 @@ def calibrated(draw, count, coverage=0.9):
     return np.array(rows[count // 2 :]).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target, spread", [(0.9, 0.7), (0.9, 2.2), (0.5, 1.0)])
 def test_a_skewed_wind_gets_its_quantiles_from_a_wrong_start(target, spread):
     wind, _, lower, upper, *quantiles, _ = calibrated(
@@ -52,6 +53,7 @@ def test_a_skewed_wind_gets_its_quantiles_from_a_wrong_start(target, spread):
     assert [np.mean(wind < one) for one in quantiles] == pytest.approx(LEVELS, abs=0.03)
 
 
+@pytest.mark.slow
 def test_strong_and_light_winds_each_get_their_own_interval():
     def draw(rng):
         speed = rng.choice([3, 6, 12])
@@ -63,6 +65,7 @@ def test_strong_and_light_winds_each_get_their_own_interval():
         assert 0.03 < np.mean((wind > upper)[chosen]) < 0.07
 
 
+@pytest.mark.slow
 def test_cups_that_stall_get_a_real_chance_of_exactly_zero():
     def draw(rng):
         speed = rng.uniform(1, 8)
@@ -116,6 +119,7 @@ def test_speeds_counted_step_by_step_show_what_a_fresh_count_shows():
     assert found == {True, False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_width, rounds", [(None, False), (4.5, False), (4.5, True)])
 def test_interval_quantiles_and_chances_never_contradict_each_other(max_width, rounds):
     steps = in_whole_knots(rough_steps()) if rounds else rough_steps()

@@ -23,6 +23,7 @@ def speeds_of(forecast):
     return np.array([entry.speed for entry in forecast.steps])
 
 
+@pytest.mark.slow
 def test_the_interval_holds_at_every_age_of_the_reading():
     steps = real_steps(6000)
     silent = [Step(time, {} if n % 67 >= 43 else values) for n, (time, values) in enumerate(steps)]

@@ -87,6 +87,7 @@ def test_any_input_gives_six_ordered_finite_steps(rows):
             assert ("reason" in entry) == (entry["source"] == "climatology")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [5, 400])
 def test_skipped_steps_are_missing_steps_and_lags_do_not_shift(gap):
     steps = wind_steps(gap + 40)

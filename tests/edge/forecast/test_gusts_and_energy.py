@@ -44,6 +44,7 @@ def ahead(channel):
     return np.array([values[n + 1 : n + 7] for n in range(len(values) - 6)])
 
 
+@pytest.mark.slow
 def test_gusts_come_once_enough_are_seen_and_are_calibrated():
     forecasts, _ = in_service()
     assert "gust" not in forecasts[MIN_GUSTS - 2].to_dict()["forecast"][0]
@@ -61,6 +62,7 @@ def test_gusts_come_once_enough_are_seen_and_are_calibrated():
         assert chance[likely].mean() == pytest.approx(np.mean(truth[likely] > 12), abs=0.05)
 
 
+@pytest.mark.slow
 def test_energy_is_unbiased_and_its_bounds_hold_the_sum():
     energy, lower, upper = np.array(
         [(one.energy_kwh, one.energy_lower_kwh, one.energy_upper_kwh) for one in in_service()[0]]

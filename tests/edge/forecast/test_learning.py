@@ -24,6 +24,7 @@ def width(pairs):
     return np.mean([entry.upper - entry.lower for entry, _ in pairs])
 
 
+@pytest.mark.slow
 def test_random_draws_widen_the_intervals_then_fall_back_and_the_model_returns():
     steps, rng = real_steps(1000), random.Random(0)
     steps[300:600] = [Step(time, rng.choice(steps).values) for time, _ in steps[300:600]]
@@ -38,6 +39,7 @@ def test_random_draws_widen_the_intervals_then_fall_back_and_the_model_returns()
     assert coverage(during) > 0.8
 
 
+@pytest.mark.slow
 def test_health_agrees_with_what_was_published():
     steps, forecaster = real_steps(900), Forecaster(make_bundle())
     assert forecaster.health()["rmse"] is None
@@ -49,6 +51,7 @@ def test_health_agrees_with_what_was_published():
     assert health["skill"] > 0 and not health["drift"]
 
 
+@pytest.mark.slow
 def test_a_sensor_that_reads_high_moves_climatology_and_raises_the_drift_flag():
     steps = [Step(time, {"wind_speed": 1.8 * v["wind_speed"]}) for time, v in wind_steps(900)]
     silent = [Step(steps[-1].time + 200 * 3600, {})]
@@ -59,6 +62,7 @@ def test_a_sensor_that_reads_high_moves_climatology_and_raises_the_drift_flag():
     assert forecaster.health()["drift"]
 
 
+@pytest.mark.slow
 def test_the_correction_removes_a_bias():
     steps = wind_steps(1200)
     adapted, frozen = (
@@ -127,6 +131,7 @@ def test_forecasts_whose_steps_never_come_do_not_pile_up():
     assert {place: record[0] for place, record in pending.due(500).items()} == {0: 499, 1: 488}
 
 
+@pytest.mark.slow
 def test_each_step_ahead_learns_though_every_forecast_has_a_gap_in_it():
     steps = [Step(t, {} if n % 4 == 3 else v) for n, (t, v) in enumerate(wind_steps(900))]
     adapted, frozen = (

@@ -26,6 +26,7 @@ def scores(steps, forecasts):
     return ratio, np.mean((lower <= truth) & (truth <= upper))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor, only_speed", [(1, False), (1, True), (2.5, True)])
 def test_its_first_fortnight_beats_persistence_with_honest_intervals(factor, only_speed):
     steps = real_steps(336)

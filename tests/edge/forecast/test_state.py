@@ -15,6 +15,7 @@ def saved_after(steps):
     return json.loads(json.dumps(forecaster.state(), allow_nan=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", [0, 1, 45, 203])
 def test_a_restored_forecaster_goes_on_as_an_unbroken_one(cut):
     steps = wind_steps(230)
@@ -65,6 +66,7 @@ def test_a_later_version_is_named():
         Forecaster(make_bundle()).restore({**saved_after([]), "version": 3})
 
 
+@pytest.mark.slow
 def test_damage_anywhere_is_refused_whole_or_does_no_harm():
     rng, steps = random.Random(0), wind_steps(22)
     text, refused = json.dumps(saved_after(steps[:14])), 0

@@ -68,6 +68,7 @@ def in_service():
     return replayed(made_runs(720, reach=168), STEPS[:900])
 
 
+@pytest.mark.slow
 def test_it_gains_within_days_and_its_narrower_intervals_hold():
     forecasts, _ = in_service()
     assert scores(forecasts[24:96])[0] < 0.75
@@ -78,6 +79,7 @@ def test_it_gains_within_days_and_its_narrower_intervals_hold():
     assert all(entry["weather_speed"] > 0 for entry in message["forecast"])
 
 
+@pytest.mark.slow
 def test_when_the_feed_stops_the_forecast_goes_back_to_the_one_without():
     forecasts, forecaster = in_service()
     plain, _ = replayed([], STEPS[:900])
@@ -131,6 +133,7 @@ def test_a_device_that_has_never_had_a_reading_follows_the_weather_model():
     assert scores(forecasts)[0] < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault, cause",
     [({"wind": ELSEWHERE}, "place"), ({"factor": 3.6}, "unit"), ({"late": 5 * HOUR}, "time")],
@@ -156,6 +159,7 @@ def test_the_match_is_the_same_hour_by_hour_as_in_batches_across_gaps_and_restar
     assert batched.figures()["lag_hours"] == 3
 
 
+@pytest.mark.slow
 def test_two_days_ahead_with_the_starter():
     bundle = parse_bundle(pack_bundle(starter_bundle("roof", HOUR, horizon=48)))
     assert (bundle.format, bundle.horizon, bundle.model_horizon) == (3, 48, 6)
@@ -191,6 +195,7 @@ def test_a_restart_changes_nothing(silent):
     assert all(first.advance(*step) == second.advance(*step) for step in steps[52:])
 
 
+@pytest.mark.slow
 def test_another_model_keeps_the_runs_and_the_bias_and_a_bundle_can_ship_them():
     runs = made_runs(330, factor=1.6)
     _, old = replayed(runs, STEPS[:300])

@@ -36,6 +36,7 @@ def reading(channel):
     return replace(bundle, features=json.loads(features))
 
 
+@pytest.mark.slow
 def test_an_equal_or_better_bundle_is_admitted_and_a_clearly_worse_one_is_not():
     device = Device(ALL, wind_steps(ENOUGH))
     accept(other_model(make_bundle()), make_bundle(), device)
@@ -79,6 +80,7 @@ def test_damaged_tables_are_refused_though_the_model_is_sound():
         accept(make_bundle(climatology={}), None, Device())
 
 
+@pytest.mark.slow
 def test_fetch_judges_by_the_steps_that_the_daemon_left(site, capsys):
     site.install(1)
     save_device(site.store, Device(ALL, wind_steps(ENOUGH)))
@@ -92,6 +94,7 @@ def test_fetch_judges_by_the_steps_that_the_daemon_left(site, capsys):
     assert site.active() == worse
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "child, complaint",
     [
@@ -105,6 +108,7 @@ def test_a_trial_that_crashes_or_hangs_is_a_refusal(monkeypatch, child, complain
         process.accept_in_child(os.urandom(200_000), None, Device())
 
 
+@pytest.mark.slow
 def test_a_stop_ends_the_trial_and_does_not_blame_the_bundle(monkeypatch):
     monkeypatch.setattr(process, "_CHILD", "import signal; signal.pause()")
     stop = threading.Event()

@@ -167,6 +167,7 @@ def test_a_device_that_was_offline_learns_of_it_from_a_later_index(maker, fate, 
     assert maker.fetch(status=2) == serves
 
 
+@pytest.mark.slow
 def test_a_withdrawal_is_obeyed_though_the_earlier_bundle_scores_clearly_worse(maker, monkeypatch):
     monkeypatch.setattr(fetch, "accept_in_child", accept_in_child)
     worse, store = pack_bundle(misscaled(site="roof")), Store(Path("store"))

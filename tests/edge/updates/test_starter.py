@@ -56,6 +56,7 @@ def learned():
     return Device(ALL, steps, record._replace(checkpoints=record.checkpoints[-1:]))
 
 
+@pytest.mark.slow
 def test_a_bundle_that_matches_the_cold_starter_but_not_the_learned_one_is_refused(learned, site):
     rival = other_model(STARTER)
     accept(rival, STARTER, learned._replace(record=None))
@@ -121,6 +122,7 @@ def test_the_daemon_records_what_it_publishes_across_a_restart(site, tmp_path):
     assert list(record.speeds.values()) == published and len(published) > 4
 
 
+@pytest.mark.slow
 def test_a_published_starter_needs_only_wind_speed(site):
     site.install(1)
     save_device(site.store, Device(SPEED))

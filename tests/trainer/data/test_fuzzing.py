@@ -2,10 +2,13 @@
 
 from collections import Counter
 
+import pytest
+
 from scripts.checks.fuzz_reader import fuzz
 from scripts.checks.user_files import case_text
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_with_no_traceback(tmp_path):
     outcomes = Counter(outcome for _, _, outcome in fuzz(range(100), tmp_path))
     assert set(outcomes) == {"read", "refused"}

@@ -38,6 +38,7 @@ def judge(mix, series, findings):
     return user_files.difference(series, expected)
 
 
+@pytest.mark.slow
 def test_no_mix_is_misread_in_silence_and_most_are_read_right(tmp_path):
     mixes = {seed: write_mix(seed) for seed in SEEDS}
     outcomes = {seed: outcome(mix, tmp_path / "mix") for seed, mix in mixes.items()}

@@ -141,6 +141,7 @@ def test_the_loss_of_the_scheduler_is_an_error_and_no_hang(dask):
             future.result(PATIENCE)
 
 
+@pytest.mark.slow
 def test_a_local_cluster_outlives_a_job_that_kills_its_workers():
     with (
         config.set({"distributed.scheduler.allowed-failures": 0}),

@@ -14,6 +14,7 @@ from windcast_trainer.models.fitting.batches import mixed_batches
 from windcast_trainer.models.parts.head import Loss
 
 
+@pytest.mark.slow
 def test_the_update_is_that_of_torchs_optimiser():
     torch.manual_seed(0)
     ours, given = torch.nn.Linear(5, 3), torch.randn(8, 5)

@@ -19,6 +19,7 @@ def block(section, kind):
     return next(block for block in section.blocks if block.kind == kind)
 
 
+@pytest.mark.slow
 def test_the_last_forecast_has_the_chances_and_energy_of_the_given_curve(run):
     section, result = last_forecast.section(run), run.result
     table = block(section, "table")

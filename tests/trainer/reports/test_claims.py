@@ -93,6 +93,7 @@ def test_a_power_column_of_one_week_is_not_scaled_to_a_year(site):
     assert energy.estimate(series, None, CURVE).measured_kwh is None
 
 
+@pytest.mark.slow
 def test_a_month_of_one_hour_is_left_out_and_a_sentence_replaces_an_empty_chart(site):
     series = replace(site, start=int(parse_time("2014-01-01")))
     week, spring = series.rows(0, 168), series.rows(0, 2900)
@@ -103,6 +104,7 @@ def test_a_month_of_one_hour_is_left_out_and_a_sentence_replaces_an_empty_chart(
     assert "Daily patterns need" in said(climate.section(series.rows(0, 30)))
 
 
+@pytest.mark.slow
 def test_seventy_new_steps_are_too_few_for_every_command(tmp_path, capsys):
     bundle = make_bundle()
     series = wind(170, start=int(bundle.calibration["seen_until"]) - 99 * 3600)

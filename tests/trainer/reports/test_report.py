@@ -37,6 +37,7 @@ def page(tmp_path_factory):
     return folder / "page.html"
 
 
+@pytest.mark.slow
 def test_the_page_has_every_part_and_the_verdict_first(page):
     html = page.read_text().partition("<main>")[2]
     parts = [

@@ -69,6 +69,7 @@ def test_a_long_table_skips_steps_but_not_the_last(run):
     assert [step + 1 for step in long.listed_steps] == [1, 2, 3, 4, 5, 6, 12, 18, 20]
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_canonical(wind(60).select(["wind_speed"]), tmp_path / "mast.csv")
