@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.edge.daemon.test_starter import SPEEDS, STARTER, UPDATE, blow, turn_until
+from tests.edge.daemon.test_starter import SPEEDS, STARTER, UPDATE, blow
 from tests.support.broker import wait_until
 from tests.support.bundles import make_bundle, write_bundle
 from tests.support.simulation import SENSOR, Simulation
@@ -51,14 +51,14 @@ def test_it_outlives_an_update_and_a_bad_reload_and_yields_when_removed(tmp_path
         blow(sim, SPEEDS[:8])
         assert power() == 2
         assert main(["publish", "own.windcast", "--key", "maker.key", "--to", "www"]) == 0
-        turn_until(sim, lambda health: health["model"] == own.model_id)
+        sim.turn_until(lambda health: health["model"] == own.model_id)
         assert power() == 2 and sim.forecasts[-1]["energy_kwh"] == pytest.approx(2, abs=0.01)
         write_level_curve(5)
         sim.daemon.request_reload()
         wait_until(lambda: power() == 5)
         write_level_curve("five")
         sim.daemon.request_reload()
-        turn_until(sim, lambda health: "reload was refused" in json.dumps(health))
+        sim.turn_until(lambda health: "reload was refused" in json.dumps(health))
         assert power() == 5
         sim.configure(None, STARTER + UPDATE)
         sim.daemon.request_reload()
