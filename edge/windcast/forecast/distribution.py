@@ -13,7 +13,7 @@ def levels_for(coverage: float) -> np.ndarray:
     """The levels at which a distribution is kept: from 0 to 1, with both ends of the interval."""
     tail = (1 - coverage) / 2
     levels = [*_TAILS, *_MIDDLE, *(1 - level for level in _TAILS), tail, 1 - tail]
-    return np.unique(np.round(levels, 9))
+    return np.array(sorted(set(np.round(levels, 9))))  # np.unique would import numpy.ma: 1 MiB.
 
 
 def interval_places(coverage: float) -> np.ndarray:
@@ -79,7 +79,7 @@ class Distribution(NamedTuple):
         shares = chance * (1 - other.calm) / (1 - calm)
         knots = np.empty_like(self.knots)
         for step, (own, others) in enumerate(zip(self.knots, other.knots)):
-            speeds = np.union1d(own, others)
+            speeds = np.array(sorted({*own, *others}))
             below = (1 - shares[step]) * np.interp(speeds, own, self.levels)
             below += shares[step] * np.interp(speeds, others, self.levels)
             knots[step] = np.interp(self.levels, below, speeds)

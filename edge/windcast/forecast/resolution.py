@@ -24,7 +24,9 @@ class Resolution:
     def __init__(self, speeds: np.ndarray) -> None:
         """`speeds` are those that the station gives, in m/s and in rising order."""
         gaps = np.diff(speeds)
-        self._speeds, self._adjacent = speeds, gaps <= MAX_GAP * np.median(gaps)
+        ordered = np.sort(gaps)  # np.median would import numpy.ma: 1 MiB.
+        median = (ordered[len(gaps) // 2] + ordered[(len(gaps) - 1) // 2]) / 2
+        self._speeds, self._adjacent = speeds, gaps <= MAX_GAP * median
 
     def rounded(self, winds: np.ndarray) -> np.ndarray:
         """What the station reads in those winds, where that is known. Both are in m/s."""

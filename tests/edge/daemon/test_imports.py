@@ -4,6 +4,8 @@ import subprocess
 import sys
 from importlib.util import find_spec
 
+import numpy as np
+
 RUN = """
 import pathlib, sys, time
 import windcast.cli, windcast.commands.run
@@ -49,4 +51,5 @@ def test_a_plain_configuration_imports_no_optional_part(tmp_path, broker):
     names = {"windcast." + name for name in OPTIONAL}
     assert "windcast.outputs.mqtt" in imported
     assert not imported & {*names, "http.server", "cryptography"}
+    assert "numpy.ma" not in imported or np.__version__ < "2"  # Which imports it anyway.
     assert all(map(find_spec, names))  # Or a renamed module would pass unseen.

@@ -104,43 +104,49 @@ class Correction:
             errors = errors - np.matmul(inputs, self._means[..., None])[..., 0]
         rows = np.ones((*errors.shape, self.size + 2), np.float32)
         rows[..., :-2], rows[..., -2] = inputs, errors
-        sums = np.matmul(rows.swapaxes(1, 2), rows * weights[..., None].astype(np.float32))
         self._moments *= (1 - counts / MEMORY)[:, None].astype(np.float32)
-        self._moments += sums.reshape(len(sums), -1).take(self._upper, 1)
+        # Here and below, one distance at a time: all at once would take megabytes.
+        for moments, batch, weight in zip(self._moments, rows, weights.astype(np.float32)):
+            moments += (batch.T * weight).dot(batch).take(self._upper)
         self._unfitted += max(counts.tolist())
         patience = min(FIT_SHARE * self._moments.item(0, -1), MAX_UNFITTED)
         if self._urgent is None or self._unfitted >= patience:
             self._fit()
         else:
-            moments, size = self._equations(self._urgent)[0], self.size
-            self._adopt(np.linalg.solve(moments[:, :size, :size], moments[:, :size, size, None]))
+            equations = map(self._equations, self._moments, self._ridges()[: self._urgent])
+            self._adopt(np.array([np.linalg.solve(*sides) for sides in equations]))
 
-    def _equations(self, count: int) -> Tuple[np.ndarray, np.ndarray]:
-        """Of the first `count` distances: the whole moments with the ridge added, and the ridge."""
-        ridge = (self._overlaps / self._variances.dot(self._members.T))[:count]
-        moments = self._moments[:count].take(self._whole, 1).astype(float)
-        diagonals = moments.reshape(count, -1)[:, :: self.size + 3]
-        diagonals[:, : self.size] += ridge
-        return moments, ridge
+    def _ridges(self) -> np.ndarray:
+        """[distances, inputs]"""
+        return self._overlaps / self._variances.dot(self._members.T)
+
+    def _equations(self, moments: np.ndarray, ridge: np.ndarray) -> Tuple[np.ndarray, np.ndarray]:
+        """The two sides of one distance's normal equations."""
+        whole = moments.take(self._whole).astype(float)
+        whole.reshape(-1)[:: self.size + 3][: self.size] += ridge
+        return whole[:-2, :-2], whole[:-2, -2]
 
     def _adopt(self, solutions: np.ndarray) -> None:
-        """`solutions` is [first few distances, inputs, 1]."""
+        """`solutions` is [first few distances, inputs]."""
         count = len(solutions)
-        self.coefficients[:count] = solutions[..., 0]
+        self.coefficients[:count] = solutions
         if self._means is not None:
             self.coefficients[:count] += self._means[:count]
 
     def _fit(self) -> None:
         """The coefficients at every distance, and then the priors."""
         self._moments[np.abs(self._moments) < 1e-20] = 0  # Denormals are slow.
-        (moments, ridge), size = self._equations(len(self._moments)), self.size
-        inverse, cross = np.linalg.inv(moments[:, :size, :size]), moments[:, :size, size, None]
-        solutions = np.matmul(inverse, cross)
+        ridges = self._ridges()
+        solutions, crosses, doubts = np.empty((3, *ridges.shape))
+        for place, (left, cross) in enumerate(map(self._equations, self._moments, ridges)):
+            inverse = np.linalg.inv(left)
+            solutions[place], crosses[place] = inverse.dot(cross), cross
+            doubts[place] = inverse.diagonal()
         self._adopt(solutions)
-        unexplained = moments[:, size, size, None] - (solutions * cross).sum(axis=1)
-        noise = np.maximum(unexplained / (moments[:, -1, -1:] + 1e-9), 1e-4)
-        explained = self._sharing.dot((solutions[..., 0] ** 2 / noise).dot(self._members))
-        known = self._sharing.dot((1 - ridge * inverse.diagonal(0, 1, 2)).dot(self._members))
+        squares, weights = self._moments[:, -3], self._moments[:, -1].astype(float)
+        noise = np.maximum((squares - (solutions * crosses).sum(axis=1)) / (weights + 1e-9), 1e-4)
+        explained = self._sharing.dot((solutions**2 / noise[:, None]).dot(self._members))
+        known = self._sharing.dot((1 - ridges * doubts).dot(self._members))
         prior = self._prior_inputs
         variances = (explained + prior * self._first_variances) / (known + prior)
         self._variances, self._unfitted = np.minimum(np.maximum(variances, 1e-6), 1.0), 0
