@@ -162,3 +162,13 @@ def test_trials_lists_and_plots_a_journal_and_a_bundle(tmp_path, shares, capsys)
     assert main(["trials", str(bundle), "--plot", str(path)]) == 2
     assert main(["trials", str(write_bundle(tmp_path / "empty", training={}))]) == 2
     assert "no finished trial" in capsys.readouterr().err
+
+
+def test_a_journal_is_taken_up_whichever_family_starts(shares, tmp_path):
+    """Release 0.1.0 started from `blend`."""
+    blend = Candidate("blend", {**START.params, "state": 4, "signals": 1})
+    settings = replace(SETTINGS, family="auto", trials=3, journal=tmp_path / "search.journal")
+    first = run_trials(SITE, settings, [blend, START], Workers(None, 1), Deadline())
+    shares.clear()
+    assert run_trials(SITE, settings, [START, blend], Workers(None, 1), Deadline()) == first
+    assert len(first) == 3 and not shares

@@ -44,4 +44,4 @@ BLEND_FROM = 128_000
 
 def automatic(max_size: int) -> list[str]:
     """The families among which `--family auto` chooses, the usual winner first."""
-    return ["blend", "mlp"] if max_size >= BLEND_FROM else ["mlp", "gru"]
+    return ["mlp", "blend"] if max_size >= BLEND_FROM else ["mlp", "gru"]

@@ -14,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from windcast.common.quantities import format_size
 from windcast_trainer.examples import Site
+from windcast_trainer.models import FAMILIES
 from windcast_trainer.models.candidates import Candidate, ModelBuilder, Weights
 from windcast_trainer.parallel import jobs
 from windcast_trainer.parallel.workers import Deadline, Workers
@@ -45,7 +46,9 @@ def run_trials(
     site: Site, settings: Settings, starts: list[Candidate], workers: Workers, deadline: Deadline
 ) -> list[Trial]:
     """Try `starts`, then what the sampler proposes from their families, until the end."""
-    families = {one.family: fixed_space(one.family, site, settings) for one in starts}
+    # In the table's order, whichever starts: the order is part of a journal's key.
+    names = [name for name in FAMILIES if any(one.family == name for one in starts)]
+    families = {name: fixed_space(name, site, settings) for name in names}
     space, cost = SearchSpace(families), cost_for(site, settings)
     chosen = settings.search, settings.objective, settings.max_size, settings.seed
     key = hashlib.sha256(repr((site.fingerprint, space.genes, chosen)).encode()).hexdigest()[:16]
