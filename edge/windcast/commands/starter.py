@@ -13,9 +13,9 @@ from windcast.daemon.settings.starter import (
     parse_phase,
     parse_step,
 )
+from windcast.daemon.switching import StarterSettings
 from windcast.errors import WindcastError
 from windcast.forecast.forecaster import Forecaster
-from windcast.updates.service.switching import StarterSettings
 
 log = logging.getLogger(__name__)
 

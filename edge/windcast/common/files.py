@@ -94,3 +94,17 @@ def set_aside(path: Path) -> Path:
     except OSError:
         return path
     return aside
+
+
+def append_whole(path: Path, size: int, content: bytes) -> None:
+    """Add all of `content` to a file of `size` bytes, or raise OSError and add nothing."""
+    try:
+        with path.open("r+b") as stream:
+            stream.seek(size)
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+    except OSError:
+        with contextlib.suppress(OSError):  # A full disk may have taken half a row.
+            os.truncate(str(path), size)
+        raise

@@ -9,6 +9,8 @@ sensor_threads    sensors -> readings
 inbox             readings that wait for the loop
 sources           each sensor's checks and means, and their joining into a step
 clocks            when steps close, by the system's time or by their own
+switching         puts the configured bundle or the updater's in service, once it has loaded
+loading           loads a bundle's model without holding up the loop
 live_forecaster   steps -> forecasts
 weather           the [weather] table's feed -> the forecaster and the disk
 outputs           forecasts and health -> the broker or standard output, and the page

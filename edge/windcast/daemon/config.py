@@ -12,12 +12,12 @@ from windcast.backends.serving import CHOICES, PRECISIONS
 from windcast.common.settings import Table, load_table
 from windcast.daemon.clocks import CLOCKS
 from windcast.daemon.settings.starter import read_starter
+from windcast.daemon.switching import ModelSettings, StarterSettings
 from windcast.daemon.system.status_socket import state_dir_of
 from windcast.forecast.entries import check_quantiles, check_thresholds
 from windcast.forecast.power import PowerCurve
 from windcast.mqtt.settings import BrokerSettings
 from windcast.sensors.base import Sensor
-from windcast.updates.service.switching import ModelSettings, StarterSettings
 
 if TYPE_CHECKING:
     from windcast.outputs.modbus import ModbusSettings

@@ -21,6 +21,7 @@ from windcast.daemon.outputs import OpenOutput, Outputs, open_output
 from windcast.daemon.sensor_threads import SensorThreads
 from windcast.daemon.sources.identity import sensor_keys
 from windcast.daemon.storage.saving import Storage
+from windcast.daemon.switching import ModelSwitch
 from windcast.daemon.system.heap import trim_heap, use_one_heap
 from windcast.daemon.system.logs import LogGuard
 from windcast.daemon.system.notify import Notifier
@@ -29,7 +30,6 @@ from windcast.errors import ConfigError, WindcastError
 from windcast.forecast.forecaster import Forecaster
 from windcast.outputs.base import Json
 from windcast.outputs.latest import LatestForecast
-from windcast.updates.service.switching import ModelSwitch
 
 if TYPE_CHECKING:
     from windcast.daemon.weather.intake import WeatherIntake

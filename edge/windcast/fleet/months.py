@@ -11,8 +11,7 @@ from itertools import count, groupby
 from pathlib import Path
 from typing import BinaryIO, List, NamedTuple, Optional, Sequence, Tuple
 
-from windcast.common.files import write_atomically
-from windcast.daemon.storage.step_log import append_whole
+from windcast.common.files import append_whole, write_atomically
 from windcast.fleet.rows import MAX_LINE_BYTES, Layout, layout_of
 
 MAX_FILES_PER_MONTH = 200

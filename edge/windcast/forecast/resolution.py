@@ -31,7 +31,7 @@ class Resolution:
     def rounded(self, winds: np.ndarray) -> np.ndarray:
         """What the station reads in those winds, where that is known. Both are in m/s."""
         below, above = self._around(winds)
-        return np.where(winds <= (below + above) / 2, below, above).round(DIGITS)
+        return np.round(np.where(winds <= (below + above) / 2, below, above), DIGITS)
 
     def boundaries(self, thresholds: np.ndarray) -> np.ndarray:
         """The winds beyond which the station reads more than each threshold, in m/s."""

@@ -19,7 +19,7 @@ PAST, LIVE = WIND[:60], WIND[71:]
 @pytest.fixture
 def sim(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("windcast.updates.service.switching.PATIENCE_SECONDS", 60)
+    monkeypatch.setattr("windcast.daemon.switching.PATIENCE_SECONDS", 60)
     simulation = Simulation(tmp_path, None, 'site = "roof"\nstep = "1h"\nsave_interval = "2d"')
     monkeypatch.setattr("windcast.commands.learn.time", Watch(simulation))
     return simulation

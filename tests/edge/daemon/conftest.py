@@ -20,7 +20,7 @@ def quick_disk(monkeypatch):
 @pytest.fixture(autouse=True)
 def patient_start(monkeypatch):
     """On a loaded machine too, a simulation begins with its model loaded."""
-    monkeypatch.setattr("windcast.updates.service.switching.PATIENCE_SECONDS", 60)
+    monkeypatch.setattr("windcast.daemon.switching.PATIENCE_SECONDS", 60)
 
 
 @pytest.fixture

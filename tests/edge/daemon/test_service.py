@@ -21,12 +21,11 @@ from tests.support.simulation import SENSOR, START, SilentSensor, Simulation
 from windcast.bundles.format import load_bundle, save_bundle
 from windcast.channels import Reading
 from windcast.cli import main
-from windcast.daemon import sensor_threads
+from windcast.daemon import sensor_threads, switching
 from windcast.daemon.inbox import Inbox
 from windcast.daemon.system.logs import LINES_PER_WINDOW, LogGuard
 from windcast.daemon.system.notify import Notifier
 from windcast.errors import BackendError
-from windcast.updates.service import switching
 
 
 class Systemd:

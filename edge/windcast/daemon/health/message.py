@@ -15,9 +15,9 @@ from windcast.daemon.live_forecaster import LiveForecaster
 from windcast.daemon.outputs import Outputs
 from windcast.daemon.sensor_threads import SensorThreads
 from windcast.daemon.storage.saving import Storage
+from windcast.daemon.switching import ModelSwitch
 from windcast.forecast.message import MODEL_ERROR, NO_DATA
 from windcast.outputs.base import Json
-from windcast.updates.service.switching import ModelSwitch
 from windcast.version import __version__
 
 if TYPE_CHECKING:

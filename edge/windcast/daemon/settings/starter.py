@@ -7,8 +7,8 @@ from windcast.bundles.format import MAX_HORIZON, MAX_STEP_SECONDS
 from windcast.common.names import check_site
 from windcast.common.quantities import parse_duration
 from windcast.common.settings import Table
+from windcast.daemon.switching import StarterSettings
 from windcast.errors import WindcastError
-from windcast.updates.service.switching import StarterSettings
 
 DEFAULT_COVERAGE = 0.9
 DEFAULT_HORIZON = 6

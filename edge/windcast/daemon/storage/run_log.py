@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Deque, List, Optional
 
 from windcast.common.files import (
+    append_whole,
     read_bounded,
     remove_leftovers,
     set_aside,
@@ -16,7 +17,7 @@ from windcast.common.files import (
     write_atomically,
 )
 from windcast.daemon.storage.log_names import is_anothers, next_number
-from windcast.daemon.storage.step_log import FILES_PER_CAP, append_whole, delete_oldest
+from windcast.daemon.storage.step_log import FILES_PER_CAP, delete_oldest
 from windcast.errors import DataError
 from windcast.forecast.weather.runs import Run
 from windcast.weather.archive import header_line, lines_of, parse_runs

@@ -9,7 +9,7 @@ from typing import Callable, Deque, List, Optional, Set, Tuple
 
 from windcast.canonical_csv import header_line, row_line
 from windcast.channels import UNITS, WIND_GUST, WIND_SPEED, is_channel, split_channel
-from windcast.common.files import remove_leftovers, sync_directory, write_atomically
+from windcast.common.files import append_whole, remove_leftovers, sync_directory, write_atomically
 from windcast.daemon.storage.log_names import is_anothers, next_number
 from windcast.daemon.storage.log_scan import WITH_GUSTS, Scan, log_files, number_of, scan_log
 from windcast.forecast.steps import Grid, Step
@@ -168,20 +168,6 @@ def delete_oldest(paths: List[Path], max_bytes: int) -> None:
         if excess > 0:
             excess -= path.stat().st_size
             path.unlink()
-
-
-def append_whole(path: Path, size: int, content: bytes) -> None:
-    """Add all of `content` to a file of `size` bytes, or raise OSError and add nothing."""
-    try:
-        with path.open("r+b") as stream:
-            stream.seek(size)
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-    except OSError:
-        with contextlib.suppress(OSError):  # A full disk may have taken half a row.
-            os.truncate(str(path), size)
-        raise
 
 
 def _column_order(channel: str) -> Tuple[str, int]:

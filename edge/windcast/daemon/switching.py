@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Callable, Dict, FrozenSet, NamedTuple, Op
 
 from windcast.backends.serving import ServingBackend
 from windcast.bundles.format import Bundle, load_bundle
+from windcast.daemon.loading import LoadingBackend
 from windcast.errors import BackendError, BundleError, WindcastError
 from windcast.forecast.forecaster import Forecaster
 from windcast.forecast.message import Forecast
 from windcast.forecast.power import PowerCurve
 from windcast.forecast.steps import Step
 from windcast.starter.bundle import starter_bundle
-from windcast.updates.service.loading import LoadingBackend
 
 if TYPE_CHECKING:
     from windcast.updates.service.settings import UpdateSettings
