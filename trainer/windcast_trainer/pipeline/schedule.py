@@ -46,9 +46,9 @@ LEAST_COMPARED_ROWS, ENOUGH_COMPARED_ROWS, MOST_COMPARED_ROWS = 300, 750, 4500
 MEMORY_SHARE = 0.05
 LEAST_REMEMBERED_ROWS, MAX_REMEMBERED_ROWS = 5000, 20_000
 """Before a replay. Only the test may have more."""
-WEATHER_SHARE = 0.5
-"""Of the time that the test has, the most for learning what a weather model is worth."""
-LEAST_WEATHER_ROWS, MOST_WEATHER_ROWS = 100, 9000
+WEATHER_LIMIT_SHARE, WEATHER_SHARE = 0.25, 0.5
+"""The most for learning what a weather model is worth: of the limit, and of the test's time."""
+LEAST_WEATHER_ROWS, MOST_WEATHER_ROWS = 100, 18_000
 WEATHER_SECONDS = 0.5
 """What a weather model adds to the shortest test."""
 
@@ -141,7 +141,7 @@ def remembered_rows(deadline: Deadline, most: int = MAX_REMEMBERED_ROWS) -> int:
 
 def weather_rows(settings: Settings, deadline: Deadline) -> int:
     """How many steps a weather model's worth is learned from: by the limit, or fewer if late."""
-    seconds = min(settings.seconds * 2 * REPLAY_SHARE, deadline.left)
+    seconds = min(settings.seconds * WEATHER_LIMIT_SHARE, deadline.left)
     affordable = seconds / _replay_step_seconds(settings)
     return round(min(max(affordable, LEAST_WEATHER_ROWS), MOST_WEATHER_ROWS))
 

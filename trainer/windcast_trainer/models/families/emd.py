@@ -8,6 +8,7 @@ from windcast.forecast.features import MAX_WINDOW
 from windcast.forecast.signals import Signals
 from windcast_trainer.examples.dataset import Site, Spec, evenly
 from windcast_trainer.examples.timeline import Timeline
+from windcast_trainer.models import inputs
 from windcast_trainer.models.base import Family, Params, Shape, Space
 from windcast_trainer.models.families import recurrent
 from windcast_trainer.models.families.sequence import (
@@ -92,7 +93,7 @@ def _sums(
     site: Site, names: list[str], span: int, modes: int, optimiser: str
 ) -> list[tuple[str, list[int]]]:
     """Group by group, a subset of each signal's components, as they were known at the origins."""
-    signals = Signals(site.series.channels, windows.RELATIVE)
+    signals = Signals(site.series.channels, inputs.GRADIENTS)
     timeline = Timeline(signals, site.series.values, site.series.times)
     recent = timeline.windows(span)[evenly(site.train_rows, GROUPING_ORIGINS)]
     columns = [signals.names.index(name) for name in names]

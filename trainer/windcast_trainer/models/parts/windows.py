@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windcast.channels import PRESSURE, WIND_DIRECTION, WIND_SPEED, quantity_of
+from windcast.channels import WIND_DIRECTION, WIND_SPEED, quantity_of
 from windcast.forecast.signals import WIND_U, WIND_V, Signals
 from windcast_trainer.examples import Site, Spec
 from windcast_trainer.models import inputs
 from windcast_trainer.models.parts.site_cache import per_site
 
-RELATIVE = [PRESSURE]
 MAX_SIGNALS = 32
 
 
@@ -56,7 +55,7 @@ def ranked_signals(site: Site) -> list[str]:
 
     The site's own speed is always first.
     """
-    signals = Signals(site.series.channels, RELATIVE)
+    signals = Signals(site.series.channels, inputs.GRADIENTS)
     rows = site.train_rows[:: max(len(site.train_rows) // 4000, 1)]
     values = np.ma.masked_invalid(signals.compute(site.series.values[rows]))
     later = np.ma.masked_invalid(site.series.speed[rows + site.horizon])[:, None]
@@ -71,7 +70,7 @@ def _spec(site: Site, chosen: list[str], blocks: list[Spec]) -> Spec:
     flags = {name.partition(".")[0]: name for name in reversed(chosen) if "." in name}
     absence = {"kind": "absence", "signals": sorted(flags.values())}
     blocks = [*inputs.context(site), absence, *blocks]
-    return inputs.spec(_channels_for(site, chosen), blocks, RELATIVE)
+    return inputs.spec(_channels_for(site, chosen), blocks)
 
 
 def _channels_for(site: Site, signals: Sequence[str]) -> list[str]:
@@ -81,6 +80,6 @@ def _channels_for(site: Site, signals: Sequence[str]) -> list[str]:
         station, quantity = name[: -len(quantity_of(name))], quantity_of(name)
         if quantity in (WIND_U, WIND_V):
             needed |= {station + WIND_SPEED, station + WIND_DIRECTION}
-        elif quantity in RELATIVE:
+        elif quantity in inputs.GRADIENTS:
             needed.add(quantity)
     return [channel for channel in site.series.channels if channel in needed]
