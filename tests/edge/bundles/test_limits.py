@@ -32,6 +32,8 @@ INSPECT = """
 import resource, sys
 import windcast.commands.inspect, windcast.backends.onnx_runtime
 from windcast.cli import main
+import numpy
+numpy.ones((9, 9)).dot(numpy.ones((9, 9)))  # OpenBLAS reserves over 100 MB at its first product.
 taken = int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_DATA, (taken + 100_000_000, -1))
 for path in sys.argv[1:]:
