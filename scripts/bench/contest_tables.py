@@ -69,6 +69,13 @@ def ratio(contest: Contest, measure: str) -> Figure:
     return figure(contest.observed.times, every, both, None, lambda a, b: (a / b) ** power, True)
 
 
+def averaged(contest: Contest) -> float:
+    """The RMSE of the mean of windcast's forecast and the best peer's, over that peer's. If it is
+    hardly below windcast's own, the peer knows little that windcast does not."""
+    peer = best_peer(contest, "RMSE").score
+    return float(np.mean(((contest.own.score.error + peer.error) / 2) ** 2) ** 0.5 / peer.rmse)
+
+
 def ratios(contests: Sequence[Contest]) -> str:
     rows = []
     for label, group in rows_of(contests):
@@ -76,8 +83,9 @@ def ratios(contests: Sequence[Contest]) -> str:
         cells = [f"{one.value:.3f} ({one.low:.3f} to {one.high:.3f})" for one in found if one]
         own = fmean(one.own.score.held.mean() for one in group)
         peer = fmean(best_peer(one, "Interval score").score.held.mean() for one in group)
-        rows.append([label, *cells, f"{100 * own:.1f} %, {100 * peer:.1f} %"])
-    return markdown(["Site", *MEASURES, "Coverage, and the peer's"], rows)
+        both = geometric_mean(map(averaged, group))
+        rows.append([label, *cells, f"{100 * own:.1f} %, {100 * peer:.1f} %", both])
+    return markdown(["Site", *MEASURES, "Coverage, and the peer's", "Both averaged"], rows)
 
 
 def choices(contests: Sequence[Contest]) -> str:

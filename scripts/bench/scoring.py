@@ -25,12 +25,16 @@ QUANTILES = ["--quantiles", ",".join(map(str, LEVELS))]
 class Score:
     """Each is [origins, HORIZON]."""
 
-    squared_error: np.ndarray
+    error: np.ndarray
     crps: np.ndarray
     """Twice the mean pinball loss of the quantiles."""
     interval_score: np.ndarray
     """The width, plus 20 times the distance by which the wind fell outside."""
     held: np.ndarray
+
+    @property
+    def squared_error(self) -> np.ndarray:
+        return np.square(self.error)
 
     @property
     def rmse(self) -> float:
@@ -61,7 +65,7 @@ class Observed:
         lower, upper, above = quantiles[..., 0], quantiles[..., -1], truth[..., None] - quantiles
         outside = np.abs(truth - truth.clip(lower, upper))
         return Score(
-            squared_error=(speed - truth) ** 2,
+            error=speed - truth,
             crps=2 * np.maximum(LEVELS * above, (LEVELS - 1) * above).mean(axis=2),
             interval_score=upper - lower + 2 / (1 - COVERAGE) * outside,
             held=outside == 0,

@@ -104,7 +104,8 @@ def direction(runs: Runs) -> str:
         with tempfile.TemporaryDirectory() as folder:
             data = Path(folder, "test.csv")
             flags = ["--from", site.write_test(data, WARM_UP), "--json"]
-            command = [*WINDCAST, "evaluate", str(runs.bundle(site)), str(data), *flags]
+            bundle = train(site, runs.work) / BUNDLE  # That of the main tables.
+            command = [*WINDCAST, "evaluate", str(bundle), str(data), *flags]
             steps = json.loads(subprocess.check_output(command))["steps"]
         names = ("direction_error", "persistence_direction_error")
         rows.append([site.name, *(f"{step[n]:.1f}°" for step in steps[::5] for n in names)])

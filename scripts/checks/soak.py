@@ -239,6 +239,8 @@ def main() -> int:
         f"memory: {memory[0] / 1e6:.1f} MB after the first month, at most "
         f"{max(memory) / 1e6:.1f} MB ({max(memory) / memory[0]:.3f} times)"
     )
+    years = [max(memory[month : month + 12]) / 1e6 for month in range(0, len(memory) - 1, 12)]
+    print("the most in each year:", ", ".join(f"{most:.1f} MB" for most in years))
     passed = (
         counts["steps"] == counts["sound forecasts"] == counts["delivered"] + counts["dropped"]
         and not counts["spoilt steps"]

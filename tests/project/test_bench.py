@@ -143,6 +143,7 @@ def test_windcast_is_set_against_the_best_peer_on_the_same_draws(tmp_path):
     for measure in contest_tables.MEASURES:
         found = estimate([contest_tables.ratio(contest, measure)])
         assert (found.value, found.low, found.high) == pytest.approx((0.5, 0.5, 0.5))
+    assert contest_tables.averaged(contest) == pytest.approx(0.75)
 
 
 def test_the_chart_scores_every_model_on_the_sampled_origins(tmp_path):

@@ -46,7 +46,7 @@ class Data:
         self.measured, self.signals = raw, raw.ffill().fillna(raw[: self.train_end].mean())
         self.speed = self.signals["wind_speed"].to_numpy()
         day = 2 * np.pi * (self.times.dt.hour + self.times.dt.minute / 60) / 24
-        year = 2 * np.pi * self.times.dt.dayofyear / 365.25
+        year = 2 * np.pi * self.times.dt.day_of_year / 365.25
         angles = {"day": day, "year": year}
         self.clock = pd.DataFrame(
             {f"{n}_{f.__name__}": f(angle) for n, angle in angles.items() for f in (np.sin, np.cos)}
