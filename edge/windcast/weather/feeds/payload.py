@@ -1,6 +1,5 @@
 """The runs in a message or a file: an archive's CSV, or JSON in any of the obvious shapes."""
 
-import codecs
 import contextlib
 import json
 import math
@@ -9,6 +8,7 @@ from typing import Any, DefaultDict, Dict, Iterator, Optional, Tuple
 
 from windcast.canonical_csv import TIME, is_given
 from windcast.channels import WIND_SPEED, Values
+from windcast.common.encoding import encoding_of
 from windcast.common.times import parse_time
 from windcast.errors import DataError
 from windcast.forecast.weather.runs import CHANNELS, checked_run
@@ -32,9 +32,8 @@ Record = Dict[str, Any]
 
 def parse_payload(content: bytes, name: str, scale: float) -> Delivery:
     """Raises DataError, which calls the content by `name`."""
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        text = content.decode(encoding_of(content))
     except UnicodeError as error:
         raise DataError(f"{name} is not text in UTF-8; {_FORM}") from error
     if not text.lstrip().startswith(("{", "[")):
